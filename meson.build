@@ -1,0 +1,23 @@
+project(
+  'stepstress',
+  'c', 'cython',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'c_std=c11'],
+)
+
+py = import('python').find_installation(pure: false)
+
+subdir('src/stepstress/_kernels')
+
+caches = ['__pycache__']
+foreach package : ['_models', '_experiment', '_inference', '_planning', '_io', '_report', '_cli', 'plot']
+  caches += package / '__pycache__'
+endforeach
+install_subdir(
+  'src/stepstress',
+  install_dir: py.get_install_dir(),
+  exclude_directories: ['_kernels'] + caches,
+  install_tag: 'python-runtime',
+)

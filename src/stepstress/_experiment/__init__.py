@@ -1,0 +1,1 @@
+"""Plans, samples, level totals and simulation. Input is validated here, once."""

@@ -1,0 +1,420 @@
+"""Test plans: when stress steps up, and when the test stops."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._checks import Floats, Ints
+from stepstress._errors import StepStressError
+from stepstress._experiment import exposure, timing
+from stepstress._models.lifetimes import Lifetimes
+from stepstress._records import Frozen, show
+
+MAX_STEPS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Plan(Frozen, ABC):
+    """Base of the plans.
+
+    In the private methods, runs are the rows of an array of sorted times, padded with inf.
+    """
+
+    stress: Floats | None
+    stress_unit: str | None
+
+    #: Whether a failed unit is repaired and stays at risk.
+    _repaired: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def _units(self) -> int:
+        """Units at risk when a run starts."""
+
+    @property
+    @abstractmethod
+    def _steps(self) -> int: ...
+
+    @property
+    def _start(self) -> float:
+        return 0.0
+
+    @abstractmethod
+    def _fixed_failures(self, withdrawals: int) -> Ints | None:
+        """A run's failures on each step, if the plan fixes them. The totals are then gamma."""
+
+    @abstractmethod
+    def _fixed_total(self, withdrawals: int) -> int | None:
+        """A run's failures in all, if the plan fixes them."""
+
+    @abstractmethod
+    def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
+        """When each run ended. Refuses counts that contradict the plan."""
+
+    @abstractmethod
+    def _changes(self, times: Floats) -> Floats:
+        """The times at which stress steps: one row a run, or one row for all."""
+
+    @abstractmethod
+    def _totals(
+        self, runs: exposure.Runs, lifetimes: Lifetimes, levels: Ints
+    ) -> exposure.StepTotals:
+        """The runs' totals on each step, where step s has the baseline of levels[s]."""
+
+    @abstractmethod
+    def _draw(
+        self, lifetimes: Lifetimes, rates: Floats, runs: int, rng: np.random.Generator
+    ) -> Floats:
+        """Simulated runs, given a baseline and a rate for each step."""
+
+    def _assign_stress(self, stress: ArrayLike | None, stress_unit: str | None) -> None:
+        if self._steps > MAX_STEPS:
+            raise StepStressError(f"the plan has {self._steps:,} steps; the limit is {MAX_STEPS:,}")
+        values = None if stress is None else _checks.vector(stress, "stress")
+        if values is not None and len(values) != self._steps:
+            raise StepStressError(
+                f"stress has {len(values)} values, but the plan has {self._steps} steps; give one "
+                "for each step, the first included"
+            )
+        if stress_unit is not None and not isinstance(stress_unit, str):
+            raise StepStressError(f"stress_unit must be text such as 'C', got {stress_unit!r}")
+        self._assign(stress=values, stress_unit=stress_unit)
+
+    def __repr__(self) -> str:
+        names = [field.name for field in fields(self)]
+        values = {name: getattr(self, name) for name in sorted(names, key=_ARGUMENTS.index)}
+        arguments = ", ".join(
+            f"{name}={repr(value) if isinstance(value, str) else show(value)}"
+            for name, value in values.items()
+            if value is not None
+        )
+        return f"{type(self).__name__}({arguments})"
+
+
+_ARGUMENTS = (
+    *("n", "failures", "change_times"),
+    *("stress", "stress_unit", "start", "end_time", "end_failures"),
+)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class FailureStepPlan(Plan):
+    """Stress steps up after a set number of failures; the test stops at the last.
+
+    Parameters
+    ----------
+    n : int
+        Units on test.
+    failures : array_like of int
+        The failures to wait for on each step. A step with 0 is skipped.
+    stress : array_like, optional
+        The stress of each step. Needed for a link, and to pool runs by stress.
+    stress_unit : str, optional
+        A label such as ``"kV"``. Temperature laws need ``"K"``, ``"C"`` or ``"F"``.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> ss.FailureStepPlan(n=12, failures=[3, 3, 3], stress=[1, 2, 3])
+    FailureStepPlan(n=12, failures=[3, 3, 3], stress=[1, 2, 3])
+    """
+
+    n: int
+    failures: Ints
+
+    def __init__(
+        self,
+        n: int,
+        failures: ArrayLike,
+        *,
+        stress: ArrayLike | None = None,
+        stress_unit: str | None = None,
+    ) -> None:
+        self._assign(n=_checks.count(n, "n"), failures=_checks.count_vector(failures, "failures"))
+        total = int(self.failures.sum())
+        if total == 0:
+            raise StepStressError("failures adds up to 0; the plan must wait for at least one")
+        if total > self.n:
+            raise StepStressError(
+                f"failures adds up to {total}, but n is {self.n}; a unit can fail only once"
+            )
+        self._assign_stress(stress, stress_unit)
+
+    @property
+    def _units(self) -> int:
+        return self.n
+
+    @property
+    def _steps(self) -> int:
+        return len(self.failures)
+
+    def _fixed_failures(self, withdrawals: int) -> Ints:
+        # Withdrawals change how fast exposure grows, not how much of it each failure takes.
+        return self.failures
+
+    def _fixed_total(self, withdrawals: int) -> int:
+        return int(self.failures.sum())
+
+    def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
+        total = self._fixed_total(0)
+        if (run := _first(failures != total)) is not None:
+            advice = (
+                "if the test was stopped by the clock, use TimeStepPlan"
+                if failures[run] < total
+                else "list units that did not fail under censored, or correct the plan"
+            )
+            raise StepStressError(
+                f"{run_name('times', run, failures)} has {failures[run]} failures, but the plan's "
+                f"failures add up to {total}; {advice}"
+            )
+        return times[:, -1]
+
+    def _changes(self, times: Floats) -> Floats:
+        last = np.cumsum(self.failures[:-1]) - 1
+        return np.where(last >= 0, times[:, last], 0.0)
+
+    def _totals(
+        self, runs: exposure.Runs, lifetimes: Lifetimes, levels: Ints
+    ) -> exposure.StepTotals:
+        return exposure.by_count(runs, self.n, self.failures, lifetimes, levels)
+
+    def _draw(
+        self, lifetimes: Lifetimes, rates: Floats, runs: int, rng: np.random.Generator
+    ) -> Floats:
+        return timing.by_count(self.n, self.failures, lifetimes, rates, runs, rng)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class ClockPlan(Plan):
+    """Base of the plans whose stress steps by the clock."""
+
+    change_times: Floats
+    end_time: float | None
+    end_failures: int | None
+
+    def _assign_clock(
+        self, change_times: ArrayLike, end_time: float | None, end_failures: int | None
+    ) -> None:
+        changes = _checks.vector(change_times, "change_times")
+        _checks.require(
+            np.diff(changes, prepend=self._start) > 0,
+            changes,
+            "change_times",
+            f"they must increase, from after the start at {self._start:g}; give the clock time "
+            "of each change, not the length of each step",
+        )
+        if end_time is not None:
+            end_time = _checks.number(end_time, "end_time")
+            if end_time <= (last := changes[-1] if len(changes) else self._start):
+                raise StepStressError(
+                    f"end_time is {end_time:g}, but the last step starts at {last:g}; "
+                    "end the test later, or drop the steps that it never reaches"
+                )
+        if end_failures is not None:
+            end_failures = _checks.count(end_failures, "end_failures")
+        self._assign(change_times=changes, end_time=end_time, end_failures=end_failures)
+
+    @property
+    def _steps(self) -> int:
+        return len(self.change_times) + 1
+
+    @property
+    def _edges(self) -> Floats:
+        """The start, the change times and the end, which is inf if only failures end the test."""
+        return np.concatenate(([self._start], self.change_times, [self.end_time or math.inf]))
+
+    @property
+    def _stop_count(self) -> float:
+        """The failure count that ends a run early, or inf."""
+        return self.end_failures or math.inf
+
+    def _fixed_failures(self, withdrawals: int) -> Ints | None:
+        total = self._fixed_total(withdrawals)
+        return None if total is None or self._steps > 1 else np.array([total], dtype=np.int64)
+
+    def _fixed_total(self, withdrawals: int) -> int | None:
+        total = self.end_failures or self._units
+        reached = self._repaired or total + withdrawals <= self._units
+        return total if reached and self.end_time is None else None
+
+    def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
+        if (run := _first(failures > self._stop_count)) is not None:
+            raise StepStressError(
+                f"{run_name('times', run, failures)} has {failures[run]} failures, but the plan "
+                f"stops at end_failures={self.end_failures}; correct the one or the other"
+            )
+        last_failure = _last_finite(times, self._start)
+        counted = failures == self._stop_count
+        if self.end_time is not None:
+            return np.where(counted, np.minimum(last_failure, self.end_time), self.end_time)
+        left = (
+            self._units - np.isfinite(withdrawn).sum(axis=1) - (0 if self._repaired else failures)
+        )
+        if (run := _first(~counted & (left > 0))) is not None:
+            goal = (
+                f"end_failures={self.end_failures}"
+                if self.end_failures
+                else f"none of its {self._units} units is left"
+            )
+            raise StepStressError(
+                f"{run_name('times', run, failures)} has {failures[run]} failures, but the plan "
+                f"runs until {goal}; if the test was stopped by the clock, give the plan an end_time"
+            )
+        last_event = np.maximum(last_failure, _last_finite(withdrawn, self._start))
+        return np.where(counted, last_failure, last_event)
+
+    def _changes(self, times: Floats) -> Floats:
+        return self.change_times[np.newaxis]
+
+    def _totals(
+        self, runs: exposure.Runs, lifetimes: Lifetimes, levels: Ints
+    ) -> exposure.StepTotals:
+        return exposure.by_clock(runs, self._units, self._repaired, self._edges, lifetimes, levels)
+
+    def _draw(
+        self, lifetimes: Lifetimes, rates: Floats, runs: int, rng: np.random.Generator
+    ) -> Floats:
+        units = None if self._repaired else self._units
+        return timing.by_clock(units, self._edges, self._stop_count, lifetimes, rates, runs, rng)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class TimeStepPlan(ClockPlan):
+    """Stress steps up by the clock.
+
+    The test stops at ``end_time``, at ``end_failures``, or at the first of both. With neither it
+    runs until no unit is left.
+
+    Parameters
+    ----------
+    n : int
+        Units on test.
+    change_times : array_like
+        When stress changes; ``[]`` is a test at constant stress. A failure exactly at a change
+        belongs to the step that ends there.
+    stress : array_like, optional
+        The stress of each step: one value more than ``change_times``.
+    stress_unit : str, optional
+        A label such as ``"kV"``. Temperature laws need ``"K"``, ``"C"`` or ``"F"``.
+    end_time : float, optional
+    end_failures : int, optional
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> ss.TimeStepPlan(40, [100, 160], stress=[20, 30, 40], end_time=200)
+    TimeStepPlan(n=40, change_times=[100, 160], stress=[20, 30, 40], end_time=200)
+    """
+
+    n: int
+
+    def __init__(
+        self,
+        n: int,
+        change_times: ArrayLike,
+        *,
+        stress: ArrayLike | None = None,
+        stress_unit: str | None = None,
+        end_time: float | None = None,
+        end_failures: int | None = None,
+    ) -> None:
+        self._assign(n=_checks.count(n, "n"))
+        self._assign_clock(change_times, end_time, end_failures)
+        if self.end_failures is not None and self.end_failures > self.n:
+            raise StepStressError(
+                f"end_failures is {self.end_failures}, but n is {self.n}; a unit can fail only once"
+            )
+        self._assign_stress(stress, stress_unit)
+
+    @property
+    def _units(self) -> int:
+        return self.n
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class RepairPlan(ClockPlan):
+    """One system under clock steps, minimally repaired at each failure.
+
+    A minimal repair leaves the system as old as it was. Pass several samples for many systems.
+
+    Parameters
+    ----------
+    change_times : array_like
+        The system's age at each change of stress; ``[]`` for constant stress.
+    stress : array_like, optional
+        The stress of each step: one value more than ``change_times``.
+    stress_unit : str, optional
+        A label such as ``"kV"``. Temperature laws need ``"K"``, ``"C"`` or ``"F"``.
+    start : float, default 0
+        The age from which failures are counted.
+    end_time : float, optional
+    end_failures : int, optional
+        Observation stops at the first of these two; at least one is needed.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> ss.RepairPlan([19], end_time=25)
+    RepairPlan(change_times=[19], start=0, end_time=25)
+    """
+
+    start: float
+    _repaired = True
+
+    def __init__(
+        self,
+        change_times: ArrayLike,
+        *,
+        stress: ArrayLike | None = None,
+        stress_unit: str | None = None,
+        start: float = 0.0,
+        end_time: float | None = None,
+        end_failures: int | None = None,
+    ) -> None:
+        self._assign(start=_checks.number(start, "start"))
+        if self.start < 0:
+            raise StepStressError(f"start is {self.start:g}, but an age cannot be negative")
+        if end_time is None and end_failures is None:
+            raise StepStressError(
+                "a repaired system never runs out, so say when observation stops: give end_time, "
+                "end_failures or both"
+            )
+        self._assign_clock(change_times, end_time, end_failures)
+        self._assign_stress(stress, stress_unit)
+
+    @property
+    def _units(self) -> int:
+        return 1
+
+    @property
+    def _start(self) -> float:
+        return self.start
+
+
+def as_plan(plan: object, name: str = "plan") -> Plan:
+    """Refuse anything but a plan."""
+    if not isinstance(plan, Plan):
+        raise StepStressError(
+            f"{name} must be a FailureStepPlan, TimeStepPlan or RepairPlan, "
+            f"got {type(plan).__name__}"
+        )
+    return plan
+
+
+def run_name(name: str, run: int, runs: Ints | Floats) -> str:
+    """How a message points at one run of an argument."""
+    return name if len(runs) == 1 else f"{name}[{run}]"
+
+
+def _first(flags: _checks.Bools) -> int | None:
+    return int(flags.argmax()) if flags.any() else None
+
+
+def _last_finite(rows: Floats, default: float) -> Floats:
+    last: Floats = rows.max(axis=1, where=np.isfinite(rows), initial=default)
+    return last

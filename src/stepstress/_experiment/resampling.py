@@ -1,0 +1,112 @@
+"""Level totals redrawn under the samples' own plans, without building samples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stepstress._checks import Floats, Ints
+from stepstress._experiment.chunks import State
+from stepstress._experiment.experiment import Experiment
+from stepstress._experiment.plans import ClockPlan
+from stepstress._kernels import draws
+from stepstress._models.lifetimes import Lifetimes
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Runs of a clock plan, cut into segments at each change of stress and each withdrawal.
+
+    A resample withdraws running units at the times at which the sample did.
+    """
+
+    plan: ClockPlan
+    runs: int
+    levels: Ints
+    widths: Floats  # the exposure of a unit that survives the segment
+    withdrawn: Floats  # units that leave at its end
+
+    @classmethod
+    def of(
+        cls, plan: ClockPlan, levels: Ints, lifetimes: Lifetimes, runs: int, withdrawn: Floats
+    ) -> "Schedule":
+        ends = np.union1d(plan._edges[1:], withdrawn)
+        starts = np.concatenate(([plan._start], ends[:-1]))
+        levels = levels[plan.change_times.searchsorted(ends)]
+        with np.errstate(invalid="ignore"):
+            widths = lifetimes.cumulative(ends, levels) - lifetimes.cumulative(starts, levels)
+        leaving = np.bincount(ends.searchsorted(withdrawn), minlength=len(ends))
+        return cls(plan, runs, levels, np.where(np.isnan(widths), 0, widths), leaving.astype(float))
+
+    @property
+    def _independent(self) -> bool:
+        """Whether no unit's fate depends on another's."""
+        plan = self.plan
+        return not plan._repaired and plan._stop_count >= plan._units and not self.withdrawn.any()
+
+    def work(self, rates: Floats) -> float:
+        """The cost of one replicate, in gamma draws."""
+        plan, segments = self.plan, len(self.levels)
+        if self._independent:
+            return self.runs * plan._units * (1 + segments) / 10
+        most = float(rates[self.levels] @ self.widths) if plan._repaired else plan._units
+        return self.runs * (min(most, plan._stop_count) + 4 * segments)
+
+    def add(self, state: State, rates: Floats, failures: Floats, exposure: Floats) -> None:
+        plan = self.plan
+        segments = self.levels, self.widths, rates[self.levels]
+        if self._independent:
+            draws.add_units(state, self.runs * plan._units, *segments, failures, exposure)
+            return
+        runs, units, stop = self.runs, plan._units, plan._stop_count
+        if plan._repaired and math.isinf(stop):  # Poisson processes add up to one
+            runs, units = 1, runs
+        draws.add_runs(
+            state, runs, units, plan._repaired, stop, *segments, self.withdrawn, failures, exposure
+        )
+
+
+@dataclass(frozen=True)
+class TotalsLaw:
+    """The sampling law of an experiment's level totals, for any rates."""
+
+    fixed: Floats  # failures a level in the runs that fix them, whose exposure is gamma
+    schedules: tuple[Schedule, ...] = ()
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> "TotalsLaw":
+        fixed = np.zeros(len(experiment.levels))
+        schedules = []
+        for sample, levels in experiment:
+            plan = sample.plan
+            failures = plan._fixed_failures(sample._withdrawals)
+            if failures is not None:
+                np.add.at(fixed, levels, failures * sample.n_runs)
+                continue
+            assert isinstance(plan, ClockPlan)
+            rows, repeats = sample._runs.withdrawn[:1], np.array([sample.n_runs])
+            if sample._withdrawals:
+                rows, repeats = np.unique(sample._runs.withdrawn, axis=0, return_counts=True)
+            schedules += [
+                Schedule.of(plan, levels, experiment.lifetimes, int(runs), row[np.isfinite(row)])
+                for row, runs in zip(rows, repeats, strict=True)
+            ]
+        return cls(fixed, tuple(schedules))
+
+    def work(self, rates: Floats) -> float:
+        """The cost of one replicate, in gamma draws."""
+        return len(self.fixed) + sum(schedule.work(rates) for schedule in self.schedules)
+
+    def draw(self, state: State, rates: Floats, size: int) -> tuple[Floats, Floats]:
+        """Failures and exposure, one row a level and one column a replicate.
+
+        Failures that are the same in every replicate come as a single column. Rates are positive.
+        """
+        exposure = np.empty((len(rates), size))
+        draws.gamma(state, self.fixed, 1 / rates, exposure)
+        failures = self.fixed[:, np.newaxis]
+        if self.schedules:
+            failures = np.repeat(failures, size, axis=1)
+            for schedule in self.schedules:
+                schedule.add(state, rates, failures, exposure)
+        return failures, exposure

@@ -1,0 +1,258 @@
+"""The data of one run, or of many runs of one plan."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._errors import StepStressError
+from stepstress._experiment.exposure import Runs
+from stepstress._experiment.plans import ClockPlan, Plan, as_plan, run_name
+from stepstress._records import Frozen
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Sample(Frozen):
+    """What was seen in a run of a plan. Units not listed survived to the stop.
+
+    Parameters
+    ----------
+    plan : FailureStepPlan, TimeStepPlan or RepairPlan
+    times : array_like
+        Failure times in any order; ties are allowed. A 2-D array is one row a run of the same
+        plan. Runs with different numbers of failures go in a list of lists or a masked array.
+    censored : array_like, optional
+        Times at which working units were withdrawn; one row a run if ``times`` is 2-D. A unit
+        censored at the stop is a survivor, and need not be listed.
+    intervals : array_like of (after, by) pairs, optional
+        Failures found at inspection, one pair a failure. For one run with clock steps.
+    inspections : array_like, optional
+        Every time at which the units were inspected, so that resamples are inspected alike.
+        By default, the times that ``intervals`` names, and the end of the test.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> plan = ss.FailureStepPlan(n=5, failures=[2, 1])
+    >>> ss.Sample(plan, [31, 12, 47]).times
+    array([12., 31., 47.])
+    >>> ss.Sample(plan, [[12, 31, 47], [8, 40, 41]]).n_runs
+    2
+    """
+
+    plan: Plan
+    intervals: Floats
+    inspections: Floats
+    _runs: Runs
+    _flat: bool
+
+    def __init__(
+        self,
+        plan: Plan,
+        times: ArrayLike,
+        *,
+        censored: ArrayLike = (),
+        intervals: ArrayLike = (),
+        inspections: ArrayLike | None = None,
+    ) -> None:
+        plan = as_plan(plan)
+        failed, flat = _rows(times, "times", plan._start)
+        left, _ = _rows(censored, "censored", plan._start)
+        if left.size == 0:
+            left = np.empty((len(failed), 0))
+        elif len(left) != len(failed):
+            raise StepStressError(
+                f"times has {len(failed)} runs and censored has {len(left)}; give one list of "
+                "censored times for each run, empty where no unit was withdrawn"
+            )
+        pairs, schedule = _inspection(plan, intervals, inspections, len(failed))
+        failures = _row_counts(failed) + len(pairs)
+        leaving = _row_counts(left) + (0 if plan._repaired else failures)
+        if leaving.max() > plan._units:
+            run = int(leaving.argmax())
+            raise StepStressError(
+                f"{run_name('the sample', run, leaving)} lists {leaving[run]} failed or censored "
+                f"units, but the plan has {plan._units}; correct n, or remove repeated rows"
+            )
+        seen = np.sort(np.append(failed, pairs[:, 1]))[np.newaxis] if len(pairs) else failed
+        stops = plan._stops(seen, failures, left)
+        _require_by_stop(seen, stops, "failure")
+        _require_by_stop(left, stops, "censored")
+        left = np.where(left < stops[:, np.newaxis], left, np.inf)
+        left = left[:, : _row_counts(left).max()]
+        if plan._repaired and left.size:
+            raise StepStressError(
+                f"the system is censored at {left.min():g}, before its plan ends; give the "
+                "RepairPlan that time as end_time"
+            )
+        runs = Runs(failed, failures, left, stops)
+        self._assign(plan=plan, intervals=pairs, inspections=schedule, _runs=runs, _flat=flat)
+
+    @property
+    def n_runs(self) -> int:
+        """How many runs the sample holds."""
+        return len(self._runs.stops)
+
+    @property
+    def times(self) -> Floats:
+        """Sorted failure times. Where runs differ in length, a masked array."""
+        return self._unpadded(self._runs.times)
+
+    @property
+    def censored(self) -> Floats:
+        """Sorted times of the withdrawals before the stop, laid out like `times`."""
+        return self._unpadded(self._runs.withdrawn)
+
+    @property
+    def duration(self) -> float | Floats:
+        """The time at which the run stopped; one value a run if `times` is 2-D."""
+        return float(self._runs.stops[0]) if self._flat else self._runs.stops
+
+    def split(self) -> Iterator["Sample"]:
+        """Each run as a sample of its own."""
+        if self._flat:
+            yield self
+            return
+        for times, left in zip(self._runs.times, self._runs.withdrawn, strict=True):
+            yield Sample(
+                self.plan,
+                times[np.isfinite(times)],
+                censored=left[np.isfinite(left)],
+                intervals=self.intervals,
+                inspections=self.inspections if self._inspected else None,
+            )
+
+    @property
+    def _inspected(self) -> bool:
+        return len(self.inspections) > 0
+
+    @property
+    def _withdrawals(self) -> int:
+        """The most units that any run withdrew."""
+        return int(self._runs.withdrawn.shape[1])
+
+    def _unpadded(self, rows: Floats) -> Floats:
+        if self._flat:
+            first: Floats = rows[0]
+            return first
+        if rows.size and np.isinf(rows[:, -1]).any():
+            return np.ma.MaskedArray(rows, mask=np.isinf(rows))
+        return rows
+
+    def __repr__(self) -> str:
+        parts = [f"{self.n_runs:,} runs"] * (not self._flat)
+        parts.append(f"{self._runs.failures.sum():,} failures")
+        if self._withdrawals:
+            parts.append(f"{np.isfinite(self._runs.withdrawn).sum():,} withdrawn")
+        return f"<Sample of {self.plan!r}: {', '.join(parts)}>"
+
+
+def _rows(values: Any, name: str, start: float) -> tuple[Floats, bool]:
+    """Times as sorted rows padded with inf, and whether they came as one flat run."""
+    if _ragged(values):
+        lengths = np.array([len(row) for row in values])
+        present = np.arange(lengths.max()) < lengths[:, np.newaxis]
+        array = np.full(present.shape, start)
+        array[present] = np.concatenate([_checks.vector(row, name) for row in values])
+    elif np.ma.isMaskedArray(values) and values.ndim == 2:
+        present = ~np.ma.getmaskarray(values)
+        array = np.where(present, _checks.real_array(values.data, name), start)
+    else:
+        present, array = None, np.atleast_1d(_checks.real_array(values, name))
+    if array.ndim > 2 or (array.ndim == 2 and len(array) == 0):
+        raise StepStressError(
+            f"{name} has shape {array.shape}; give a flat list for one run, or one row a run"
+        )
+    if array.size and not (array.min() >= start and array.max() < np.inf):
+        advice = "leave out units that did not fail, or give their time under censored"
+        _checks.require(np.isfinite(array), array, name, f"a time must be finite; {advice}")
+        earliest = f"come before the plan's start at {start:g}" if start else "be negative"
+        _checks.require(array >= start, array, name, f"a time cannot {earliest}")
+    if present is not None:
+        array[~present] = np.inf
+    rows = np.atleast_2d(array)
+    if (rows[:, 1:] < rows[:, :-1]).any():
+        rows.sort(axis=1)
+    if present is not None:
+        rows = np.ascontiguousarray(rows[:, : present.sum(axis=1).max()])
+    return rows, array.ndim == 1
+
+
+def _ragged(values: object) -> bool:
+    rows = list | tuple | np.ndarray
+    return (
+        isinstance(values, Sequence)
+        and all(isinstance(row, rows) and getattr(row, "ndim", 1) for row in values)
+        and len({len(row) for row in values}) > 1
+    )
+
+
+def _row_counts(rows: Floats) -> _checks.Ints:
+    if rows.size == 0 or np.isfinite(rows[:, -1]).all():
+        return np.full(len(rows), rows.shape[1], dtype=np.int64)
+    counts: _checks.Ints = np.isfinite(rows).sum(axis=1, dtype=np.int64)
+    return counts
+
+
+def _require_by_stop(rows: Floats, stops: Floats, kind: str) -> None:
+    if rows.size == 0 or (rows[:, -1] <= stops).all():
+        return
+    late = np.isfinite(rows) & (rows > stops[:, np.newaxis])
+    if late.any():
+        run, column = np.argwhere(late)[0]
+        raise StepStressError(
+            f"{run_name('the sample', run, stops)} has a {kind} time of {rows[run, column]:.15g}, "
+            f"but by its plan the run stopped at {stops[run]:.15g}; correct the time, or the "
+            "plan's stopping rule"
+        )
+
+
+def _inspection(
+    plan: Plan, intervals: ArrayLike, inspections: ArrayLike | None, runs: int
+) -> tuple[Floats, Floats]:
+    """The (after, by) pairs in order, and the schedule."""
+    pairs = _checks.finite_array(intervals, "intervals")
+    if pairs.size == 0 and inspections is None:
+        return np.empty((0, 2)), np.empty(0)
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
+        raise StepStressError(
+            f"intervals has shape {pairs.shape}; give a list of (after, by) pairs, one a failure"
+        )
+    if not isinstance(plan, ClockPlan) or plan.end_failures is not None:
+        raise StepStressError(
+            "a plan that acts at a failure count needs exact failure times; for failures found "
+            "at inspection use a plan with change_times and end_time"
+        )
+    if runs > 1:
+        raise StepStressError("intervals describe one run; pass a list with one Sample a run")
+    pairs = pairs.reshape(-1, 2)
+    after, by = pairs.T
+    _checks.require(after >= plan._start, after, "intervals", "it begins before the test does")
+    rule = "it must end after it begins; put a failure whose time is known under times"
+    _checks.require(by > after, by, "intervals", rule)
+    named = pairs[pairs > plan._start]
+    if inspections is None:
+        schedule = np.unique(np.append(named, [plan.end_time] if plan.end_time else []))
+    else:
+        schedule = inspection_schedule(plan, inspections)
+        if not (known := np.isin(named, schedule)).all():
+            raise StepStressError(
+                f"intervals names the time {named[~known][0]:.15g}, which is not among "
+                "inspections; list every inspection"
+            )
+    return pairs[np.lexsort((by, after))], schedule
+
+
+def inspection_schedule(plan: ClockPlan, inspections: ArrayLike) -> Floats:
+    """Sorted inspection times after the start. Units are always inspected at the end."""
+    schedule = _checks.vector(inspections, "inspections")
+    inside = (schedule >= plan._start) & (schedule <= plan._edges[-1])
+    _checks.require(inside, schedule, "inspections", "the test is not running then")
+    schedule = np.append(schedule[schedule > plan._start], [plan.end_time] if plan.end_time else [])
+    if len(schedule) == 0:
+        raise StepStressError("inspections is empty; leave it out if every failure time is known")
+    return np.unique(schedule)

@@ -1,0 +1,1 @@
+"""Fits, intervals, regions, tests, bootstrap, posterior and exact laws."""

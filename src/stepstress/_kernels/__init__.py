@@ -1,0 +1,31 @@
+"""Compiled loops: arrays in, arrays out, no GIL, no policy.
+
+The vector kernels exist once an instruction set, and all builds give the same bits. The widest
+that the CPU runs is chosen at import, unless ``STEPSTRESS_SIMD`` names one.
+"""
+
+import importlib
+import os
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import cpu
+
+USABLE = cpu.instruction_sets()
+SIMD = os.environ.get("STEPSTRESS_SIMD", "").strip().lower() or USABLE[-1]
+if SIMD not in USABLE:
+    raise ImportError(
+        f"STEPSTRESS_SIMD is {SIMD!r}, but this machine can run only {', '.join(USABLE)}; "
+        "set it to one of those, or unset it"
+    )
+
+
+def load(kernel: str, instruction_set: str = SIMD) -> ModuleType:
+    """One build of a vector kernel."""
+    return importlib.import_module(f"{__name__}.{kernel}_{instruction_set}")
+
+
+if TYPE_CHECKING:
+    from . import draws as draws
+else:
+    draws = load("draws")

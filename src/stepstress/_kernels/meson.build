@@ -1,0 +1,65 @@
+# Kernels whose loops run across replicates are compiled once an instruction set.
+vector_kernels = [
+  'draws',
+]
+
+scalar_kernels = [
+  'cpu',
+  'totals',
+]
+
+cc = meson.get_compiler('c')
+checks = get_option('boundscheck') ? 'True' : 'False'
+directives = [
+  '-3',
+  '-Xboundscheck=' + checks,
+  '-Xinitializedcheck=' + checks,
+  '-Xwraparound=False',
+  '-Xcdivision=True',
+  '-I', meson.project_source_root() / 'src',
+]
+
+# Every build must give the same bits: no fused multiply-add and no reassociation.
+instruction_sets = {'baseline': []}
+if cc.get_argument_syntax() == 'msvc'
+  strict_math = ['/fp:precise']
+else
+  strict_math = cc.get_supported_arguments(
+    '-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math',
+  )
+  if host_machine.cpu_family() == 'x86_64' and host_machine.system() != 'windows'
+    instruction_sets += {
+      'avx2': ['-mavx2'],
+      'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mprefer-vector-width=512'],
+    }
+  endif
+endif
+
+modules = {}
+foreach kernel : scalar_kernels
+  modules += {kernel: [kernel, []]}
+endforeach
+foreach kernel : vector_kernels
+  foreach name, flags : instruction_sets
+    modules += {kernel + '_' + name: [kernel, flags]}
+  endforeach
+endforeach
+
+foreach module, recipe : modules
+  py.extension_module(
+    module,
+    recipe[0] + '.pyx',
+    cython_args: directives + ['--module-name', 'stepstress._kernels.' + module],
+    c_args: strict_math + recipe[1] + ['-DVECTOR_BUILDS=@0@'.format(instruction_sets.keys().length() - 1)],
+    dependencies: cc.find_library('m', required: false),
+    limited_api: '3.11',
+    subdir: 'stepstress/_kernels',
+    install: true,
+  )
+endforeach
+
+sources = ['__init__.py']
+foreach kernel : scalar_kernels + vector_kernels
+  sources += kernel + '.pyi'
+endforeach
+py.install_sources(sources, subdir: 'stepstress/_kernels')

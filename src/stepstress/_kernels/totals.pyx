@@ -1,0 +1,107 @@
+"""Failures and exposure a step, from times on the scale of the cumulative hazard."""
+
+from libc.stdint cimport int64_t
+
+cdef enum:
+    TILE = 512  # terms summed apart before they join a total, which bounds the rounding error
+
+
+cdef inline double along_run(
+    const double* values, Py_ssize_t first, Py_ssize_t last, double units
+) noexcept nogil:
+    """Sum of (units - j) (values[j] - values[j - 1]) for first <= j < last, where first > 0."""
+    cdef double a = 0.0, b = 0.0, c = 0.0, d = 0.0
+    cdef double at_risk = units - first
+    cdef Py_ssize_t j = first
+    while j + 4 <= last:
+        a += at_risk * (values[j] - values[j - 1])
+        b += (at_risk - 1.0) * (values[j + 1] - values[j])
+        c += (at_risk - 2.0) * (values[j + 2] - values[j + 1])
+        d += (at_risk - 3.0) * (values[j + 3] - values[j + 2])
+        at_risk -= 4.0
+        j += 4
+    while j < last:
+        a += at_risk * (values[j] - values[j - 1])
+        at_risk -= 1.0
+        j += 1
+    return (a + b) + (c + d)
+
+
+cdef inline double down_column(
+    const double* column, Py_ssize_t runs, Py_ssize_t stride, bint from_zero
+) noexcept nogil:
+    """Sum over runs of one column less the column before it."""
+    cdef double a = 0.0, b = 0.0
+    cdef Py_ssize_t i
+    if from_zero:
+        for i in range(runs):
+            a += column[i * stride]
+        return a
+    for i in range(runs // 2):
+        a += column[2 * i * stride] - column[2 * i * stride - 1]
+        b += column[(2 * i + 1) * stride] - column[(2 * i + 1) * stride - 1]
+    if runs % 2:
+        a += column[(runs - 1) * stride] - column[(runs - 1) * stride - 1]
+    return a + b
+
+
+def spacings(
+    const double[:, ::1] values, double units, const int64_t[::1] cuts, double[::1] exposure
+):
+    """Add to exposure[k] the normalised spacings of the columns cuts[k] <= j < cuts[k + 1].
+
+    Each row is one sorted run, and column j has units - j at risk. Column 0 is measured from 0.
+    Every term is non-negative, so nothing cancels.
+    """
+    cdef Py_ssize_t runs = values.shape[0], width = values.shape[1]
+    cdef Py_ssize_t i = 0, j, k, last, rows
+    cdef Py_ssize_t tile = TILE // 4 if width <= 32 else 1
+    with nogil:
+        while i < runs:
+            rows = min(tile, runs - i)
+            for k in range(cuts.shape[0] - 1):
+                j = cuts[k]
+                while j < cuts[k + 1]:
+                    if tile > 1 or j == 0:
+                        exposure[k] += (units - j) * down_column(&values[i, j], rows, width, j == 0)
+                        j += 1
+                    else:
+                        last = min(j + TILE, <Py_ssize_t>cuts[k + 1])
+                        exposure[k] += along_run(&values[i, 0], j, last, units)
+                        j = last
+            i += rows
+
+
+def by_clock(
+    const double[::1] times,
+    const double[::1] values,
+    const double[::1] changes,
+    const double[::1] entry,
+    double[::1] counts,
+    double[::1] gains,
+):
+    """Add to counts[k] the times on step k, and to gains[k] their values less entry[k].
+
+    A time equal to changes[k] belongs to step k. Any order will do; sorted runs are quickest.
+    """
+    cdef Py_ssize_t size = times.shape[0], last = changes.shape[0]
+    cdef Py_ssize_t i = 0, k = 0, first, stop
+    cdef double total, low, high, origin
+    with nogil:
+        while i < size:
+            while k < last and times[i] > changes[k]:
+                k += 1
+            while k > 0 and times[i] <= changes[k - 1]:
+                k -= 1
+            low = changes[k - 1] if k > 0 else -1.0
+            high = changes[k] if k < last else 1.7976931348623157e308
+            origin = entry[k]
+            first = i
+            stop = min(size, i + TILE)
+            total = values[i] - origin
+            i += 1
+            while i < stop and low < times[i] <= high:
+                total += values[i] - origin
+                i += 1
+            counts[k] += i - first
+            gains[k] += total

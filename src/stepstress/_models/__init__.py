@@ -1,0 +1,1 @@
+"""Baselines, and the links that tie the levels' rates together."""

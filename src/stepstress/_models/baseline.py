@@ -1,0 +1,84 @@
+"""What a baseline is: a cumulative hazard H, which a level's rate multiplies or speeds up."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._checks import Floats
+
+PROPORTIONAL_HAZARDS = "proportional_hazards"
+CUMULATIVE_EXPOSURE = "cumulative_exposure"
+
+
+class Baseline(ABC):
+    """Base of all baselines. Subclasses are frozen dataclasses.
+
+    The private methods take and return float64 arrays of any shape, 0-d too. They neither
+    validate nor warn, and may return their argument itself.
+    """
+
+    #: The models under which stress can act on it. The first is the default.
+    _models: ClassVar[tuple[str, ...]] = (PROPORTIONAL_HAZARDS,)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The times between which a unit can fail."""
+        return 0.0, math.inf
+
+    @property
+    @abstractmethod
+    def ageing(self) -> str:
+        """The hazard's shape.
+
+        One of ``"constant"``, ``"increasing"``, ``"decreasing"``, ``"bathtub"``,
+        ``"upside_down_bathtub"`` and ``"other"``.
+        """
+
+    def hazard(self, t: ArrayLike) -> Floats:
+        """The hazard h(t) at rate 1."""
+        with np.errstate(over="ignore"):
+            return np.exp(self._log_hazard(_non_negative(t, "t")))
+
+    def cumulative_hazard(self, t: ArrayLike) -> Floats:
+        """The cumulative hazard H(t) at rate 1."""
+        return self._cumulative(_non_negative(t, "t"))[()]
+
+    def inverse_cumulative_hazard(self, value: ArrayLike) -> Floats:
+        """The time at which H reaches ``value``."""
+        return self._inverse(_non_negative(value, "value"))[()]
+
+    @abstractmethod
+    def _cumulative(self, t: Floats) -> Floats:
+        """H(t) for 0 <= t <= inf: 0 up to the support's start, and inf from its end."""
+
+    @abstractmethod
+    def _log_hazard(self, t: Floats) -> Floats:
+        """log h(t): -inf before the support's start."""
+
+    @abstractmethod
+    def _inverse(self, value: Floats) -> Floats:
+        """The inverse of H on [0, inf]; the two ends map to the ends of the support."""
+
+    @abstractmethod
+    def _mean(self, rate: Floats) -> Floats:
+        """Mean life when the hazard is rate * h, for 0 <= rate <= inf; inf where it diverges."""
+
+    @property
+    def _known(self) -> bool:
+        """False while a shape is left to be estimated."""
+        return True
+
+    @property
+    def _power(self) -> float | None:
+        """The shape b if H(t) = t**b, so that life is proportional to rate**(-1 / b)."""
+        return None
+
+
+def _non_negative(values: ArrayLike, name: str) -> Floats:
+    array = _checks.real_array(values, name)
+    _checks.require(array >= 0, array, name, "it must be zero or more")
+    return array

@@ -1,0 +1,129 @@
+"""The ``baseline=`` and ``model=`` arguments, resolved into one description of the lifetimes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stepstress import _checks
+from stepstress._checks import Floats, Ints
+from stepstress._errors import StepStressError
+from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS, Baseline
+from stepstress._models.scale_families import Exponential
+
+
+@dataclass(frozen=True)
+class Lifetimes:
+    """One baseline for all levels or one a level, and how stress acts on it."""
+
+    baselines: tuple[Baseline, ...]
+    model: str
+
+    @property
+    def common(self) -> Baseline | None:
+        """The baseline of every level, if they share one."""
+        return self.baselines[0] if len(self.baselines) == 1 else None
+
+    @property
+    def has_totals(self) -> bool:
+        """Whether failures and exposure a level hold all that exact times say about the rates."""
+        return all(b._known for b in self.baselines) and (
+            self.model == PROPORTIONAL_HAZARDS or self.baselines[0]._power == 1
+        )
+
+    @property
+    def power(self) -> float:
+        """With a known baseline, the log rate's change for each unit by which log life falls.
+
+        It is 1 for a baseline whose hazard ratio is no ratio of lives.
+        """
+        if self.common is None or self.model == CUMULATIVE_EXPOSURE:
+            return 1.0
+        return self.common._power or 1.0
+
+    def of(self, level: int) -> Baseline:
+        return self.common or self.baselines[level]
+
+    def apply(
+        self, function: Callable[[Baseline, Floats], Floats], values: Floats, levels: Ints
+    ) -> Floats:
+        """``function`` of each value and the baseline of its level; the last axes match."""
+        if self.common is not None:
+            return function(self.common, values)
+        values, levels = np.broadcast_arrays(values, levels)
+        result = np.empty(values.shape)
+        for level in np.unique(levels):
+            here = levels == level
+            result[here] = function(self.baselines[level], values[here])
+        return result
+
+    def cumulative(self, times: Floats, levels: Ints) -> Floats:
+        return self.apply(lambda baseline, t: baseline._cumulative(t), times, levels)
+
+    def require_totals(self, purpose: str) -> None:
+        """Refuse lifetimes that do not reduce to level totals."""
+        if not self.has_totals:
+            raise StepStressError(
+                f"{purpose} needs a fully known baseline under proportional hazards, but got "
+                f"{self}; fix the shape and pass model={PROPORTIONAL_HAZARDS!r}"
+            )
+
+    def __str__(self) -> str:
+        if isinstance(self.common, Exponential):
+            return "exponential"
+        return f"{', '.join(map(repr, self.baselines))}, {self.model.replace('_', ' ')}"
+
+
+def resolve_lifetimes(baseline: object, model: object, levels: int, *, stepped: bool) -> Lifetimes:
+    """Validate the two arguments. ``stepped`` says whether any run changes its stress."""
+    if isinstance(baseline, Sequence | np.ndarray) and not isinstance(baseline, str):
+        if len(baseline) != levels:
+            raise StepStressError(
+                f"baseline lists {len(baseline)} baselines for {levels} levels; give one for all "
+                "levels, or one a level"
+            )
+        baselines = tuple(map(_as_baseline, baseline))
+        if all(other == baselines[0] for other in baselines):
+            baselines = baselines[:1]
+    else:
+        baselines = (_as_baseline(baseline),)
+    if len(baselines) > 1 and not all(b._known for b in baselines):
+        raise StepStressError(
+            "a shape can be estimated only if all levels share one baseline; pass that one, or "
+            "fix every shape"
+        )
+    return Lifetimes(baselines, _resolve_model(baselines, model, stepped))
+
+
+def _as_baseline(baseline: object) -> Baseline:
+    if baseline is None:
+        return Exponential()
+    if isinstance(baseline, Baseline):
+        return baseline
+    raise StepStressError(f"baseline is {baseline!r}; pass one such as stepstress.Weibull()")
+
+
+def _resolve_model(baselines: tuple[Baseline, ...], model: object, stepped: bool) -> str:
+    first = baselines[0]
+    defined = first._models if len(baselines) == 1 else (PROPORTIONAL_HAZARDS,)
+    if not first._known and defined[0] == CUMULATIVE_EXPOSURE:
+        defined = defined[:1]
+    if model is not None:
+        chosen = _checks.choice(model, "model", (PROPORTIONAL_HAZARDS, CUMULATIVE_EXPOSURE))
+        if chosen not in defined:
+            what = repr(first) if len(baselines) == 1 else "a baseline a level"
+            raise StepStressError(
+                f"model={chosen!r} is not defined for {what}; use {defined[0]!r} or leave model out"
+            )
+        return chosen
+    if defined[0] == CUMULATIVE_EXPOSURE or len(defined) == 1 or first._power == 1:
+        return defined[0]
+    if stepped:
+        raise StepStressError(
+            f"with {first!r} and changing stress, say how stress acts: "
+            f"model={CUMULATIVE_EXPOSURE!r} (it speeds up the clock; what ALTA and JMP fit) or "
+            f"model={PROPORTIONAL_HAZARDS!r} (it multiplies the hazard; with a known shape this "
+            "has exact intervals)"
+        )
+    # At constant stress the two give the same lives. Take the one that is exact, if either is.
+    return PROPORTIONAL_HAZARDS if first._known else CUMULATIVE_EXPOSURE

@@ -1,0 +1,163 @@
+"""Life-stress laws: how the rate depends on stress."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._errors import StepStressError
+
+BOLTZMANN = 1.380649e-23 / 1.602176634e-19  # eV / K, from the defining constants of the SI
+
+_TO_KELVIN = {"K": (0.0, 1.0), "C": (273.15, 1.0), "F": (459.67, 5 / 9)}
+
+
+@dataclass(frozen=True)
+class Link:
+    """Base of the links: log rate = offset(stress) + intercept + slope * covariate(stress).
+
+    A link may lack the intercept or the slope. Only `Linear` is not on the log scale.
+    """
+
+    stress_unit: str | None = None
+
+    name: ClassVar[str]
+    formula: ClassVar[str]
+    log_scale: ClassVar[bool] = True
+    has_intercept: ClassVar[bool] = True
+    has_slope: ClassVar[bool] = True
+    needs_stress: ClassVar[bool] = True
+    #: In a link with no slope, the public name of exp(intercept).
+    factor: ClassVar[str | None] = None
+    #: The public name of the slope when it is read on the scale of life, not of the hazard.
+    life_slope: ClassVar[str | None] = None
+
+    @property
+    def n_parameters(self) -> int:
+        return self.has_intercept + self.has_slope
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The link's own parameters, then any second reading of the slope."""
+        if self.factor:
+            return (self.factor,)
+        names = ("intercept",) * self.has_intercept + ("slope",)
+        return (*names, self.life_slope) if self.life_slope else names
+
+    def covariate(self, stress: Floats) -> Floats:
+        """Increases with stress, and refuses a stress at which the law has no meaning."""
+        return stress
+
+    def offset(self, stress: Floats, power: float) -> Floats:
+        """The known part of the log rate, where life is proportional to rate**(-1 / power)."""
+        return np.zeros(stress.shape)
+
+    def _positive(self, stress: Floats) -> Floats:
+        rule = f"the {self.name} link needs stress above zero; 'log_linear' takes any stress"
+        _checks.require(stress > 0, stress, "stress", rule)
+        return stress
+
+
+class Constant(Link):
+    name = "constant"
+    formula = "rate = intercept"
+    has_slope = False
+    needs_stress = False
+    factor = "intercept"
+
+
+class Proportional(Link):
+    name = "proportional"
+    formula = "rate = slope * stress"
+    has_slope = False
+    factor = "slope"
+
+    def offset(self, stress: Floats, power: float) -> Floats:
+        return np.log(self._positive(stress))
+
+
+class Linear(Link):
+    name = "linear"
+    formula = "rate = intercept + slope * stress"
+    log_scale = False
+
+
+class LogProportional(Link):
+    name = "log_proportional"
+    formula = "log rate = slope * stress"
+    has_intercept = False
+
+
+class LogLinear(Link):
+    name = "log_linear"
+    formula = "log rate = intercept + slope * stress"
+
+
+class InversePower(Link):
+    name = "inverse_power"
+    formula = "log rate = intercept + slope * log(stress)"
+    life_slope = "exponent"
+
+    def covariate(self, stress: Floats) -> Floats:
+        return np.log(self._positive(stress))
+
+
+class Arrhenius(Link):
+    name = "arrhenius"
+    formula = "log rate = intercept - slope / (k * kelvin)"
+    life_slope = "activation_energy"
+
+    def covariate(self, stress: Floats) -> Floats:
+        return -1.0 / (BOLTZMANN * self._kelvin(stress))
+
+    def _kelvin(self, stress: Floats) -> Floats:
+        if self.stress_unit not in _TO_KELVIN:
+            raise StepStressError(
+                f"the {self.name} link needs a temperature unit, but stress_unit is "
+                f"{self.stress_unit!r}; give the plan stress_unit='K', 'C' or 'F'"
+            )
+        zero, degree = _TO_KELVIN[self.stress_unit]
+        rule = f"that is not above absolute zero in {self.stress_unit}; check stress_unit"
+        _checks.require(stress > -zero, stress, "stress", rule)
+        return (stress + zero) * degree
+
+
+class Eyring(Arrhenius):
+    """Life is proportional to exp(E / kT) / T."""
+
+    name = "eyring"
+    formula = "life proportional to exp(activation_energy / (k * kelvin)) / kelvin"
+
+    def offset(self, stress: Floats, power: float) -> Floats:
+        return power * np.log(self._kelvin(stress))
+
+
+LINKS: dict[str, type[Link]] = {
+    link.name: link
+    for link in (
+        Constant,
+        Proportional,
+        Linear,
+        LogProportional,
+        LogLinear,
+        InversePower,
+        Arrhenius,
+        Eyring,
+    )
+}
+
+
+def resolve_link(name: object, stress: Floats | None, stress_unit: str | None) -> Link:
+    """The named link, checked against the levels' stress."""
+    link = LINKS[_checks.choice(name, "link", LINKS)](stress_unit)
+    if stress is not None:
+        link.covariate(stress)
+        link.offset(stress, 1.0)
+    elif link.needs_stress:
+        raise StepStressError(
+            f"the {link.name} link ties the rate to stress, but no stress values were given; "
+            "pass stress=[...], one value a step"
+        )
+    return link

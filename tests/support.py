@@ -1,0 +1,51 @@
+"""Helpers that several test modules share."""
+
+import csv
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import stepstress as ss
+
+ROOT = Path(__file__).resolve().parents[1]
+PUBLISHED = ROOT.parent / "shared" / "data"
+
+WORKED_TIMES = [12, 31, 47, 58, 66, 71, 73.5, 75, 76]
+
+
+def worked_sample(time_scale=1.0, stress_scale=1.0):
+    """Twelve units and three failures on each of three levels: exposures 513, 198 and 26.5."""
+    plan = ss.FailureStepPlan(12, [3, 3, 3], stress=stress_scale * np.array([1, 2, 3]))
+    return ss.Sample(plan, time_scale * np.array(WORKED_TIMES))
+
+
+def published_path(name):
+    """The path of a published data set; skips the test where those are absent."""
+    path = PUBLISHED / f"{name}.csv"
+    if not path.exists():
+        pytest.skip("published data sets are other people's, and are not part of the repository")
+    return path
+
+
+def published(name):
+    """A published data set as columns, with a row that has a count repeated that often."""
+    with published_path(name).open(newline="") as file:
+        rows = [row for row in csv.DictReader(file) for _ in range(int(row.get("count", 1)))]
+    return {
+        key: np.array([row[key] for row in rows], dtype=str if key == "sample" else float)
+        for key in rows[0]
+    }
+
+
+def published_run(name, plan):
+    data = published(name)
+    failed = data["status"] == 1
+    return ss.Sample(plan, data["time"][failed], censored=data["time"][~failed])
+
+
+def assert_share(hits, trials, expected, sigmas=4):
+    """A seeded count is within `sigmas` binomial standard errors of its expected share."""
+    error = math.sqrt(expected * (1 - expected) / trials)
+    assert np.all(np.abs(np.asarray(hits) / trials - expected) <= sigmas * error), (hits, trials)
