@@ -32,7 +32,7 @@ class Levels(Frozen):
         units = {plan.stress_unit for plan in plans}
         if len(units) > 1:
             raise StepStressError(
-                f"the plans give stress in different units ({', '.join(sorted(map(repr, units)))}); "
+                f"the plans give stress in several units ({', '.join(sorted(map(repr, units)))}); "
                 "convert them to one, and give every plan the same stress_unit"
             )
         stresses = [plan.stress for plan in plans if plan.stress is not None]

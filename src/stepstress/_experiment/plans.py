@@ -263,7 +263,7 @@ class ClockPlan(Plan):
             )
             raise StepStressError(
                 f"{run_name('times', run, failures)} has {failures[run]} failures, but the plan "
-                f"runs until {goal}; if the test was stopped by the clock, give the plan an end_time"
+                f"runs until {goal}; if the test was stopped by the clock, give it an end_time"
             )
         last_event = np.maximum(last_failure, _last_finite(withdrawn, self._start))
         return np.where(counted, last_failure, last_event)

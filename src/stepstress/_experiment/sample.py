@@ -183,7 +183,7 @@ def _rows(values: Any, name: str, start: float) -> tuple[Floats, bool]:
 
 
 def _ragged(values: object) -> bool:
-    rows = list | tuple | np.ndarray
+    rows = (list, tuple, np.ndarray)
     return (
         isinstance(values, Sequence)
         and all(isinstance(row, rows) and getattr(row, "ndim", 1) for row in values)

@@ -29,7 +29,7 @@ def by_count(
     times = np.empty_like(wear)
     began = worn = np.zeros((runs, 1))
     first = 0
-    for step in np.flatnonzero(failures):
+    for step in np.flatnonzero(failures).tolist():
         clock, columns = _clock(lifetimes, step), slice(first, first + failures[step])
         reading = clock._cumulative(began) + (wear[:, columns] - worn) / rates[step]
         times[:, columns] = np.maximum(clock._inverse(reading), began)

@@ -114,7 +114,7 @@ class Weibull(ShapeFamily):
             return np.power(t, self._value)
 
     def _log_hazard(self, t: Floats) -> Floats:
-        log_power: Floats = special.xlogy(self._value - 1, t)
+        log_power = np.asarray(special.xlogy(self._value - 1, t), dtype=np.float64)
         return math.log(self._value) + log_power
 
     def _inverse(self, value: Floats) -> Floats:
