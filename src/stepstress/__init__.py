@@ -4,13 +4,31 @@ from stepstress._errors import StepStressError, StepStressWarning
 from stepstress._experiment.plans import FailureStepPlan, RepairPlan, TimeStepPlan
 from stepstress._experiment.sample import Sample
 from stepstress._experiment.simulate import simulate
-from stepstress._models.scale_families import Exponential, Weibull
+from stepstress._models.hazard_families import (
+    BurrXII,
+    ExponentiatedPower,
+    GaverAcar,
+    Gompertz,
+    Hjorth,
+    Lomax,
+    ModifiedWeibull,
+)
+from stepstress._models.scale_families import Exponential, Loglogistic, Lognormal, Weibull
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BurrXII",
     "Exponential",
+    "ExponentiatedPower",
     "FailureStepPlan",
+    "GaverAcar",
+    "Gompertz",
+    "Hjorth",
+    "Loglogistic",
+    "Lognormal",
+    "Lomax",
+    "ModifiedWeibull",
     "RepairPlan",
     "Sample",
     "StepStressError",

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats
+from stepstress._models.curve import Curve
+from stepstress._models.mean_life import MeanLife
 
 PROPORTIONAL_HAZARDS = "proportional_hazards"
 CUMULATIVE_EXPOSURE = "cumulative_exposure"
@@ -18,7 +21,8 @@ class Baseline(ABC):
     """Base of all baselines. Subclasses are frozen dataclasses.
 
     The private methods take and return float64 arrays of any shape, 0-d too. They neither
-    validate nor warn, and may return their argument itself.
+    validate nor warn, and may return their argument itself. The inverse and the mean are
+    numerical unless a subclass has a formula.
     """
 
     #: The models under which stress can act on it. The first is the default.
@@ -59,13 +63,25 @@ class Baseline(ABC):
     def _log_hazard(self, t: Floats) -> Floats:
         """log h(t): -inf before the support's start."""
 
-    @abstractmethod
     def _inverse(self, value: Floats) -> Floats:
         """The inverse of H on [0, inf]; the two ends map to the ends of the support."""
+        return self._curve.inverse(value)
 
-    @abstractmethod
     def _mean(self, rate: Floats) -> Floats:
         """Mean life when the hazard is rate * h, for 0 <= rate <= inf; inf where it diverges."""
+        return self._mean_life(np.asarray(rate))
+
+    @cached_property
+    def _curve(self) -> Curve:
+        return Curve(self._cumulative, self.support)
+
+    @cached_property
+    def _mean_life(self) -> MeanLife:
+        return MeanLife(self._curve)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out the tables, which are large and are rebuilt on demand."""
+        return {k: v for k, v in vars(self).items() if not isinstance(v, Curve | MeanLife)}
 
     @property
     def _known(self) -> bool:

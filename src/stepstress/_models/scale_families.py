@@ -14,6 +14,7 @@ from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS, Baseline
+from stepstress._models.hazard_families import BurrXII
 
 
 @dataclass(frozen=True)
@@ -124,3 +125,98 @@ class Weibull(ShapeFamily):
     def _mean(self, rate: Floats) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(math.lgamma(1 + 1 / self._value) - np.log(rate) / self._value)
+
+
+@dataclass(frozen=True)
+class Lognormal(ShapeFamily):
+    """Log life is normal, with mean 0 and standard deviation sigma.
+
+    Under cumulative exposure, the default, a level's rate is 1 / median life.
+
+    Parameters
+    ----------
+    sigma : float, optional
+        Estimated if left out.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> round(float(ss.Lognormal(0.5).cumulative_hazard(1)), 6), ss.Lognormal(0.5).ageing
+    (0.693147, 'upside_down_bathtub')
+    """
+
+    sigma: float | None = None
+    _parameter = "sigma"
+    _models = (CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS)
+
+    @property
+    def ageing(self) -> str:
+        return "upside_down_bathtub"
+
+    def _cumulative(self, t: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(0.0 - special.log_ndtr(-np.log(t) / self._value))
+
+    def _log_hazard(self, t: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            z = np.log(t) / self._value
+            # erfcx keeps the ratio of density to survival exact where both vanish.
+            normal = np.where(
+                z > 0,
+                -np.log(special.erfcx(z / math.sqrt(2)) / 2),
+                -z * z / 2 - special.log_ndtr(-z),
+            )
+            result = normal - np.log(t) - math.log(self._value * math.sqrt(2 * math.pi))
+        return np.where(np.isinf(z), -math.inf, result)
+
+    def _inverse(self, value: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            z = -special.ndtri_exp(-value)
+            if np.any(value > 100):
+                # ndtri_exp has only twelve digits out here; one Newton step restores the rest.
+                polished = z + (value + special.log_ndtr(-z)) / (z + 1 / z)
+                z = np.where((value > 100) & (value < 1e300), polished, z)
+            return np.asarray(np.exp(self._value * z))
+
+
+@dataclass(frozen=True)
+class Loglogistic(ShapeFamily):
+    """H(t) = log(1 + t**shape): log life is logistic, with scale 1 / shape.
+
+    Under cumulative exposure, the default, a level's rate is 1 / median life, and mean life is
+    infinite unless the shape is above 1.
+
+    Parameters
+    ----------
+    shape : float, optional
+        Estimated if left out.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> round(float(ss.Loglogistic(2).hazard(3)), 6), ss.Loglogistic(2).ageing
+    (0.6, 'upside_down_bathtub')
+    """
+
+    shape: float | None = None
+    _models = (CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS)
+
+    @property
+    def ageing(self) -> str:
+        return self._burr.ageing
+
+    @property
+    def _burr(self) -> BurrXII:
+        return BurrXII(1.0, self._value)
+
+    def _cumulative(self, t: Floats) -> Floats:
+        return self._burr._cumulative(t)
+
+    def _log_hazard(self, t: Floats) -> Floats:
+        return self._burr._log_hazard(t)
+
+    def _inverse(self, value: Floats) -> Floats:
+        return self._burr._inverse(value)
+
+    def _mean(self, rate: Floats) -> Floats:
+        return self._burr._mean(rate)
