@@ -4,6 +4,9 @@ from stepstress._errors import StepStressError, StepStressWarning
 from stepstress._experiment.plans import FailureStepPlan, RepairPlan, TimeStepPlan
 from stepstress._experiment.sample import Sample
 from stepstress._experiment.simulate import simulate
+from stepstress._io.data import LifeData
+from stepstress._io.errors import ReadError
+from stepstress._io.read import read_data
 from stepstress._models.hazard_families import (
     BurrXII,
     ExponentiatedPower,
@@ -25,15 +28,18 @@ __all__ = [
     "GaverAcar",
     "Gompertz",
     "Hjorth",
+    "LifeData",
     "Loglogistic",
     "Lognormal",
     "Lomax",
     "ModifiedWeibull",
+    "ReadError",
     "RepairPlan",
     "Sample",
     "StepStressError",
     "StepStressWarning",
     "TimeStepPlan",
     "Weibull",
+    "read_data",
     "simulate",
 ]

@@ -1,0 +1,1 @@
+"""Reading life data from text files, workbooks and data frames."""

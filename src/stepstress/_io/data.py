@@ -1,0 +1,166 @@
+"""The table that `read_data` returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stepstress import FailureStepPlan, RepairPlan, Sample, TimeStepPlan
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._records import Record, Tabular, text_table
+
+Plan: TypeAlias = FailureStepPlan | TimeStepPlan | RepairPlan
+
+_SHOWN_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeData(Tabular):
+    """Life data as `read_data` found them: one entry for each row of data, in the file's order.
+
+    Two tables are equal if their columns and units are, whatever files they came from.
+
+    Attributes
+    ----------
+    time : ndarray of float
+        When the row's units failed, were found failed, or were last seen working.
+    failed : ndarray of bool
+    count : ndarray of int
+        The units in the row; 1 where the file has no count column.
+    sample : ndarray of str, or None
+        The name of the row's run.
+    stress : ndarray of float, or None
+    start : ndarray of float, or None
+        For a failure found at inspection, the inspection before; NaN in other rows.
+    row : ndarray of int
+        The row's number in the file.
+    time_unit, stress_unit : str or None
+        The units that the file states. Temperatures are ``"K"``, ``"C"`` or ``"F"``.
+    notes : tuple of str
+        How the file was read, in sentences, with every row and column that was not used.
+    sha256 : str
+        The hash of the file's bytes; for a file opened as text, of that text in UTF-8; for a
+        frame, of its names and values.
+    file_name : str or None
+        The file's name, without its folder.
+
+    Examples
+    --------
+    >>> import io
+    >>> import stepstress as ss
+    >>> data = ss.read_data(io.StringIO("time,censored\\n12,0\\n31,0\\n50,1\\n"))
+    >>> data
+    time  failed  count
+      12     yes      1
+      31     yes      1
+      50      no      1
+    >>> data.notes[-1]
+    'In column "censored", "0" means failed and "1" means not failed.'
+    """
+
+    time: Floats
+    failed: Bools
+    count: Ints
+    sample: NDArray[np.object_] | None
+    stress: Floats | None
+    start: Floats | None
+    time_unit: str | None
+    stress_unit: str | None
+    row: Ints = field(compare=False)
+    notes: tuple[str, ...] = field(compare=False)
+    sha256: str = field(compare=False)
+    file_name: str | None = field(compare=False)
+    #: What an option would call the stress column.
+    _stress_column: str | int = field(compare=False)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def listed_units(self) -> dict[str, int]:
+        """The units that each run lists, failed or not, by the run's name.
+
+        Without a sample column the one run is called ``""``. This is the plan's ``n`` only if
+        the file lists every survivor.
+        """
+        from stepstress._io import runs
+
+        return {name: int(self.count[rows].sum()) for name, rows in runs.by_name(self).items()}
+
+    def samples(
+        self,
+        plan: Plan | Mapping[Any, Plan] | None = None,
+        *,
+        repaired: bool = False,
+        stress_unit: str | None = None,
+    ) -> list[Sample]:
+        """One `Sample` a run, ready for `fit`.
+
+        Parameters
+        ----------
+        plan : plan, or mapping from run name to plan, optional
+            One plan for every run, or a plan for each. A stress column must agree with it.
+            With no plan, each run is at constant stress and has the units that it lists; without
+            a sample column, there is one run for each stress, named by its value. Such a run
+            stops at its last time if survivors are listed then (at that failure count, if they
+            leave with a single last failure), and otherwise when no unit is left.
+        repaired : bool, default False
+            Each run is one repaired system, watched until its one row that is not a failure, or
+            else until its last failure. A `RepairPlan`, if given, supplies the start and the
+            steps; its ``end_time`` is then only the latest end allowed.
+        stress_unit : str, optional
+            The unit of the stress column, where there is no plan and the header gives none.
+
+        Examples
+        --------
+        >>> import io
+        >>> import stepstress as ss
+        >>> data = ss.read_data(io.StringIO("time,status\\n12,1\\n31,1\\n50,0\\n"))
+        >>> data.samples(ss.TimeStepPlan(8, [20], end_time=50))
+        [<Sample of TimeStepPlan(n=8, change_times=[20], end_time=50): 2 failures>]
+        >>> data.samples(repaired=True)
+        [<Sample of RepairPlan(change_times=[], start=0, end_time=50): 2 failures>]
+        """
+        return list(self.runs(plan, repaired=repaired, stress_unit=stress_unit).values())
+
+    def runs(
+        self,
+        plan: Plan | Mapping[Any, Plan] | None = None,
+        *,
+        repaired: bool = False,
+        stress_unit: str | None = None,
+    ) -> dict[str, Sample]:
+        """The same as `samples`, by the runs' names.
+
+        Examples
+        --------
+        >>> import io
+        >>> import stepstress as ss
+        >>> data = ss.read_data(io.StringIO("time,stress\\n90,1\\n12,2.5\\n31,2.5\\n"))
+        >>> {name: run.plan.n for name, run in data.runs().items()}
+        {'1': 1, '2.5': 2}
+        """
+        from stepstress._io import runs
+
+        return runs.build(self, plan, repaired, stress_unit)
+
+    def to_records(self) -> list[Record]:
+        """One dictionary a row, with the columns that the table has."""
+        return self._records(slice(None))
+
+    def _records(self, rows: slice) -> list[Record]:
+        columns = {
+            name: column[rows].tolist()
+            for name in ("sample", "start", "time", "failed", "count", "stress")
+            if (column := getattr(self, name)) is not None
+        }
+        if "start" in columns:
+            columns["start"] = [None if math.isnan(start) else start for start in columns["start"]]
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def __repr__(self) -> str:
+        more = f"\n... {len(self):,} rows in all" * (len(self) > _SHOWN_ROWS)
+        return text_table(self._records(slice(_SHOWN_ROWS))) + more

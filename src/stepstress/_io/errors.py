@@ -1,0 +1,102 @@
+"""The reader's error, and safe quoting of text that came from a file."""
+
+import json
+import shlex
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from stepstress import _checks
+from stepstress._errors import StepStressError
+
+
+class Fix(NamedTuple):
+    """An option, a value for it, and the case in which that value is right."""
+
+    option: str
+    value: object
+    when: str = ""
+
+
+class ReadError(StepStressError):
+    """Data that cannot be read, or that can be read in more than one way.
+
+    Attributes
+    ----------
+    problem : str
+        What is wrong and where, without the options that settle it.
+    fixes : tuple of (option, value, when)
+        Each way out: a keyword, a value for it, and words for when that value is right.
+    row : int or None
+        The row at fault, counted from 1 as a spreadsheet shows it.
+    column : str or None
+        The header of the column at fault.
+
+    Examples
+    --------
+    >>> import io
+    >>> import stepstress as ss
+    >>> try:
+    ...     ss.read_data(io.StringIO("time;status\\n1,250;1\\n"))
+    ... except ss.ReadError as error:
+    ...     print(error.row, error.column, error.fixes[0].option)
+    ...     print(error.message("command_line").partition("; ")[2])
+    2 time decimal
+    give --decimal . if it is 1250, or --decimal , if it is 1.25
+    """
+
+    __module__ = "stepstress"
+
+    def __init__(
+        self, problem: str, *fixes: Fix, row: int | None = None, column: str | None = None
+    ) -> None:
+        place = [f"row {row}"] * (row is not None)
+        place += [f"column {quote(column)}"] * (column is not None)
+        self.problem = f"{', '.join(place)}: {problem}" if place else problem
+        self.fixes, self.row, self.column = fixes, row, column
+        super().__init__(self.message())
+
+    def message(self, style: str = "python") -> str:
+        """The message, with options spelt for "python", the "command_line" or a "study_file"."""
+        _checks.choice(style, "style", ("python", "command_line", "study_file"))
+        ways = [f"{_spell(fix, style)} {fix.when}".rstrip() for fix in self.fixes]
+        return f"{self.problem}; give {', or '.join(ways)}" if ways else self.problem
+
+
+def _spell(fix: Fix, style: str) -> str:
+    many = isinstance(fix.value, list)
+    values = fix.value if isinstance(fix.value, list) else [fix.value]
+    values = [escape(value, 100) if isinstance(value, str) else value for value in values]
+    if style == "command_line":
+        words = [shlex.quote(str(value)) for value in values if value is not True]
+        return " ".join(["--" + fix.option.replace("_", "-"), *words])
+    literal = json.dumps(values if many else values[0], ensure_ascii=False)
+    if style == "study_file":
+        return f"{fix.option} = {literal}"
+    return f"{fix.option}={'True' if fix.value is True else literal}"
+
+
+def escape(text: str, limit: int = 40) -> str:
+    """Text cut to ``limit`` characters, with nothing in it that a terminal would act on."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
+    return shown + "..." * (len(text) > limit)
+
+
+def quote(value: object, limit: int = 40) -> str:
+    """A cell, header or name as messages show it."""
+    return f'"{escape(str(value), limit)}"'
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """The first few values, quoted."""
+    items = list(values)
+    return ", ".join(map(quote, items[:most])) + _more(len(items), most)
+
+
+def row_listing(rows: Sequence[int], most: int = 8) -> str:
+    """The first few row numbers."""
+    numbers = ", ".join(map(str, rows[:most])) + _more(len(rows), most)
+    return f"row{'s' * (len(rows) > 1)} {numbers}"
+
+
+def _more(size: int, most: int) -> str:
+    return f" and {size - most:,} more" if size > most else ""

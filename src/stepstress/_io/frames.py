@@ -1,0 +1,75 @@
+"""pandas and Polars frames, recognised without importing either."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from stepstress._io import limits, table
+from stepstress._io.cells import Cell, Grid, Row, as_cell
+from stepstress._io.errors import ReadError
+from stepstress._io.options import Options
+
+_LIBRARIES = {"pandas": "pandas", "polars": "Polars"}
+_BLOCK_CELLS = 200_000
+
+
+def frame_library(source: object) -> str | None:
+    """The name of the library that this frame or series comes from."""
+    for kind in type(source).__mro__:
+        library = _LIBRARIES.get(kind.__module__.partition(".")[0])
+        if library and kind.__name__ == "LazyFrame":
+            raise ReadError("the Polars frame is lazy; pass frame.collect()")
+        if library and kind.__name__ in ("DataFrame", "Series"):
+            return library
+    return None
+
+
+def frame_grid(
+    frame: Any, library: str, options: Options, notes: list[str], digest: "hashlib._Hash"
+) -> Grid:
+    """The frame's rows, counted from 1. Each is added to ``digest`` as it is read."""
+    options.refuse(["sheet", "encoding", "delimiter", "header_row"], "a data frame")
+    if not hasattr(type(frame), "columns"):
+        frame = frame.to_frame(frame.name or "time")
+    if library == "pandas" and any(name is not None for name in frame.index.names):
+        repeated = set(frame.index.names) <= set(frame.columns)
+        frame = frame.reset_index(drop=repeated, allow_duplicates=True)
+    height, width = frame.shape
+    if height > limits.ROWS:
+        raise table.too_many_rows()
+    if width > limits.COLUMNS:
+        raise ReadError(f"there are more than {limits.COLUMNS:,} columns")
+    if height == 0 or width == 0:
+        raise ReadError("the data frame is empty")
+    notes.append(f"A {library} data frame; its rows are counted from 1.")
+    return Grid(_rows(frame, library, digest), named=True)
+
+
+def _rows(frame: Any, library: str, digest: "hashlib._Hash") -> Iterator[Row]:
+    height, width = frame.shape
+    names: list[Cell] = [
+        " ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns
+    ]
+    digest.update(ascii(names).encode())
+    yield 0, names
+    step = 1 + _BLOCK_CELLS // width
+    for start in range(0, height, step):
+        if library == "pandas":
+            block = [frame.iloc[start : start + step, i] for i in range(width)]
+        else:
+            block = frame.slice(start, step).get_columns()
+        rows = list(map(list, zip(*(_cells(series, library) for series in block), strict=True)))
+        digest.update(ascii(rows).encode())
+        yield from enumerate(rows, start + 1)
+
+
+def _cells(series: Any, library: str) -> list[Cell]:
+    missing = series.isna() if library == "pandas" else series.is_null()
+    values = zip(series.to_list(), missing.to_list(), strict=True)
+    cells: list[Cell] = ["" if absent else as_cell(value) for value, absent in values]
+    if str(series.dtype).lower() == "float32":
+        # Widened as it stands, 1.54 would be 1.5399999618 and no longer the plan's end time.
+        return [float(str(np.float32(c))) if isinstance(c, float) else c for c in cells]
+    return cells

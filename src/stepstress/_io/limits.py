@@ -1,0 +1,13 @@
+"""The reader's limits. docs/files.md states each of them."""
+
+FILE_BYTES = 256 * 2**20
+UNPACKED_BYTES = 512 * 2**20
+ROWS = 5_000_000
+COLUMNS = 16_384
+LINE_CHARACTERS = 1_000_000
+HEADER_ROWS = 200
+SHEETS = 256
+NAME_CHARACTERS = 200
+RUNS = 100_000
+#: Failures and withdrawals, which take one array element each. Survivors take none.
+EVENTS = 20_000_000

@@ -1,0 +1,181 @@
+"""`read_data`, the one way in."""
+
+import os
+from collections.abc import Iterable
+from contextlib import ExitStack
+from typing import Any
+
+from stepstress._io import limits
+from stepstress._io.data import LifeData
+from stepstress._io.errors import ReadError, escape, quote
+
+
+def read_data(
+    source: Any,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    skip_rows: int | Iterable[int] = (),
+    time_column: str | int | None = None,
+    status_column: str | int | None = None,
+    count_column: str | int | None = None,
+    sample_column: str | int | None = None,
+    stress_column: str | int | None = None,
+    start_column: str | int | None = None,
+    ignore_columns: str | int | Iterable[str | int] = (),
+    failed: str | int | Iterable[str | int] = (),
+    censored: str | int | Iterable[str | int] = (),
+    duration_unit: str | None = None,
+) -> LifeData:
+    """Read life data from a text file, an Excel workbook or a data frame.
+
+    The table needs a ``time`` column, and may have ``status`` (1 for failed), ``count``,
+    ``sample``, ``stress`` and the start of an inspection interval, under these or other usual
+    names. No option is needed where the file settles how it is to be read. Where it does not,
+    the error names the option to give. Rows, columns and sheets are counted from 1.
+
+    Parameters
+    ----------
+    source : path, file object, or pandas or Polars frame
+        The kind of file is told from its content. An open file is read from where it stands, and
+        left open. Workbooks need the ``excel`` extra.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or position.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1252"``.
+    delimiter : str, optional
+        One character, or ``"comma"``, ``"semicolon"``, ``"tab"``, ``"bar"`` or ``"space"``.
+    decimal : {".", ","}, optional
+        The decimal mark. The other mark may group thousands.
+    header_row : int, optional
+        The row of the header; 0 if there is none.
+    skip_rows : int or iterable of int, optional
+        The numbers of rows to leave out, such as a line of totals.
+    time_column, status_column, count_column : str or int, optional
+        A column by its header or position.
+    sample_column, stress_column, start_column : str or int, optional
+        Likewise. ``start_column`` holds the last inspection before each failure.
+    ignore_columns : str, int or an iterable of them, optional
+        Columns that are to have no role, whatever their headers say.
+    failed, censored : str, int or an iterable of them, optional
+        The status codes that mean failed, and not failed. One of the two is enough for a column
+        with two codes. ``""`` is a blank cell.
+    duration_unit : {"s", "min", "h", "d"}, optional
+        The unit to which durations such as ``26:30:00`` are converted.
+
+    Returns
+    -------
+    LifeData
+        The table. Its ``notes`` say how it was read, and ``samples()`` joins it to a plan.
+
+    Raises
+    ------
+    ReadError
+        If the source cannot be read, is past a limit, or can be read in more than one way.
+
+    Examples
+    --------
+    >>> import io
+    >>> import stepstress as ss
+    >>> file = io.StringIO("Time (h);State;Qty\\n12,5;F;1\\n31;F;2\\n50;S;7\\n")
+    >>> data = ss.read_data(file)
+    >>> data.time, data.time_unit
+    (array([12.5, 31. , 50. ]), 'h')
+    >>> data.samples()
+    [<Sample of TimeStepPlan(n=10, change_times=[], end_time=50): 3 failures>]
+    """
+    # Loaded on first use, to keep them out of the cost of importing the package.
+    import hashlib
+
+    from stepstress._io import frames, meaning, table, text, workbook
+    from stepstress._io.options import Options
+
+    options = Options.checked(
+        {
+            "time": time_column,
+            "status": status_column,
+            "count": count_column,
+            "sample": sample_column,
+            "stress": stress_column,
+            "start": start_column,
+        },
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+        skip_rows=skip_rows,
+        ignore_columns=ignore_columns,
+        failed=failed,
+        censored=censored,
+        duration_unit=duration_unit,
+    )
+    notes: list[str] = []
+    digest, name = hashlib.sha256(), None
+    with ExitStack() as stack:
+        if library := frames.frame_library(source):
+            grid = frames.frame_grid(source, library, options, notes, digest)
+        else:
+            content, name = _content(source)
+            as_text = isinstance(content, str)
+            digest.update(content.encode("utf-8", "surrogatepass") if as_text else content)
+            if not as_text and workbook.is_workbook(content):
+                grid = stack.enter_context(workbook.workbook_grid(content, options, notes))
+            else:
+                grid = text.text_grid(content, options, notes)
+        collected = table.collect(grid, options, notes)
+    columns = meaning.interpret(collected, grid, options, notes)
+    return LifeData(**columns, notes=tuple(notes), sha256=digest.hexdigest(), file_name=name)
+
+
+def _content(source: Any) -> tuple[Any, str | None]:
+    """All the bytes or text of the source, and the name of its file."""
+    is_path = isinstance(source, str | os.PathLike)
+    if not is_path and not callable(getattr(source, "read", None)):
+        hint = "; wrap a file's bytes in io.BytesIO" * isinstance(source, bytes | bytearray)
+        raise ReadError(
+            "source must be a path, an open file, or a pandas or Polars frame, got "
+            f"{type(source).__name__}{hint}"
+        )
+    path = os.fsdecode(source) if is_path else getattr(source, "name", None)
+    name = escape(os.path.basename(path), 255) if isinstance(path, str) else None
+    try:
+        if not is_path:
+            return _read_all(source), name
+        with open(source, "rb") as file:
+            if os.fstat(file.fileno()).st_size > limits.FILE_BYTES:
+                raise _too_large()
+            return _read_all(file), name
+    except ReadError:
+        raise
+    except UnicodeDecodeError:
+        raise ReadError(
+            'the file is not in the encoding it was opened with; pass its path, or open it as "rb"'
+        ) from None
+    except (OSError, ValueError, EOFError) as error:
+        reason = escape(getattr(error, "strerror", None) or str(error), 80)
+        if is_path and "\n" in str(path):
+            reason = "this is a path, so wrap the text of a table in io.StringIO"
+        what = quote(path, 200) if isinstance(path, str) else "the file"
+        raise ReadError(f"cannot read {what}: {reason}") from None
+
+
+def _read_all(file: Any) -> bytes | str:
+    blocks, size = [], 0
+    while block := file.read(2**20):
+        blocks.append(block)
+        if (size := size + len(block)) > limits.FILE_BYTES:
+            raise _too_large()
+    if not blocks:
+        raise ReadError("the file is empty")
+    return "".join(blocks) if isinstance(blocks[0], str) else b"".join(blocks)
+
+
+def _too_large() -> ReadError:
+    return ReadError(
+        f"the file is larger than {limits.FILE_BYTES // 2**20} MiB, which is the limit; remove "
+        "columns that are not needed, or put units that share a time in one row with a count"
+    )

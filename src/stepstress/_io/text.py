@@ -1,0 +1,141 @@
+"""Delimited text: finding the delimiter, and splitting it into rows."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from typing import cast
+
+from stepstress._io import encoding, headers, layout, limits, table
+from stepstress._io.cells import Grid, Row, is_blank
+from stepstress._io.errors import ReadError, quote
+from stepstress._io.numbers import looks_numeric
+from stepstress._io.options import DELIMITERS, Options
+
+_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+_BARE_RETURNS = re.compile(r"[^\r]*\r|[^\r]+")
+_DECLARED = re.compile(r'"?sep=([^\w\r\n"])"?[,;\t]*[\r\n]', re.IGNORECASE)
+_NAMES = {mark: f"{name}s" for name, mark in DELIMITERS.items()}
+#: Splits nothing: the delimiter of a file with one column.
+_NONE = "\x1f"
+#: Fed to the parser after the last line. If it does not come back, a quote was left open.
+_END = "\ufdd0"
+
+
+def text_grid(content: bytes | str, options: Options, notes: list[str]) -> Grid:
+    options.refuse(["sheet"], "a text file")
+    if isinstance(content, str):
+        options.refuse(["encoding"], "a file opened as text")
+        text, form, unknown = content, "Text", False
+    else:
+        text, name, unknown = encoding.decode(content, options.encoding)
+        form = f"Text in {name}"
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    encoding.require_text(text)
+    if max(text.count("\n"), text.count("\r") * ("\n" not in text)) > limits.ROWS:
+        raise table.too_many_rows()
+    declared = _DECLARED.match(text)
+    delimiter = options.delimiter or (declared[1] if declared else _delimiter(text, options))
+    split = f"split at {_NAMES.get(delimiter) or quote(delimiter)}"
+    notes.append(f"{form}, {'with one column' if delimiter == _NONE else split}.")
+    if unknown:
+        notes.append(
+            "The code page is not known, and nothing that is used depends on it; "
+            "other text is shown as Windows-1252."
+        )
+    rows = _rows(text, delimiter)
+    if declared:
+        next(rows)
+    if text.rstrip(" \t")[-1:] not in ("", "\r", "\n"):
+        notes.append("The last line has no line end; check that the file was not cut short.")
+    return Grid(rows, delimiter in (",", " ", _NONE), unknown)
+
+
+def _delimiter(text: str, options: Options) -> str:
+    """The delimiter under which the top of the file looks most like a table of life data."""
+    tops: dict[str, list[Row]] = {}
+    refused = []
+    for mark in (_NONE, *DELIMITERS.values()):
+        if mark == _NONE or mark in text:
+            tops[mark] = []
+            try:
+                tops[mark].extend(itertools.islice(_rows(text, mark), limits.HEADER_ROWS + 20))
+            except ReadError:  # raised again if this delimiter is chosen
+                refused.append(mark)
+    found = {}
+    for mark, top in tops.items():
+        header = layout.find_header(top, options) if options.header_row != 0 else None
+        if header and _plausible(mark, top, header.position):
+            found[mark] = header[:3]
+    if found:
+        return max(found, key=found.__getitem__)
+    if unread := [mark for mark in refused if not tops[mark]]:
+        return unread[0]
+    lines = [cells[0] for _, cells in tops[_NONE] if not is_blank(cells)]
+    lines = lines[len(lines) // 2 :]
+    for mark in "\t;|":
+        if lines and all(mark in str(line) for line in lines):
+            return mark
+    if not any("," in str(line) for line in lines):
+        return _NONE if all(map(looks_numeric, lines)) or " " not in tops else " "
+    # Lines such as 12,5 are two columns, unless the caller says that commas are decimal marks.
+    return _NONE if options.decimal == "," and all(map(looks_numeric, lines)) else ","
+
+
+def _plausible(mark: str, top: list[Row], position: int) -> bool:
+    cells = top[position][1]
+    if mark == " ":
+        below = next((row for _, row in top[position + 1 :] if not is_blank(row)), [])
+        return 1 < len(cells) == len(below) and not any(m in str(c) for c in cells for m in ",;\t|")
+    if mark != _NONE:
+        return len(cells) > 1
+    name, _, unit = str(cells[0]).rpartition(", ")
+    whole = name if name and headers.time_unit(unit) else str(cells[0])
+    return not any(mark in re.sub(r"\(.*?\)", "", whole[:1000]) for mark in ",;\t|")
+
+
+def _lines(text: str, delimiter: str) -> Iterator[str]:
+    for match in (_LINE if "\n" in text else _BARE_RETURNS).finditer(text):
+        if match.end() - match.start() > limits.LINE_CHARACTERS:
+            raise ReadError(f"a line is longer than {limits.LINE_CHARACTERS:,} characters")
+        line = match[0]
+        yield line.replace("\t", " ").strip(" \r\n") + "\n" if delimiter == " " else line
+    yield _END
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    """Rows numbered as a spreadsheet shows them, where a quoted line break starts no new row."""
+    reader = csv.reader(_lines(text, delimiter), delimiter=delimiter, skipinitialspace=True)
+    number = line = 0
+    try:
+        for number, cells in enumerate(reader, 1):
+            if cells and cells[-1].endswith(_END):
+                if cells == [_END]:
+                    return
+                problem = "a quotation mark is never closed; the file may be cut short"
+                raise ReadError(problem, row=number)
+            if len(cells) > limits.COLUMNS:
+                raise ReadError(f"there are more than {limits.COLUMNS:,} columns", row=number)
+            if reader.line_num > line + 1:
+                _refuse_swallowed_rows(cells, delimiter, number)
+            line = reader.line_num
+            yield cast(Row, (number, cells))
+    except csv.Error:
+        raise ReadError(
+            f"a cell has more than {csv.field_size_limit():,} characters, or a quotation mark is "
+            "never closed",
+            row=number + 1,
+        ) from None
+
+
+def _refuse_swallowed_rows(cells: list[str], delimiter: str, number: int) -> None:
+    """Two stray quotes, such as ditto marks, would turn the rows between them into one cell."""
+    for cell in cells:
+        for line in cell.splitlines()[1:]:
+            parts = line.split(delimiter)
+            if len(parts) >= len(cells) and any(map(looks_numeric, parts)):
+                raise ReadError(
+                    f"a quotation mark takes in the next lines, such as {quote(line)}, which look "
+                    "like data; remove the mark or close it",
+                    row=number,
+                )
