@@ -36,7 +36,7 @@ def test_survivors_take_no_memory():
 
 
 def test_plans_by_name():
-    data = table("run,time,count | 2,5,1 | b,7,2 | 2,6,1 | b,9,0")
+    data = table("run,time,count | 2,5,1 | b,7,2 | 2.0,6,1 | b,9,0")
     first, second = ss.FailureStepPlan(4, [1, 1]), ss.TimeStepPlan(3, [], end_time=8)
     assert data.listed_units == {"2": 2, "b": 2}
     assert data.runs({"b": second, 2: first}) == {

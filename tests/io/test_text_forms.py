@@ -79,6 +79,8 @@ FORMS = {
     "capitals": CLEAN.upper(),
     "wrapped header": with_header('"Time\n(h)",Status,Qty'),
     "units row": with_header("time,status,count\n(h),,"),
+    "units row with dashes": with_header("time,status,count\n[kh],-,-"),
+    "rule under the header": with_header("time,status,count\n----,-,"),
     "joined files": CLEAN.replace("1250", "time,status,count\n1250"),
     "frame index": ",time,status,count\n0,12.5,1,1\n1,980,1,2\n2,1250,1,1\n3,12345.75,0,1200\n",
     "weibull++": "Number in State,State F or S,State End Time (hr),Subset ID\n"
@@ -123,7 +125,14 @@ def test_time_unit(header):
 
 @pytest.mark.parametrize(
     ("header", "unit"),
-    [("Temp (°C)", "C"), ("temperature_k", "K"), ("Stress [deg F]", "F"), ("Voltage kV", "kV")],
+    [
+        ("Temp (°C)", "C"),
+        ("temperature_k", "K"),
+        ("Stress [deg F]", "F"),
+        ("Voltage kV", "kV"),
+        ("kV", "kV"),
+        ('"Oven temp, °C"', "C"),
+    ],
 )
 def test_stress_unit(header, unit):
     data = read(f"time,{header}\n5,20\n".encode("cp1252"))

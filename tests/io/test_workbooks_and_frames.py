@@ -59,6 +59,14 @@ def test_numbers_stored_as_text_and_booleans():
     assert ss.read_data(workbook(Data=rows)) == clean()
 
 
+def test_remarks_beside_the_table():
+    rows = [["time"], [1, None, "seal"], *([t] for t in range(2, 300)), [300, None, None, "lead"]]
+    data = ss.read_data(workbook(Data=rows))
+    assert data.time.tolist() == list(range(1, 301))
+    assert 'Columns not used: "column 3".' in data.notes
+    assert "Not used: cells to the right of the table in row 301." in data.notes
+
+
 def test_several_sheets():
     sheets = {"A": [["time"], [5]], "B": ROWS}
     with pytest.raises(ss.ReadError, match='sheet="A", or sheet="B"'):

@@ -36,6 +36,8 @@ class Grid:
     unknown_code_page: bool = False
     #: Whether the first row is known to be the header.
     named: bool = False
+    #: Whether a row wider than the header just has remarks beside it, as on a worksheet.
+    ragged: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,12 @@ def cell_text(cell: Cell) -> str:
     if text[:1] in ("=", "'") and (match := _KEPT_AS_TEXT.fullmatch(text)):
         return match[match.lastindex or 0].strip()
     return text
+
+
+def run_name(cell: Cell) -> str:
+    """A cell as a run's name. Run 7 stays "7" when a program has saved it as 7.0."""
+    text = " ".join(cell_text(cell).split())
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 def is_blank(cells: Sequence[Cell]) -> bool:

@@ -52,7 +52,7 @@ def decode(data: bytes, given: str | None) -> tuple[str, str, bool]:
                 f"byte {at + 1:,} is not valid in {quote(name)}; the file is damaged or in another "
                 "encoding, so save it again as UTF-8"
             ) from None
-        return data.decode("cp1252", "surrogateescape"), "a one-byte code page", True
+        return data.decode("cp1252", "replace"), "a one-byte code page", True
     return text, (name or "utf-8").upper() + " with a byte-order mark" * bool(marked), False
 
 

@@ -8,6 +8,9 @@ from typing import NamedTuple
 from stepstress import _checks
 from stepstress._errors import StepStressError
 
+#: Invisible, but part of the spelling in Persian, Indic scripts and emoji.
+_JOINERS = "\u200c\u200d"
+
 
 class Fix(NamedTuple):
     """An option, a value for it, and the case in which that value is right."""
@@ -77,7 +80,7 @@ def _spell(fix: Fix, style: str) -> str:
 
 def escape(text: str, limit: int = 40) -> str:
     """Text cut to ``limit`` characters, with nothing in it that a terminal would act on."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
+    shown = "".join(c if c.isprintable() or c in _JOINERS else ascii(c)[1:-1] for c in text[:limit])
     return shown + "..." * (len(text) > limit)
 
 

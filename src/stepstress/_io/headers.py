@@ -65,6 +65,9 @@ ROLES = {
 _ROLE_OF = {name: role for role, names in ROLES.items() for name in names}
 _TIME_WORDS = _names("time, times, hours, hrs, minutes, days, cycles, life, lifetime, ttf")
 
+#: A header with one of these words holds some other time than that since the test began.
+_OTHER_TIMES = _names("between, step, level, log, ln, gap, repair, since, stamp, day, mean, start")
+
 _TIME_UNITS = {
     spelling: unit
     for unit, spellings in {
@@ -106,6 +109,8 @@ class Header(NamedTuple):
         if self.role is not None:
             return self.role == "time"
         words = self.name.split()
+        if not _OTHER_TIMES.isdisjoint(words):
+            return False
         return self.name in ENDS or (len(words) <= 6 and not _TIME_WORDS.isdisjoint(words))
 
 
@@ -125,7 +130,12 @@ def parse_header(text: str) -> Header:
             name = joined
         elif unit is None and (match := _TRAILING.fullmatch(rest)) and known_unit(match[2]):
             name, unit = words(match[1]), match[2]
+    place, _, quantity = name.partition(" ")
+    if place in ("test", "applied", "oven", "chamber") and quantity in ROLES["stress"]:
+        name = quantity
     role = _ROLE_OF.get(name)
+    if role is None and (name in ("kv", "mpa") or _DEGREES.fullmatch(rest)) and known_unit(rest):
+        role, unit = "stress", rest
     if role == "time" and unit and stress_unit(unit) in ("K", "C", "F") and name == "t":
         role = "stress"
     if unit is None and role == "time":

@@ -70,7 +70,10 @@ def parse_row(cells: Sequence[Cell]) -> list[Header]:
 
 def is_unit(cells: Sequence[Cell], position: int) -> bool:
     """Whether the row gives the unit of the time column, as a second line of the header."""
-    named = headers.time_unit(text_at(cells, position)) is not None
+    text = text_at(cells, position)
+    if text.startswith("-"):  # no unit, or a rule under the header
+        return not any(cell_text(cell).strip("- ") for cell in cells)
+    named = headers.time_unit(text) is not None or text[:1] + text[-1:] in ("()", "[]")
     return named and not any(map(looks_numeric, cells))
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from stepstress import _checks
 from stepstress._checks import Bools, Floats
 from stepstress._io import encoding, headers, layout, limits, status
-from stepstress._io.cells import UNCOMPUTED, Column, Grid, cell_text
+from stepstress._io.cells import UNCOMPUTED, Column, Grid, run_name
 from stepstress._io.errors import Fix, ReadError, escape, listing, quote, row_listing
 from stepstress._io.numbers import Numbers, decimal_mark
 from stepstress._io.options import Options
@@ -145,7 +145,7 @@ def _names(table: Table, grid: Grid, options: Options, notes: list[str]) -> NDAr
     if "sample" not in options.columns and len(column.cells) == len(table.rows) > 2:
         # With a name of its own in every row, the column more likely numbers the specimens.
         raise layout.unsure_of(table.headers, table.roles["sample"], table.header_row, "sample")
-    names = [" ".join(cell_text(cell).split()) for cell in column.cells]
+    names = [run_name(cell) for cell in column.cells]
     if len(set(names)) > limits.RUNS:
         raise ReadError(f"there are more than {limits.RUNS:,} runs", column=column.header)
     for i, name in enumerate(names):

@@ -10,7 +10,7 @@ from stepstress import FailureStepPlan, RepairPlan, Sample, TimeStepPlan, _check
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._errors import StepStressError
 from stepstress._io import headers, limits
-from stepstress._io.cells import as_cell, cell_text
+from stepstress._io.cells import as_cell, cell_text, run_name
 from stepstress._io.data import LifeData, Plan
 from stepstress._io.errors import Fix, ReadError, listing, quote
 
@@ -76,7 +76,7 @@ def build(data: LifeData, plan: object, repaired: bool, unit: str | None) -> dic
     unit = _stress_unit(data, plan, unit)
     groups = by_name(data)
     if isinstance(plan, Mapping):
-        plans = {cell_text(as_cell(name)): _plan(item) for name, item in plan.items()}
+        plans = {run_name(as_cell(name)): _plan(item) for name, item in plan.items()}
         if data.sample is None and data.stress is not None and "" not in plans:
             groups = _by_stress(data, data.stress)
         _require_same_runs(groups, plans)

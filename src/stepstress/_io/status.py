@@ -162,4 +162,5 @@ def _unknown(column: Column, codes: list[str], cell: int, meaning: dict[str, boo
         problem,
         Fix("failed", [*failed, code], "if it means failed"),
         Fix("censored", [*censored, code], "if it does not (both, where there are several codes)"),
+        Fix("skip_rows", [column.row_of(cell)], "to leave the row out"),
     )

@@ -17,6 +17,7 @@ from stepstress._io.options import Options
 
 _BLOCK_CELLS = 50_000
 _GLIMPSE = 16
+_SUMMARIES = frozenset({"total", "totals", "grand total", "sum", "summe", "mean", "average"})
 
 
 @dataclass
@@ -49,7 +50,10 @@ def collect(grid: Grid, options: Options, notes: list[str]) -> Table:
         notes.append("There is no header row; columns are called by their position.")
     else:
         number = None if grid.named else top[position][0]
-        row, above = layout.parse_row(top[position][1]), top[:position]
+        names, above = top[position][1], top[:position]
+        if grid.ragged:
+            names = names + [""] * (max(len(cells) for _, cells in top[position:]) - len(names))
+        row = layout.parse_row(names)
         top = top[position + 1 :]
     roles, ignored = layout.assign_roles(row, number, options)
     titles = _titles(above, roles["time"], number, options, notes)
@@ -57,10 +61,11 @@ def collect(grid: Grid, options: Options, notes: list[str]) -> Table:
         notes.append(f"The header is in row {number}.")
         if top and layout.is_unit(top[0][1], roles["time"]):
             notes.append(f"Row {top[0][0]} gives the units.")
-            units = [text_at(top[0][1], i).strip("()[]") for i in range(len(row))]
+            units = [text_at(top[0][1], i).strip("()[]-– ") for i in range(len(row))]
             row = [h._replace(unit=h.unit or u or None) for h, u in zip(row, units, strict=True)]
             top = top[1:]
-    body = _data_rows(itertools.chain(top, grid.rows), row, roles["time"], options, notes)
+    rest = itertools.chain(top, grid.rows)
+    body = _data_rows(rest, row, roles["time"], grid.ragged, options, notes)
     columns, glimpses, rows = _transpose(body, row, roles)
     if len(rows) == 0:
         raise ReadError("there is a header but no rows of data")
@@ -133,16 +138,25 @@ def _titles(
 
 
 def _data_rows(
-    rows: Iterator[Row], header: list[Header], time: int, options: Options, notes: list[str]
+    rows: Iterator[Row],
+    header: list[Header],
+    time: int,
+    ragged: bool,
+    options: Options,
+    notes: list[str],
 ) -> Iterator[Row]:
     """The rows that hold data, each as wide as the header. The others go into the notes."""
     width, skip = len(header), options.skip_rows
     texts = [h.text.casefold() for h in header]
     left_out = {why: array("q") for why in ("as asked", "blank", "comment", "repeated header")}
+    beside = array("q")
     number = last_filled = 0
+    last: list[Cell] = []
     for number, cells in rows:
         if number > limits.ROWS:
             raise too_many_rows()
+        if number * width > limits.CELLS:
+            raise too_many_cells()
         first = cells[time] if time < len(cells) else ""
         if number in skip:
             left_out["as asked"].append(number)
@@ -159,10 +173,19 @@ def _data_rows(
             ]:
                 left_out["repeated header"].append(number)
                 continue
-        if len(cells) != width:
+        if ragged and len(cells) > width:
+            beside.append(number)
+            cells = cells[:width]
+        elif len(cells) != width:
             cells = _fit(cells, width, number)
-        last_filled = number
+        last_filled, last = number, cells
         yield number, cells
+    label = next((text for cell in last if (text := cell_text(cell))), "")
+    if label.casefold().rstrip(":") in _SUMMARIES and "sample" not in options.columns:
+        skipped = Fix("skip_rows", sorted({last_filled, *skip}), "to leave the row out")
+        raise ReadError(f"{quote(label)} marks a summary, not a unit", skipped, row=last_filled)
+    if beside:
+        notes.append(f"Not used: cells to the right of the table in {row_listing(beside)}.")
     if skip and max(skip) > number:
         raise ReadError(f"row {max(skip)} was to be skipped, but the last row is {number}")
     left_out["blank"] = array("q", (row for row in left_out["blank"] if row < last_filled))
@@ -175,6 +198,13 @@ def too_many_rows() -> ReadError:
     return ReadError(
         f"there are more than {limits.ROWS:,} rows, which is the limit; put units that share a "
         "time in one row, with a count column"
+    )
+
+
+def too_many_cells() -> ReadError:
+    return ReadError(
+        f"there are more than {limits.CELLS:,} cells, which is the limit; remove columns that "
+        "are not needed"
     )
 
 

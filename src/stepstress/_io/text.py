@@ -8,7 +8,7 @@ from typing import cast
 
 from stepstress._io import encoding, headers, layout, limits, table
 from stepstress._io.cells import Grid, Row, is_blank
-from stepstress._io.errors import ReadError, quote
+from stepstress._io.errors import Fix, ReadError, quote
 from stepstress._io.numbers import looks_numeric
 from stepstress._io.options import DELIMITERS, Options
 
@@ -68,7 +68,10 @@ def _delimiter(text: str, options: Options) -> str:
         if header and _plausible(mark, top, header.position):
             found[mark] = header[:3]
     if found:
-        return max(found, key=found.__getitem__)
+        best = max(found, key=found.__getitem__)
+        if best == _NONE and options.decimal is None:
+            _refuse_hidden_status(tops[_NONE])
+        return best
     if unread := [mark for mark in refused if not tops[mark]]:
         return unread[0]
     lines = [cells[0] for _, cells in tops[_NONE] if not is_blank(cells)]
@@ -80,6 +83,17 @@ def _delimiter(text: str, options: Options) -> str:
         return _NONE if all(map(looks_numeric, lines)) or " " not in tops else " "
     # Lines such as 12,5 are two columns, unless the caller says that commas are decimal marks.
     return _NONE if options.decimal == "," and all(map(looks_numeric, lines)) else ","
+
+
+def _refuse_hidden_status(top: list[Row]) -> None:
+    """Under a header of one column, lines such as 12,1 and 50,0 may be a time and a status."""
+    lines = [(number, str(cells[0])) for number, cells in top if cells and looks_numeric(cells[0])]
+    if lines and all(line.strip().endswith((",0", ",1")) for _, line in lines):
+        raise ReadError(
+            f"{quote(lines[0][1])} may be a time and a status, which need a header each",
+            Fix("decimal", ",", "if it is one number"),
+            row=lines[0][0],
+        )
 
 
 def _plausible(mark: str, top: list[Row], position: int) -> bool:

@@ -54,7 +54,7 @@ def workbook_grid(data: bytes, options: Options, notes: list[str]) -> Iterator[G
         with _damage_reported():
             sheet = _choose(load(True).worksheets, options, notes)
             formulas = load(False)[sheet.title] if has_formulas else None
-        yield Grid(_rows(sheet, formulas, stale))
+        yield Grid(_rows(sheet, formulas, stale), ragged=True)
 
 
 @contextmanager
@@ -139,6 +139,7 @@ def _rows(sheet: Any, formulas: Any, stale: bool) -> Iterator[Row]:
     """The sheet's rows. ``formulas`` is the same sheet with formulas in place of results."""
     with _damage_reported():
         sheet.reset_dimensions()  # some writers state a size that would cut rows off
+        size = 0
         sources: Any = itertools.repeat(())
         if formulas is not None:
             formulas.reset_dimensions()
@@ -150,4 +151,8 @@ def _rows(sheet: Any, formulas: Any, stale: bool) -> Iterator[Row]:
                 missing = row[i].value is None and row[i].data_type != "str"
                 if cell.data_type == "f" and (missing or (stale and row[i].value == 0)):
                     cells[i] = UNCOMPUTED
+            if (size := size + len(cells)) > limits.CELLS:
+                raise table.too_many_cells()
+            while cells and cells[-1] == "":
+                cells.pop()
             yield number, cells
