@@ -4,6 +4,7 @@ vector_kernels = [
 ]
 
 scalar_kernels = [
+  'clock_law',
   'cpu',
   'totals',
 ]
