@@ -4,6 +4,7 @@ from stepstress._errors import StepStressError, StepStressWarning
 from stepstress._experiment.plans import FailureStepPlan, RepairPlan, TimeStepPlan
 from stepstress._experiment.sample import Sample
 from stepstress._experiment.simulate import simulate
+from stepstress._inference.mle_distribution import mle_distribution
 from stepstress._io.data import LifeData
 from stepstress._io.errors import ReadError
 from stepstress._io.read import read_data
@@ -40,6 +41,7 @@ __all__ = [
     "StepStressWarning",
     "TimeStepPlan",
     "Weibull",
+    "mle_distribution",
     "read_data",
     "simulate",
 ]

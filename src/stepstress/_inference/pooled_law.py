@@ -1,0 +1,255 @@
+"""The joint law of failures D and exposure T on a level where unlike stints are pooled.
+
+Transforms multiply, so each count's density of T comes from a Fourier series. The atoms, where
+every stint ran to its full capacity, are taken out and kept exactly. Everything is on the scale
+on which the rate is 1; another rate only reweights (D, T) by rate**D exp((1 - rate) T).
+"""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from stepstress._checks import Floats
+from stepstress._inference.stints import MAX_COUNT, TIE, Pool, Stint
+
+Complexes: TypeAlias = NDArray[np.complex128]
+
+MAX_STINTS = 500
+MAX_FAILURES = 100_000
+
+_NEGLIGIBLE = 1e-19
+_ROUNDING = 1e-14
+_MOST_CELLS = 1 << 21  # counts times frequencies
+_MOST_WORK = 1 << 27  # cells times stints
+_MOST_FREQUENCIES = 1 << 17
+
+
+class Window(NamedTuple):
+    """The chances of the counts from ``first`` up. Those outside are negligible."""
+
+    first: int
+    chances: Floats
+
+    @classmethod
+    def trimmed(cls, first: int, chances: Floats) -> "Window":
+        kept = np.flatnonzero(chances > _NEGLIGIBLE)
+        if len(kept) == 0:
+            return cls(first, np.zeros(1))
+        return cls(first + int(kept[0]), chances[kept[0] : kept[-1] + 1])
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.chances) - 1
+
+    @property
+    def counts(self) -> Floats:
+        return np.arange(self.first, self.last + 1, dtype=np.float64)
+
+    def plus(self, other: "Window", copies: int) -> "Window":
+        """The law of this count plus independent copies of another."""
+        total = self
+        while True:
+            if copies & 1:
+                total = total._add(other)
+            if not (copies := copies >> 1):
+                return total
+            other = other._add(other)
+
+    def _add(self, other: "Window") -> "Window":
+        return Window.trimmed(self.first + other.first, np.convolve(self.chances, other.chances))
+
+
+class PooledLaw:
+    """A pool's law at rate 1. The series is built, and lengthened, only when it is asked for."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self._parts = []
+        self._window = Window(pool.fixed, np.ones(1))
+        self._atoms = Window(0, np.zeros(1) if pool.fixed else np.ones(1))
+        for stint, copies in pool.stints:
+            chances = special.softmax(stint.log_chances(1.0))
+            self._parts.append(Window.trimmed(0, chances))
+            self._window = self._window.plus(self._parts[-1], copies)
+            whole = chances[: int(min(stint.stop, len(chances))) if stint.repaired else 1]
+            self._atoms = self._atoms.plus(Window.trimmed(0, whole), copies)
+        self._capacity = pool.capacity
+        low, high = self._range()
+        self._origin, self._period = low - (high - low) / 8, 1.25 * (high - low)
+        self._size = 1 << (len(self._window.chances) - 1).bit_length()
+        cells = min(_MOST_CELLS, _MOST_WORK // len(pool.stints))
+        self._most = min(cells // self._size, _MOST_FREQUENCIES)
+        self._least = 1 << math.ceil(math.log2(max(64, 2 * self._period / self._detail())))
+        self._table: Complexes = np.empty((len(self._window.chances), 0), dtype=np.complex128)
+
+    @classmethod
+    def of(cls, pool: Pool) -> "PooledLaw | None":
+        """None if the pool is too large, or spans too many scales, for the series."""
+        failures = sum(min(stint.capacity, stint.most) * copies for stint, copies in pool.stints)
+        units = max(stint.units for stint, _ in pool.stints)
+        if len(pool.stints) > MAX_STINTS or failures > MAX_FAILURES or units > MAX_COUNT:
+            return None
+        law = cls(pool)
+        return law if 4 * law._least <= law._most else None
+
+    def atoms(self, fewest: int, most: int) -> Floats:
+        """The values of T / D that have a chance of their own, for D in a range; ascending."""
+        counts = self._atoms.counts
+        kept = (counts >= fewest) & (counts <= most) & (self._atoms.chances > 0)
+        return self._capacity / counts[kept][::-1]
+
+    def _range(self) -> tuple[float, float]:
+        """Where T lies. Failures are a Poisson process in exposure, which ties T to D."""
+        first, last = self._window.first, self._window.last
+        low = float(special.gammaincinv(first, _NEGLIGIBLE)) if first else 0.0
+        high = float(special.gammainccinv(last + 1, _NEGLIGIBLE))
+        least, worst = 0.0, 0.0  # the least exposure, and the most that one failure can cost
+        for (stint, copies), part in zip(self._pool.stints, self._parts, strict=True):
+            if part.last == stint.stop:
+                worst = max(worst, stint.capacity / stint.stop)
+            elif stint.repaired:
+                least += copies * stint.capacity
+            else:
+                least += copies * (stint.units - part.last) * stint.width
+                worst = max(worst, stint.width)
+        low = max(low, least, self._capacity - (last - self._pool.fixed) * worst)
+        spare = special.gammainccinv(self._pool.fixed, _NEGLIGIBLE) if self._pool.fixed else 0.0
+        high = min(high, self._capacity + float(spare))
+        return (low, high) if high > low else (0.0, high)  # only atoms: any period will do
+
+    def _detail(self) -> float:
+        """The finest scale on which the density of T can vary, leaving its kinks aside."""
+        blurs, widths = [math.sqrt(self._pool.fixed)], [self._period]
+        for (stint, copies), part in zip(self._pool.stints, self._parts, strict=True):
+            width = min(stint.width, 1.0)
+            if not stint.repaired:
+                blurs.append(width * math.sqrt(part.first * copies))
+            if part.last == stint.stop or (part.last and not stint.repaired):
+                widths.append(width)
+        return max(*blurs, min(widths))
+
+    def _transform(self, omega: Floats) -> Complexes:
+        """E[exp(i omega (T - origin)); D = d] without the atoms, one row a count of the window."""
+        gamma = 1 / (1 - 1j * omega.astype(np.complex128))
+        product = np.ones((self._size, len(omega)), dtype=np.complex128)
+        for (stint, copies), part in zip(self._pool.stints, self._parts, strict=True):
+            terms = _stint_transform(stint, part, omega, gamma)
+            factor = np.fft.fft(terms[: self._size], self._size, axis=0)
+            for start in range(self._size, len(terms), self._size):
+                factor += np.fft.fft(terms[start : start + self._size], self._size, axis=0)
+            product *= factor if copies == 1 else factor**copies
+        parts = zip(self._pool.stints, self._parts, strict=True)
+        offset = self._pool.fixed + sum(copies * part.first for (_, copies), part in parts)
+        rows = (np.arange(self._window.first, self._window.last + 1) - offset) % self._size
+        table: Complexes = np.fft.ifft(product, axis=0)[rows]
+        table *= gamma**self._pool.fixed * np.exp(-1j * omega * self._origin)
+        if self._atoms.chances.any():
+            inside = self._atoms.counts <= self._window.last
+            rows = self._atoms.counts[inside].astype(np.int64) - self._window.first
+            phase = np.exp(1j * omega * (self._capacity - self._origin))
+            table[rows] -= np.outer(self._atoms.chances[inside], phase)
+        return table
+
+    def _coefficients(self, terms: int) -> Complexes:
+        table = self._table
+        if table.shape[1] < terms:
+            omega = 2 * math.pi / self._period * np.arange(table.shape[1], terms, dtype=np.float64)
+            table = self._table = np.hstack([table, self._transform(omega)])
+        return table[:, :terms]
+
+    def cut(
+        self, value: float, *, counts: tuple[float, float] = (0, math.inf), tolerance: float = 1e-10
+    ) -> "PooledCut":
+        """The law of the given counts, split at T / D = value, with as many terms as that needs."""
+        terms = self._least
+        while True:
+            cut = PooledCut(self, value, counts, terms)
+            if 2 * terms > self._most or cut.side(1.0, False, True)[1] <= tolerance:
+                return cut
+            terms *= 2
+
+
+class PooledCut:
+    """The chances that T / D lies on either side of a value."""
+
+    def __init__(self, law: PooledLaw, value: float, counts: tuple[float, float], terms: int):
+        self._law, self._value = law, value
+        every = law._window.counts
+        kept = (every >= max(counts[0], 1)) & (every <= counts[1])
+        self._counts = every[kept]
+        self._table = law._coefficients(terms)[kept]
+        self._omega = 2 * math.pi / law._period * np.arange(terms)
+        self._points = np.clip(self._counts * value - law._origin, 0, law._period)
+        self._shifted = self._table.copy()
+        inside = (self._points > 0) & (self._points < law._period)
+        self._shifted[inside] *= np.exp(-1j * np.outer(self._points[inside], self._omega))
+        every = law._atoms.counts
+        kept = (every >= counts[0]) & (every <= counts[1])
+        self._atom_counts, self._atom_chances = every[kept], law._atoms.chances[kept]
+        # One column is the answer; the other, from half the terms, measures its error.
+        shares = np.arange(terms)[:, np.newaxis] / [terms, terms / 2]
+        if np.abs(self._table[:, terms // 2 :]).max(initial=0) < _ROUNDING:
+            self._filters = (shares < 1).astype(np.float64)
+        else:
+            self._filters = 2 * _taper(shares) - _taper(2 * shares)
+
+    def side(self, rate: float, upper: bool, closed: bool) -> tuple[float, float]:
+        """The chance of the upper or the lower side, and a measure of its error.
+
+        ``closed`` counts an atom at the value in. A rate other than 1 needs a value of 1, and
+        must make the side less likely: the weights on it are then at most 1.
+        """
+        law, growth, log_rate = self._law, 1 - rate, math.log(rate)
+        edge = law._period if upper else 0.0
+        lengths = np.abs(self._points - edge)
+
+        def weights(points: Floats | float) -> Floats:
+            logs = self._counts * log_rate + growth * (law._origin + points)
+            return np.exp(np.where(lengths > 0, logs, -np.inf))
+
+        near = weights(self._points)
+        level = (near * lengths * special.exprel(-abs(growth) * lengths)) @ self._table[:, 0].real
+        waves = (near @ self._shifted - weights(edge) @ self._table)[1:]
+        filtered = (waves / (growth - 1j * self._omega[1:])).real @ self._filters[1:]
+        full, half = (level + (-2 if upper else 2) * filtered) / law._period
+        slack = 1 + (TIE if closed == upper else -TIE)
+        chosen = (law._capacity * slack > self._atom_counts * self._value) == upper
+        logs = self._atom_counts[chosen] * log_rate + growth * law._capacity
+        atoms = self._atom_chances[chosen] @ np.exp(logs)
+        return float(full + atoms), abs(full - half) + _ROUNDING * math.exp(growth + log_rate)
+
+
+def _taper(shares: Floats) -> Floats:
+    """A smooth filter, which confines the error of a series to the neighbourhood of a kink.
+
+    On the kink itself the error is inversely proportional to the number of terms, and cancels in
+    2 taper(u) - taper(2 u).
+    """
+    result: Floats = 0.5 * special.erfc(14 * (shares - 0.62))
+    return result
+
+
+def _stint_transform(stint: Stint, part: Window, omega: Floats, gamma: Complexes) -> Complexes:
+    """E[exp(i omega T); D = d], one row a count of the window. ``gamma`` is 1 / (1 - i omega)."""
+    terms = np.empty((len(part.chances), len(omega)), dtype=np.complex128)
+    terms[0] = np.exp(
+        1j * omega * (stint.capacity - (0 if stint.repaired else part.first * stint.width))
+    )
+    step = np.ones_like(gamma)
+    if not stint.repaired:
+        failed = gamma * np.expm1((1j * omega - 1) * stint.width) / math.expm1(-stint.width)
+        terms[0] *= failed**part.first
+        step = failed * np.exp(-1j * omega * stint.width)
+    terms[1:] = step
+    np.cumprod(terms, axis=0, out=terms)
+    terms *= part.chances[:, np.newaxis]
+    if part.last == stint.stop:
+        # Had the runs that the clock ended gone on, the exposure to the stop would be gamma.
+        ended = np.zeros_like(gamma)
+        for row in terms[:-1]:
+            ended = (ended + row) * gamma
+        terms[-1] = gamma**part.last - ended
+    return terms
