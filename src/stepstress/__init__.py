@@ -4,7 +4,13 @@ from stepstress._errors import StepStressError, StepStressWarning
 from stepstress._experiment.plans import FailureStepPlan, RepairPlan, TimeStepPlan
 from stepstress._experiment.sample import Sample
 from stepstress._experiment.simulate import simulate
+from stepstress._inference.bootstrap import Bootstrap, BootstrapEstimate
+from stepstress._inference.estimate import Estimate, Interval
+from stepstress._inference.fit import Fit, fit
+from stepstress._inference.link_tests import link_test, rate_test
 from stepstress._inference.mle_distribution import mle_distribution
+from stepstress._inference.null_distribution import NullDistribution, null_distribution
+from stepstress._inference.verdicts import HypothesisTest
 from stepstress._io.data import LifeData
 from stepstress._io.errors import ReadError
 from stepstress._io.read import read_data
@@ -22,18 +28,25 @@ from stepstress._models.scale_families import Exponential, Loglogistic, Lognorma
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bootstrap",
+    "BootstrapEstimate",
     "BurrXII",
+    "Estimate",
     "Exponential",
     "ExponentiatedPower",
     "FailureStepPlan",
+    "Fit",
     "GaverAcar",
     "Gompertz",
     "Hjorth",
+    "HypothesisTest",
+    "Interval",
     "LifeData",
     "Loglogistic",
     "Lognormal",
     "Lomax",
     "ModifiedWeibull",
+    "NullDistribution",
     "ReadError",
     "RepairPlan",
     "Sample",
@@ -41,7 +54,11 @@ __all__ = [
     "StepStressWarning",
     "TimeStepPlan",
     "Weibull",
+    "fit",
+    "link_test",
     "mle_distribution",
+    "null_distribution",
+    "rate_test",
     "read_data",
     "simulate",
 ]

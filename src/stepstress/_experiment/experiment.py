@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stepstress._checks import Floats, Ints
+from stepstress._checks import Bools, Floats, Ints
 from stepstress._errors import StepStressError
 from stepstress._experiment.levels import Levels
 from stepstress._experiment.sample import Sample
@@ -24,6 +24,11 @@ class Totals(Frozen):
     failures: Ints
     exposure: Floats
     log_hazard: float
+
+    @cached_property
+    def columns(self) -> tuple[Floats, Floats]:
+        """Failures and exposure as the kernels take them: one replicate, as a column."""
+        return self.failures.astype(np.float64)[:, np.newaxis], self.exposure[:, np.newaxis]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +75,15 @@ class Experiment(Frozen):
     def fixed_failures(self) -> bool:
         """Whether the plans fix every level's failures, so that rate * exposure is gamma."""
         return all(s.plan._fixed_failures(s._withdrawals) is not None for s in self.samples)
+
+    @cached_property
+    def visited(self) -> Bools:
+        """The levels that some plan can reach; the others are skipped by design."""
+        visited = np.zeros(len(self.levels), dtype=bool)
+        for sample, levels in self:
+            failures = sample.plan._fixed_failures(sample._withdrawals)
+            visited[levels if failures is None else levels[failures > 0]] = True
+        return visited
 
     @cached_property
     def fixed_total(self) -> bool:

@@ -81,6 +81,15 @@ class Levels(Frozen):
             _checks.require(found, stress, "stress", rule)
         return index
 
+    def one_each(self, values: Floats, name: str) -> Floats:
+        """An argument that must have one value a level."""
+        if len(values) != len(self):
+            raise StepStressError(
+                f"{name} has {len(values)} values, but there are {len(self)} levels; give one a "
+                "level, in ascending stress"
+            )
+        return values
+
     def name(self, level: int) -> str:
         """A level as messages call it."""
         if not self.has_stress:

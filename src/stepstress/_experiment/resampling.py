@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from stepstress._checks import Floats, Ints
-from stepstress._experiment.chunks import State
+from stepstress._experiment.chunks import Job, State
 from stepstress._experiment.experiment import Experiment
 from stepstress._experiment.plans import ClockPlan
 from stepstress._kernels import draws
@@ -38,24 +39,27 @@ class Schedule:
         leaving = np.bincount(ends.searchsorted(withdrawn), minlength=len(ends))
         return cls(plan, runs, levels, np.where(np.isnan(widths), 0, widths), leaving.astype(float))
 
-    @property
-    def _independent(self) -> bool:
-        """Whether no unit's fate depends on another's."""
-        plan = self.plan
-        return not plan._repaired and plan._stop_count >= plan._units and not self.withdrawn.any()
+    def _costs(self, rates: Floats) -> tuple[float, float]:
+        """Of one run, in gamma draws: unit by unit (if units are independent), and failure by
+        failure."""
+        plan, segments = self.plan, len(self.levels)
+        hazard = float((rates[self.levels] * self.widths).sum())
+        failures = hazard if plan._repaired else -plan._units * math.expm1(-hazard)
+        failures = min(failures, plan._stop_count)
+        stepwise = failures + 2.5 * math.sqrt(failures * segments) + 2 * segments
+        if plan._repaired or plan._stop_count < plan._units or self.withdrawn.any():
+            return math.inf, stepwise
+        return plan._units * (1 + segments) / 10, stepwise
 
     def work(self, rates: Floats) -> float:
         """The cost of one replicate, in gamma draws."""
-        plan, segments = self.plan, len(self.levels)
-        if self._independent:
-            return self.runs * plan._units * (1 + segments) / 10
-        most = float(rates[self.levels] @ self.widths) if plan._repaired else plan._units
-        return self.runs * (min(most, plan._stop_count) + 4 * segments)
+        return self.runs * min(self._costs(rates))
 
     def add(self, state: State, rates: Floats, failures: Floats, exposure: Floats) -> None:
         plan = self.plan
         segments = self.levels, self.widths, rates[self.levels]
-        if self._independent:
+        unitwise, stepwise = self._costs(rates)
+        if unitwise < stepwise:
             draws.add_units(state, self.runs * plan._units, *segments, failures, exposure)
             return
         runs, units, stop = self.runs, plan._units, plan._stop_count
@@ -110,3 +114,18 @@ class TotalsLaw:
             for schedule in self.schedules:
                 schedule.add(state, rates, failures, exposure)
         return failures, exposure
+
+
+@dataclass(frozen=True)
+class TotalsJob(Job):
+    """Base of the jobs that start from level totals drawn at these rates."""
+
+    law: TotalsLaw
+    rates: Floats
+
+    @cached_property
+    def work(self) -> float:
+        return self.law.work(self.rates)
+
+    def draw(self, state: State, size: int) -> tuple[Floats, Floats]:
+        return self.law.draw(state, self.rates, size)

@@ -27,5 +27,9 @@ def load(kernel: str, instruction_set: str = SIMD) -> ModuleType:
 
 if TYPE_CHECKING:
     from . import draws as draws
+    from . import linear_link as linear_link
+    from . import log_link as log_link
 else:
     draws = load("draws")
+    linear_link = load("linear_link")
+    log_link = load("log_link")

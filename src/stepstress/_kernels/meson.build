@@ -1,11 +1,14 @@
 # Kernels whose loops run across replicates are compiled once an instruction set.
 vector_kernels = [
   'draws',
+  'linear_link',
+  'log_link',
 ]
 
 scalar_kernels = [
   'clock_law',
   'cpu',
+  'isotonic',
   'totals',
 ]
 

@@ -46,6 +46,23 @@ class Link:
         names = ("intercept",) * self.has_intercept + ("slope",)
         return (*names, self.life_slope) if self.life_slope else names
 
+    def require_levels(self, levels: int) -> None:
+        if levels < self.n_parameters:
+            raise StepStressError(
+                f"the {self.name} link has {self.n_parameters} parameters, but there is only "
+                f"{levels} stress level; add runs at another stress, or use link=None"
+            )
+
+    def test_df(self, levels: int) -> int:
+        """The degrees of freedom of a test against a free rate on each of so many levels."""
+        if levels <= self.n_parameters:
+            raise StepStressError(
+                f"a test of the {self.name} link needs at least {self.n_parameters + 1} stress "
+                f"levels with data, and there {'is' if levels == 1 else 'are'} {levels}: so few "
+                "always fit it; add runs at another stress"
+            )
+        return levels - self.n_parameters
+
     def covariate(self, stress: Floats) -> Floats:
         """Increases with stress, and refuses a stress at which the law has no meaning."""
         return stress

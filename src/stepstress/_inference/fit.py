@@ -1,0 +1,277 @@
+"""Fitting a model, and the result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from stepstress import _checks
+from stepstress._checks import Floats, Ints
+from stepstress._errors import warn
+from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers
+from stepstress._experiment.experiment import Experiment, Samples
+from stepstress._experiment.levels import Levels
+from stepstress._experiment.sample import Sample
+from stepstress._inference.bootstrap import Bootstrap
+from stepstress._inference.estimate import Estimate
+from stepstress._inference.questions import Question, Questions
+from stepstress._inference.solution import Solution
+from stepstress._inference.totals_solution import TotalsSolution
+from stepstress._models.baseline import Baseline
+from stepstress._models.links import resolve_link
+from stepstress._records import Record, Tabular, plain, show, text_table
+
+
+def fit(
+    samples: Samples,
+    *,
+    baseline: object = None,
+    link: str | None = None,
+    model: str | None = None,
+    ordered: bool = False,
+) -> "Fit":
+    """Fit rates, and any unknown shape, by maximum likelihood.
+
+    Parameters
+    ----------
+    samples : Sample or sequence of Sample
+        Any mix of plans. Levels are pooled by stress, or by position if no stress is given.
+    baseline : baseline or sequence of them, optional
+        Exponential by default. A sequence gives each level its own, in ascending stress.
+    link : str, optional
+        ``"constant"``, ``"proportional"``, ``"linear"``, ``"log_proportional"``,
+        ``"log_linear"``, ``"inverse_power"``, ``"arrhenius"`` or ``"eyring"``. By default each
+        level has a free rate, and nothing can be said about other stresses.
+    model : {"proportional_hazards", "cumulative_exposure"}, optional
+        Whether stress multiplies the hazard or speeds up the clock. Needed where the two differ.
+    ordered : bool, default False
+        Keep the rates from falling as stress rises.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    StepStressError
+        If the data cannot identify the model. The message names the cause.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> plan = ss.FailureStepPlan(n=12, failures=[3, 3, 3], stress=[1, 2, 3])
+    >>> sample = ss.Sample(plan, [12, 31, 47, 58, 66, 71, 73.5, 75, 76])
+    >>> ss.fit(sample).exposure
+    array([513. , 198. ,  26.5])
+    >>> round(ss.fit(sample, link="log_linear").mean_life(stress=0).value, 2)
+    927.47
+    """
+    experiment = Experiment.of(samples, baseline, model)
+    solution = solve(experiment, link, _checks.flag(ordered, "ordered"))
+    for caution in solution.cautions:
+        warn(caution)
+    return Fit(solution)
+
+
+def solve(experiment: Experiment, link: str | None, ordered: bool) -> Solution:
+    """Maximise the likelihood by the route that the data and the baseline call for."""
+    levels = experiment.levels
+    law = None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
+    experiment.require_totals("fit")
+    return TotalsSolution.solve(experiment, law, ordered)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Tabular, Questions[Estimate]):
+    """A fitted model, from `fit`. Arrays have one value a level, in ascending stress.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> plan = ss.FailureStepPlan(n=12, failures=[3, 3, 3], stress=[1, 2, 3])
+    >>> sample = ss.Sample(plan, [12, 31, 47, 58, 66, 71, 73.5, 75, 76])
+    >>> ss.fit(sample).mean_life()
+    quantity   stress    value  standard error
+    mean_life       1      171         98.7269
+    mean_life       2       66         38.1051
+    mean_life       3  8.83333         5.09993
+    """
+
+    _solution: Solution
+
+    @property
+    def samples(self) -> tuple[Sample, ...]:
+        """The data."""
+        return self._solution.experiment.samples
+
+    @property
+    def baseline(self) -> Baseline | tuple[Baseline, ...]:
+        """The baseline as it was given; `parameter` has any estimated shape."""
+        lifetimes = self._solution.experiment.lifetimes
+        return lifetimes.common or lifetimes.baselines
+
+    @property
+    def model(self) -> str:
+        """``"proportional_hazards"`` or ``"cumulative_exposure"``."""
+        return self._solution.experiment.lifetimes.model
+
+    @property
+    def link(self) -> str | None:
+        """The link's name."""
+        return self._solution.link.name if self._solution.link else None
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the rates were kept from falling."""
+        return self._solution.ordered
+
+    @property
+    def stress(self) -> Floats | None:
+        """Each level's stress, or None if the plans give none."""
+        return self._levels.stress
+
+    @property
+    def stress_unit(self) -> str | None:
+        """The plans' unit of stress."""
+        return self._levels.stress_unit
+
+    @property
+    def failures(self) -> Ints:
+        """Failures on each level."""
+        return self._solution.failures
+
+    @property
+    def exposure(self) -> Floats:
+        """Growth of the baseline's cumulative hazard on each level, summed over units.
+
+        With the exponential baseline, an estimated shape, cumulative exposure or inspection data,
+        it is the total time on test.
+        """
+        return self._solution.exposure
+
+    @property
+    def blocks(self) -> Ints | None:
+        """With ``ordered=True`` and no link, the block into which each level is pooled."""
+        return self._solution.blocks
+
+    @property
+    def log_likelihood(self) -> float:
+        """The maximum, on the scale of time and with no combinatorial constant."""
+        return self._solution.log_likelihood
+
+    @property
+    def n_parameters(self) -> int:
+        """How many parameters were estimated; levels pooled by ``ordered`` count once."""
+        return self._solution.n_parameters
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * (self.n_parameters - self.log_likelihood)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What `fit` warned of."""
+        return self._solution.cautions
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names that `parameter` accepts."""
+        return self._solution.parameter_names
+
+    @property
+    def _levels(self) -> Levels:
+        return self._solution.experiment.levels
+
+    def _estimate(self, question: Question) -> Estimate:
+        return Estimate(question, self._solution.answer(question))
+
+    def bootstrap(
+        self,
+        n_resamples: int = 9999,
+        *,
+        rng: Seed = None,
+        workers: Workers = 1,
+        progress: Progress | None = None,
+    ) -> Bootstrap:
+        """Simulate the fitted model under the samples' own plans, and refit each resample.
+
+        Parameters
+        ----------
+        n_resamples : int, default 9999
+        rng : int or numpy.random.Generator, optional
+        workers : int or concurrent.futures.Executor, default 1
+            Threads, -1 for all cores, or an executor. The result does not depend on it.
+        progress : callable, optional
+            Called now and then as ``progress(done, total)``.
+
+        Returns
+        -------
+        Bootstrap
+        """
+        return Bootstrap._run(self._solution, MonteCarlo.of(n_resamples, rng, workers, progress))
+
+    def to_records(self) -> list[Record]:
+        """One row a level: stress, failures, exposure, rate and mean life."""
+        columns: dict[str, Any] = {"failures": self.failures, "exposure": self.exposure}
+        columns |= {"rate": self.rate().value, "mean_life": self.mean_life().value}
+        if self.blocks is not None:
+            columns["block"] = self.blocks
+        rows = self.rate()._question.records(**columns)
+        return [{key: row[key] for key in row if key != "quantity"} for row in rows]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit as plain values that JSON can hold; NaN and infinities become None."""
+        parameters = {name: self.parameter(name) for name in self.parameter_names}
+        result: dict[str, Any] = plain(
+            {
+                "baseline": ", ".join(map(repr, self._solution.experiment.lifetimes.baselines)),
+                "model": self.model,
+                "link": self.link,
+                "ordered": self.ordered,
+                "stress_unit": self.stress_unit,
+                "levels": self.to_records(),
+                "parameters": {
+                    name: {"value": estimate.value, "standard_error": estimate.standard_error}
+                    for name, estimate in parameters.items()
+                },
+                "log_likelihood": self.log_likelihood,
+                "aic": self.aic,
+                "warnings": self.warnings,
+            }
+        )
+        return result
+
+    def summary(self, confidence_level: float = 0.95) -> str:
+        """The model, each level's mean life and the parameters, with their intervals, as text."""
+
+        def with_bounds(rows: list[Record], estimate: Estimate) -> list[Record]:
+            bounds = estimate.confidence_interval(confidence_level).to_records()
+            return [
+                row | {"low": bound["low"], "high": bound["high"], "interval": bound["method"]}
+                for row, bound in zip(rows, bounds, strict=True)
+            ]
+
+        parameters = [
+            with_bounds([{"parameter": name, "value": estimate.value}], estimate)[0]
+            for name in self.parameter_names
+            for estimate in [self.parameter(name)]
+        ]
+        parts = [
+            self._heading(),
+            f"Mean life and parameters, with {100 * confidence_level:g}% intervals:",
+            text_table(with_bounds(self.to_records(), self.mean_life())),
+            text_table(parameters),
+            *(f"Warning: {caution}" for caution in self.warnings),
+        ]
+        return "\n\n".join(part for part in parts if part)
+
+    def _heading(self) -> str:
+        link = self._solution.link
+        rates = f"{link.name} link ({link.formula})" if link else "a free rate a level"
+        return (
+            f"Fit: {self._solution.experiment.lifetimes}; {rates}{', ordered' * self.ordered}\n"
+            f"{self.failures.sum():,} failures, log-likelihood {show(self.log_likelihood)}, "
+            f"AIC {show(self.aic)}"
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{text_table(self.to_records())}"

@@ -1,0 +1,56 @@
+"""Roots of monotone functions, with the bracket found on the way."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stepstress._checks import Floats
+
+_DOUBLINGS = 60
+
+
+def solve_increasing(
+    function: Callable[[float], float],
+    start: float,
+    step: float,
+    limits: tuple[float, float] = (-math.inf, math.inf),
+    tolerance: float = 1e-13,
+) -> float:
+    """Where a non-decreasing function crosses zero, searching outward from ``start``.
+
+    ``step`` is the scale of the distance, and ``tolerance`` is in units of it. Returns the limit
+    on that side if the function never crosses. The function may be infinite far out.
+    """
+    from scipy.optimize import brentq
+
+    seen: dict[float, float] = {}
+
+    def value(x: float) -> float:
+        if x not in seen:
+            seen[x] = max(min(function(x), 1e100), -1e100)
+        return seen[x]
+
+    if value(start) == 0:
+        return start
+    sign = -math.copysign(1.0, value(start))
+    limit = limits[sign > 0]
+    near = start
+    for doubling in range(_DOUBLINGS):
+        far = start + sign * step * 2.0**doubling
+        far = min(far, limit) if sign > 0 else max(far, limit)
+        if sign * value(far) >= 0:
+            return float(brentq(value, near, far, xtol=tolerance * step, maxiter=500))
+        if far == limit:
+            break
+        near = far
+    return limit
+
+
+def bisect_decreasing(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """Elementwise, where a decreasing function crosses zero in [low, high], or the nearer end."""
+    for _ in range(56):
+        middle = 0.5 * (low + high)
+        above = function(middle) > 0
+        low, high = np.where(above, middle, low), np.where(above, high, middle)
+    return 0.5 * (low + high)

@@ -1,0 +1,161 @@
+"""One number asked of a fit, on a working scale, with every way to bound it.
+
+Whatever the model, a question comes down to a `Scalar` and a monotone map to the user's scale.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from stepstress._checks import Floats
+from stepstress._experiment.chunks import MonteCarlo
+from stepstress._inference.roots import solve_increasing
+
+EXACT = "exact"
+CALIBRATED = "calibrated"
+LIKELIHOOD_RATIO = "likelihood_ratio"
+WALD = "wald"
+
+#: The fixed stream of the calibrated method, which must give the same answer on every call.
+CALIBRATION = MonteCarlo(16_384, (1, 2, 3))
+_FEWEST_ROOTS = 200
+
+
+class Pivot(Protocol):
+    """The source of exact bounds."""
+
+    def bound(self, tail: float, upper: bool) -> float:
+        """A bound that misses with probability at most ``tail``; infinite if there is none."""
+
+
+class Scalar(ABC):
+    """Subclasses are frozen dataclasses."""
+
+    @property
+    @abstractmethod
+    def value(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def error(self) -> float:
+        """The large-sample standard error."""
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The values that the model allows."""
+        return -math.inf, math.inf
+
+    @property
+    def pivot(self) -> Pivot | None:
+        return None
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The interval methods that apply, the default first."""
+        return (EXACT,) * (self.pivot is not None) + (CALIBRATED, LIKELIHOOD_RATIO, WALD)
+
+    @property
+    def plentiful(self) -> bool:
+        """Whether failures are so many that calibration would add more noise than it removes."""
+        return False
+
+    @abstractmethod
+    def likelihood_drop(self, value: float) -> float:
+        """How far the log-likelihood's maximum falls when the scalar is held at ``value``."""
+
+    @abstractmethod
+    def simulated_roots(self, value: float) -> Floats:
+        """`signed_root` at ``value`` in resamples from the best fit that has that value.
+
+        The resamples are those of `CALIBRATION`; NaN marks one with no estimate.
+        """
+
+    @abstractmethod
+    def resampled(self, table: Floats) -> tuple[Floats, Floats]:
+        """Its value and standard error in each column of the solution's bootstrap table.
+
+        An error that is the same in every column may have length 1.
+        """
+
+    @abstractmethod
+    def acceleration(self) -> float:
+        """Efron's BCa constant: a sixth of the score's skewness in the least favourable family."""
+
+    def signed_root(self, value: float) -> float:
+        """The signed root of the likelihood ratio; it falls as ``value`` rises."""
+        return math.copysign(math.sqrt(2 * max(self.likelihood_drop(value), 0)), self.value - value)
+
+    def bound(self, method: str, tail: float, upper: bool) -> float:
+        """A one-sided bound that should miss with probability ``tail``."""
+        if method == EXACT:
+            assert self.pivot is not None
+            return self.pivot.bound(tail, upper)
+        root = float(special.ndtri(tail)) * (1 if upper else -1)
+        if method == WALD:
+            low, high = self.limits
+            return min(max(self.value - root * self.error, low), high)
+        bound = self._where_root_is(root)
+        if method == LIKELIHOOD_RATIO or self.plentiful:
+            return bound
+        # The signed root is close to normal, but not to standard normal. Its mean and spread are
+        # simulated where they matter, at the uncorrected bound.
+        for place in (bound, self.value):
+            roots = self.simulated_roots(place) if math.isfinite(place) else np.empty(0)
+            roots = roots[np.isfinite(roots)]
+            if len(roots) >= _FEWEST_ROOTS:
+                return self._where_root_is(float(roots.mean() + root * roots.std()))
+        return self.limits[upper]
+
+    def _where_root_is(self, root: float) -> float:
+        step = 1.25 * self.error * max(abs(root), 0.1)
+        return solve_increasing(
+            lambda value: root - self.signed_root(value) if value != self.value else root,
+            self.value,
+            step,
+            self.limits,
+            tolerance=1e-11,
+        )
+
+
+@dataclass(frozen=True)
+class Fixed(Scalar):
+    """A number that the model sets, whatever the data; or NaN, for one that the data omit."""
+
+    number: float
+
+    @property
+    def value(self) -> float:
+        return self.number
+
+    @property
+    def error(self) -> float:
+        return 0.0 * self.number
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return EXACT, CALIBRATED, LIKELIHOOD_RATIO, WALD
+
+    def bound(self, method: str, tail: float, upper: bool) -> float:
+        return self.limits[upper] if math.isnan(self.number) else self.number
+
+    def likelihood_drop(self, value: float) -> float:
+        return 0.0 if value == self.number or math.isnan(self.number) else math.inf
+
+    def simulated_roots(self, value: float) -> Floats:
+        return np.zeros(CALIBRATION.size)
+
+    def resampled(self, table: Floats) -> tuple[Floats, Floats]:
+        return np.full(table.shape[1], self.number), np.array([self.error])
+
+    def acceleration(self) -> float:
+        return 0.0
+
+
+def sixth_of_skewness(scores: Floats) -> float:
+    """`Scalar.acceleration` from simulated scores."""
+    centred = scores - scores.mean()
+    return float((centred**3).mean() / (6 * (centred**2).mean() ** 1.5))

@@ -1,0 +1,66 @@
+"""What `Fit` needs from a maximised likelihood, whichever model it belongs to."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from stepstress._checks import Floats, Ints
+from stepstress._experiment.chunks import Job
+from stepstress._experiment.experiment import Experiment
+from stepstress._inference.answers import Answer
+from stepstress._inference.questions import Question
+from stepstress._models.links import Link
+from stepstress._records import Frozen
+
+_PLENTY = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Frozen, ABC):
+    experiment: Experiment
+    link: Link | None
+    ordered: bool
+
+    @property
+    @abstractmethod
+    def failures(self) -> Ints: ...
+
+    @property
+    @abstractmethod
+    def exposure(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def log_likelihood(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def n_parameters(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def parameter_names(self) -> tuple[str, ...]: ...
+
+    @property
+    @abstractmethod
+    def cautions(self) -> tuple[str, ...]:
+        """What the user must be warned of."""
+
+    @property
+    def blocks(self) -> Ints | None:
+        """Under an order restriction on free rates, the block into which each level is pooled."""
+        return None
+
+    @property
+    def plentiful(self) -> bool:
+        """See `Scalar.plentiful`. The signed root's bias is about 1 / (3 sqrt(failures))."""
+        failures = self.failures
+        if self.link is None:
+            return not self.ordered and int(failures.min()) >= _PLENTY
+        return int(failures.sum() - self.link.has_slope * failures.max()) >= _PLENTY
+
+    @abstractmethod
+    def answer(self, question: Question) -> Answer: ...
+
+    @abstractmethod
+    def refits(self) -> Job:
+        """Simulate and refit. A column that starts with NaN is a resample with no estimate."""

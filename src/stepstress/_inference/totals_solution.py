@@ -1,0 +1,301 @@
+"""The fit of a rate model to the level totals, and the answers that follow from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._errors import StepStressError
+from stepstress._experiment.chunks import Job, MonteCarlo, State
+from stepstress._experiment.experiment import Experiment
+from stepstress._experiment.levels import Levels
+from stepstress._experiment.resampling import TotalsJob, TotalsLaw
+from stepstress._inference.answers import Answer, Exp
+from stepstress._inference.free_rates import FreeRates, LevelRate, OrderedRates
+from stepstress._inference.known_life import KnownLife
+from stepstress._inference.linear_rates import LinearLink
+from stepstress._inference.linked_rates import LinkedRates, LogLink
+from stepstress._inference.questions import Question
+from stepstress._inference.rate_model import Functional, RateModel, log_likelihood
+from stepstress._inference.scalars import (
+    CALIBRATED,
+    CALIBRATION,
+    EXACT,
+    LIKELIHOOD_RATIO,
+    Fixed,
+    Pivot,
+    Scalar,
+    sixth_of_skewness,
+)
+from stepstress._inference.solution import Solution
+from stepstress._models.links import Link
+
+_SKEWNESS = MonteCarlo(32_768, CALIBRATION.key)
+
+
+def linked_rates(
+    levels: Levels,
+    link: Link,
+    visited: Bools,
+    *,
+    power: float = 1.0,
+    ordered: bool = False,
+    fixed: Floats | None = None,
+    unit: float = 1.0,
+) -> LinkedRates:
+    """The rate model of a link; the arguments are its fields."""
+    link.require_levels(int(visited.sum()))
+    if link.log_scale:
+        return LogLink(levels, link, visited, power, ordered, fixed)
+    return LinearLink(levels, link, visited, power, ordered, fixed, unit)
+
+
+@dataclass(frozen=True, eq=False)
+class TotalsSolution(Solution):
+    model: RateModel
+    #: The model's table for the observed totals.
+    estimate: Floats
+
+    @classmethod
+    def solve(cls, experiment: Experiment, link: Link | None, ordered: bool) -> "TotalsSolution":
+        """Call `cautions` next: it refuses data that have no estimate."""
+        levels, totals = experiment.levels, experiment.totals
+        fixed = totals.failures.astype(np.float64) if experiment.fixed_failures else None
+        model: RateModel
+        if link is None:
+            model = OrderedRates(levels, None) if ordered else FreeRates(levels, fixed)
+        else:
+            model = linked_rates(
+                levels,
+                link,
+                experiment.visited,
+                power=experiment.lifetimes.power,
+                ordered=ordered,
+                fixed=fixed,
+                unit=max(int(totals.failures.sum()), 1) / (float(totals.exposure.sum()) or 1.0),
+            )
+        return cls(experiment, link, ordered, model, model.fit(*totals.columns))
+
+    @property
+    def failures(self) -> Ints:
+        return self.experiment.totals.failures
+
+    @property
+    def exposure(self) -> Floats:
+        return self.experiment.totals.exposure
+
+    @cached_property
+    def rates(self) -> Floats:
+        """The estimates, as a column."""
+        return self.model.rates(self.estimate)
+
+    @cached_property
+    def law(self) -> TotalsLaw:
+        return TotalsLaw.of(self.experiment)
+
+    @cached_property
+    def peak(self) -> float:
+        """The part of the log-likelihood that depends on the rates, at its maximum."""
+        return float(log_likelihood(*self.experiment.totals.columns, self.rates)[0])
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.peak + self.experiment.totals.log_hazard
+
+    @property
+    def n_parameters(self) -> int:
+        return self.model.n_parameters(self.estimate)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return self.link.parameter_names if self.link else ()
+
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
+        return self.model.check(self.experiment, self.estimate)
+
+    @property
+    def blocks(self) -> Ints | None:
+        if self.link or not self.ordered:
+            return None
+        highest = np.fmax.accumulate(self.rates[:, 0])
+        return np.concatenate(([0], np.cumsum(highest[1:] > highest[:-1])))
+
+    def drawable(self, rates: Floats) -> Floats:
+        """Rates to simulate from. One that is 0 becomes negligible; one unknown, the largest."""
+        known = np.isfinite(rates)
+        rates = np.where(known, rates, rates[known].max(initial=0))
+        return np.where(rates > 0, rates, 1e-12 / (float(self.exposure.sum()) or 1.0))
+
+    def refits(self) -> Job:
+        return _Refits(self.law, self.drawable(self.rates[:, 0]), self.model, self.estimate)
+
+    def answer(self, question: Question) -> Answer:
+        model, estimate = self.model, self.estimate
+        if question.is_parameter:
+            assert isinstance(model, LinkedRates)
+            functional, scale = model.parameter(question.name, estimate)
+            return Answer.single(TotalsScalar(self, functional), scale)
+        if question.name == "acceleration_factor":
+            if self.experiment.lifetimes.common is None:
+                raise StepStressError(
+                    "each level has its own baseline, so no one factor relates life on two of "
+                    "them; compare mean_life or quantile instead"
+                )
+            return Answer.of_each(
+                lambda stress, use: self._scalar(model.log_ratio(stress, use, estimate)),
+                Exp(1 / self.experiment.lifetimes.power),
+                question.stress,
+                question.other,
+            )
+        units = None
+        if isinstance(model, LinearLink):
+            units = np.array([model.rate_at(stress, estimate) for stress in question.stress])
+        return Answer.of_each(
+            lambda stress: self._scalar(model.rate(stress, estimate), question.all_levels),
+            KnownLife.of(question, self.experiment, units),
+            question.stress,
+        )
+
+    def _scalar(self, functional: Functional | float, all_levels: bool = False) -> Scalar:
+        if isinstance(functional, float):
+            return Fixed(functional)
+        if isinstance(functional, LevelRate):
+            level = functional.level
+            if self.estimate[level, 0] == -math.inf:
+                return EmptyLevel(self, functional)
+            if math.isnan(self.estimate[level, 0]):
+                if all_levels:
+                    return Fixed(math.nan)
+                raise StepStressError(
+                    f"no unit ran on {self.experiment.levels.name(level)}, so it has no maximum "
+                    "likelihood estimate; ask about another level, or fit a link"
+                )
+        return TotalsScalar(self, functional)
+
+
+@dataclass(frozen=True)
+class TotalsScalar(Scalar):
+    solution: TotalsSolution
+    functional: Functional
+
+    @cached_property
+    def value(self) -> float:
+        return float(self.functional.value(self.solution.estimate)[0])
+
+    @cached_property
+    def error(self) -> float:
+        return float(self.functional.error(self.solution.estimate)[0])
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.functional.limits
+
+    @cached_property
+    def pivot(self) -> Pivot | None:
+        return self.functional.pivot(self.solution.experiment, self.solution.estimate)
+
+    @property
+    def plentiful(self) -> bool:
+        return self.solution.plentiful
+
+    def _holding(self, value: float) -> Floats:
+        """The likeliest rates with the scalar at this value, as a column."""
+        columns = self.solution.experiment.totals.columns
+        return self.functional.constrained(value, *columns, self.solution.estimate)
+
+    def likelihood_drop(self, value: float) -> float:
+        columns = self.solution.experiment.totals.columns
+        drop = self.solution.peak - float(log_likelihood(*columns, self._holding(value))[0])
+        return math.inf if math.isnan(drop) else drop
+
+    def simulated_roots(self, value: float) -> Floats:
+        solution = self.solution
+        rates = solution.drawable(self._holding(value)[:, 0])
+        job = _Roots(solution.law, rates, solution.model, solution.estimate, self.functional, value)
+        roots: Floats = CALIBRATION.collect(job)[0]
+        return roots
+
+    def resampled(self, table: Floats) -> tuple[Floats, Floats]:
+        return self.functional.value(table), self.functional.error(table)
+
+    def acceleration(self) -> float:
+        solution, (low, high) = self.solution, self.limits
+        step = 1e-4 * min(self.error, 1.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = self._holding(min(self.value + step, high)) / self._holding(
+                max(self.value - step, low)
+            )
+            direction = np.nan_to_num(np.log(ratios[:, 0]), nan=0.0) / step
+        if solution.experiment.fixed_failures:
+            failures = solution.failures
+            return float(-(failures @ direction**3) / (3 * (failures @ direction**2) ** 1.5))
+        rates = solution.drawable(solution.rates[:, 0])
+        return sixth_of_skewness(_SKEWNESS.collect(_Scores(solution.law, rates, direction))[0])
+
+
+@dataclass(frozen=True)
+class EmptyLevel(TotalsScalar):
+    """The log rate of a level with exposure but no failure, which has only an upper bound."""
+
+    functional: LevelRate
+
+    def bound(self, method: str, tail: float, upper: bool) -> float:
+        if method == EXACT:
+            return super().bound(method, tail, upper)
+        # With no failure the likelihood, exp(-rate * exposure), is also the chance of seeing none.
+        drop = {CALIBRATED: -math.log(tail), LIKELIHOOD_RATIO: special.ndtri(tail) ** 2 / 2}
+        if not upper or method not in drop:
+            return self.limits[upper]
+        if method == LIKELIHOOD_RATIO and tail >= 0.5:
+            return -math.inf
+        return math.log(drop[method] / self.solution.exposure[self.functional.level])
+
+
+@dataclass(frozen=True)
+class _Refits(TotalsJob):
+    model: RateModel
+    estimate: Floats
+
+    @property
+    def rows(self) -> int:
+        return self.model.rows
+
+    def run(self, state: State, size: int) -> Floats:
+        return self.model.interior(self.model.fit(*self.draw(state, size)), self.estimate)
+
+
+@dataclass(frozen=True)
+class _Roots(_Refits):
+    """Signed likelihood roots at the true value of a functional."""
+
+    functional: Functional
+    truth: float
+
+    rows = 1
+
+    def run(self, state: State, size: int) -> Floats:
+        totals = self.draw(state, size)
+        table = self.model.fit(*totals)
+        held = self.functional.constrained(self.truth, *totals, self.estimate)
+        with np.errstate(invalid="ignore"):
+            drop = log_likelihood(*totals, self.model.rates(table)) - log_likelihood(*totals, held)
+            sign = np.sign(self.functional.value(table) - self.truth)
+            return (sign * np.sqrt(2 * np.maximum(drop, 0)))[np.newaxis]
+
+
+@dataclass(frozen=True)
+class _Scores(TotalsJob):
+    """The score along a direction in the log rates."""
+
+    direction: Floats
+
+    rows = 1
+
+    def run(self, state: State, size: int) -> Floats:
+        failures, exposure = self.draw(state, size)
+        residuals: Floats = failures - self.rates[:, np.newaxis] * exposure
+        return self.direction[np.newaxis] @ residuals

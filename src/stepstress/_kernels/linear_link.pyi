@@ -1,0 +1,10 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+
+def fit(
+    x: _Floats, weights: _Floats, failures: _Floats, exposure: _Floats, out: _Floats
+) -> None: ...
+
+test = fit
