@@ -1,0 +1,1 @@
+"""Studies: data, plans, a model and questions, from a file or from flags, and their answers."""

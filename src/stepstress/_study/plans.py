@@ -1,0 +1,42 @@
+"""Plans from settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import stepstress as ss
+from stepstress._errors import StepStressError
+
+Plan: TypeAlias = "ss.FailureStepPlan | ss.TimeStepPlan | ss.RepairPlan"
+
+CLOCK_KEYS = ("change_times", "end_time", "end_failures")
+
+
+def make_plan(values: Mapping[str, Any]) -> Plan:
+    """The plan that the settings describe. With no steps it is a test at constant stress."""
+    stress = {key: values.get(key) for key in ("stress", "stress_unit")}
+    ends = {key: values.get(key) for key in ("end_time", "end_failures")}
+    changes = values.get("change_times", [])
+    if "failures" in values:
+        _refuse(values, (*CLOCK_KEYS, "repaired"), "a plan with steps at failure counts")
+    elif "change_times" not in values and len(values.get("stress", ())) > 1:
+        raise StepStressError(
+            "`stress` has several steps, so say when it changes: give `change_times` for steps by "
+            "the clock, or `failures` for steps at failure counts"
+        )
+    if values.get("repaired"):
+        _refuse(values, ("n",), "a repaired system, which is one unit")
+        return ss.RepairPlan(changes, start=values.get("start", 0.0), **stress, **ends)
+    _refuse(values, ("start",), "a plan without `repaired`")
+    if "n" not in values:
+        raise StepStressError("give `n`, the number of units that went on test")
+    if "failures" in values:
+        return ss.FailureStepPlan(values["n"], values["failures"], **stress)
+    return ss.TimeStepPlan(values["n"], changes, **stress, **ends)
+
+
+def _refuse(values: Mapping[str, Any], keys: tuple[str, ...], plan: str) -> None:
+    for key in keys:
+        if values.get(key, False) is not False:
+            raise StepStressError(f"`{key}` has no place in {plan}; leave out the one or the other")

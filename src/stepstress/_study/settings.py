@@ -1,0 +1,250 @@
+"""Every setting of a study, once: its key in a study file, its flag, its type and its help."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from stepstress import _checks
+from stepstress._errors import StepStressError
+
+Values: TypeAlias = dict[str, Any]
+
+#: The most numbers that one question may list; each may need an interval found by simulation.
+MAX_QUESTIONS = 100
+MAX_TEXT = 500
+
+LINKS = (
+    *("constant", "proportional", "linear", "log_proportional", "log_linear"),
+    *("inverse_power", "arrhenius", "eyring"),
+)
+
+
+def text(value: object, name: str) -> str:
+    if not isinstance(value, str):
+        raise StepStressError(f"{name} must be text in quotes, got {type(value).__name__}")
+    if len(value) > MAX_TEXT:
+        raise StepStressError(f"{name} has {len(value):,} characters; the limit is {MAX_TEXT}")
+    return value
+
+
+def name_or_position(value: object, name: str) -> str | int:
+    return text(value, name) if isinstance(value, str) else _checks.count(value, name)
+
+
+def code(value: object, name: str) -> str:
+    return str(value).lower() if isinstance(value, int) else text(value, name)
+
+
+def source(value: object, name: str) -> object:
+    """A path; from Python, also whatever else `read_data` takes."""
+    if isinstance(value, bool | int | float | list | dict):
+        raise StepStressError(f"{name} must be a path in quotes, got {type(value).__name__}")
+    return os.fsdecode(value) if isinstance(value, os.PathLike) else value
+
+
+def baseline(value: object, name: str) -> object:
+    """A name with its parameters; from Python, also whatever else `fit` takes."""
+    return text(value, name) if isinstance(value, str | int | float | list | dict) else value
+
+
+def whole(value: object, name: str) -> int:
+    return _checks.count(value, name, least=0)
+
+
+def seed(value: object, name: str) -> int:
+    return _checks.count(value, name, least=0, most=2**63 - 1)  # TOML's largest whole number
+
+
+@dataclass(frozen=True)
+class Setting:
+    key: str
+    #: Validates one value, given the name by which to call it.
+    check: Callable[[Any, str], Any]
+    metavar: str
+    help: str
+    many: bool = False
+    default: Any = None
+    choices: tuple[str, ...] = ()
+    #: Only where it is not the key with dashes.
+    option: str = ""
+    most: int | None = None
+
+    @property
+    def flag(self) -> str:
+        return self.option or "--" + self.key.replace("_", "-")
+
+    def clean(self, value: object, name: str) -> Any:
+        """The validated value. A single one counts as a list of one."""
+        if not self.many:
+            return self._one(value, name)
+        if isinstance(value, np.ndarray):
+            value = value.tolist()
+        items = value if isinstance(value, list | tuple | range) else [value]
+        if self.most is not None and len(items) > self.most:
+            raise StepStressError(f"{name} has {len(items):,} values; the limit is {self.most}")
+        return [self._one(item, name) for item in items]
+
+    def _one(self, value: object, name: str) -> Any:
+        value = self.check(value, name)
+        if not self.choices:
+            return value
+        spellings = {choice.replace("-", "_"): choice for choice in self.choices}
+        value = spellings.get(value.lower().replace("-", "_"), value)
+        return _checks.choice(value, name, self.choices)
+
+
+_list = partial(Setting, many=True)
+_asked = partial(Setting, many=True, most=MAX_QUESTIONS)
+
+
+def _switch(key: str, help: str) -> Setting:
+    return Setting(key, _checks.flag, "", help, default=False)
+
+
+def _choice(key: str, choices: Iterable[str], help: str, default: str | None = None) -> Setting:
+    return Setting(key, text, "NAME", help, choices=tuple(choices), default=default)
+
+
+def _column(role: str, holds: str) -> Setting:
+    return Setting(f"{role}_column", name_or_position, "COLUMN", f"the column of {holds}")
+
+
+FILE = Setting("file", source, "FILE", "the data")
+TITLE = Setting("title", text, "TEXT", "the heading of the summary and the report")
+TIME_UNIT = Setting("time_unit", text, "UNIT", "a label for times, such as h; it converts nothing")
+
+#: The options of `read_data`.
+READING = (
+    Setting("sheet", name_or_position, "SHEET", "the sheet of a workbook, by name or position"),
+    Setting("encoding", text, "NAME", "the encoding of a text file, such as cp1252"),
+    Setting("delimiter", text, "MARK", "one character, or comma, semicolon, tab, bar or space"),
+    Setting("decimal", text, "MARK", "the decimal mark: . or ,"),
+    Setting("header_row", whole, "ROW", "the row of the header; 0 if there is none"),
+    _list("skip_rows", _checks.count, "ROW", "rows to leave out"),
+    _column("time", "times"),
+    _column("status", "failed or not"),
+    _column("count", "units in the row"),
+    _column("sample", "run names"),
+    _column("stress", "stresses"),
+    _column("start", "the last inspection before each failure"),
+    _list("ignore_columns", name_or_position, "COLUMN", "columns that are to have no role"),
+    _list("failed", code, "CODE", "the status codes that mean failed"),
+    _list("censored", code, "CODE", "the status codes that mean not failed"),
+    _choice("duration_unit", ("s", "min", "h", "d"), "the unit for durations such as 26:30:00"),
+)
+
+#: What describes a plan before it is run.
+PLAN = (
+    Setting("n", _checks.count, "N", "units on test, in each run"),
+    _list("stress", _checks.number, "Y", "the stress of each step, the first included"),
+    Setting("stress_unit", text, "UNIT", "a label such as kV; temperature laws need K, C or F"),
+    _list("failures", whole, "R", "steps at failure counts: the failures on each step"),
+    _list(
+        "change_times",
+        _checks.number,
+        "T",
+        "steps by the clock: the time of each change",
+        option="--change-at",
+    ),
+    Setting("end_time", _checks.number, "T", "a test on the clock stops at this time"),
+    Setting("end_failures", _checks.count, "R", "or at this many failures; given both, the first"),
+    _switch("repaired", "each run is one system, minimally repaired at each failure"),
+    Setting("start", _checks.number, "T", "the age from which a repaired system is watched"),
+)
+
+#: What matters only once there are data.
+OBSERVATION = (
+    _list("inspections", _checks.number, "T", "failures were found only at these inspections"),
+)
+
+LIFETIMES = (
+    _list(
+        "baseline",
+        baseline,
+        "NAME",
+        "exponential (the default); weibull, lognormal or loglogistic with the shape estimated; "
+        "a known one such as weibull:shape=2, gompertz:delta=0.1 or scipy.gamma:a=2; or one of "
+        "those for each level",
+    ),
+    _choice(
+        "model",
+        ("cumulative_exposure", "proportional_hazards"),
+        "whether stress speeds up the clock or multiplies the hazard; needed where they differ",
+    ),
+)
+LINK = _choice("link", LINKS, "the life-stress law; without one each level has a free rate")
+MODEL = (
+    *LIFETIMES,
+    LINK,
+    _switch("ordered", "rates do not fall as stress rises"),
+    _switch("location", "estimate a time before which nothing fails"),
+)
+
+USE_STRESS = Setting("use_stress", _checks.number, "Y", "the stress in service")
+CONFIDENCE_LEVEL = Setting(
+    "confidence_level", _checks.probability, "P", "of every interval", default=0.95
+)
+QUESTIONS = (
+    USE_STRESS,
+    _asked("quantiles", _checks.probability, "P", "shares failed, beside B10: 0.01 asks for B1"),
+    _asked("reliability_at", _checks.positive, "T", "times at which to give the reliability"),
+    CONFIDENCE_LEVEL,
+    _choice(
+        "bounds",
+        ("two-sided", "lower", "upper"),
+        "the kind of bound on life and reliability at use stress",
+        "two-sided",
+    ),
+    _choice(
+        "interval",
+        ("exact", "calibrated", "likelihood_ratio", "wald"),
+        "by default exact where that exists, and otherwise calibrated",
+    ),
+    Setting("bootstrap", _checks.count, "N", "also give bootstrap intervals, from N resamples"),
+    _choice("bootstrap_method", ("t", "percentile", "bca"), "the bootstrap interval", "t"),
+    _switch("shortest", "the shortest bootstrap interval, not the equal-tailed one"),
+)
+
+CHECKS = (
+    Setting("alpha", _checks.probability, "P", "a test rejects at this p-value", default=0.05),
+    _choice(
+        "test_statistic",
+        ("likelihood_ratio", "score", "wald"),
+        "the statistic of the link test",
+        "likelihood_ratio",
+    ),
+    _choice(
+        "test_method",
+        ("exact", "bootstrap", "asymptotic"),
+        "by default the link test is exact where it can be, and otherwise a bootstrap",
+    ),
+    Setting("test_resamples", _checks.count, "N", "resamples for each test's p-value"),
+)
+
+SEED = Setting("seed", seed, "N", "the seed of all simulation; without it one is picked and shown")
+
+
+def clean_table(
+    table: object, settings: Iterable[Setting], name: Callable[[Setting], str]
+) -> Values:
+    """The settings that ``table`` gives, validated. ``name`` is what errors call each."""
+    assert isinstance(table, Mapping)
+    return {
+        setting.key: setting.clean(table[setting.key], name(setting))
+        for setting in settings
+        if table.get(setting.key) is not None
+    }
+
+
+def with_defaults(values: Mapping[str, Any], settings: Iterable[Setting]) -> Values:
+    """A value for every setting, which is None where there is none."""
+    return {setting.key: values.get(setting.key, setting.default) for setting in settings}
+
+
+def new_seed() -> int:
+    """A seed that is short enough to type."""
+    return int(np.random.default_rng().integers(10**9))

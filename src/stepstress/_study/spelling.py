@@ -1,0 +1,65 @@
+"""Messages in the words of whoever gave the settings: flags, or the keys of a study file.
+
+The library's messages name Python arguments. This package's own put a key between backticks.
+"""
+
+import re
+
+import stepstress as ss
+from stepstress._study import settings
+
+COMMAND_LINE, STUDY_FILE = "command_line", "study_file"
+
+_FLAGS = {
+    setting.key: setting.flag
+    for setting in (
+        *(settings.TIME_UNIT, *settings.READING, *settings.PLAN, *settings.OBSERVATION),
+        *(*settings.MODEL, *settings.QUESTIONS, *settings.CHECKS, settings.SEED),
+    )
+}
+
+_PHRASES = {
+    "use TimeStepPlan": "give `change_times` and `end_time` in place of `failures`",
+    "use link=None": "leave out `link`",
+    "pass stress=[...]": "give `stress`",
+    "give them stress=[...]": "give `stress`",
+    "give it an end_time": "give `end_time`",
+    "correct n,": "correct `n`,",
+    "list units that did not fail under censored": "mark units that did not fail as such",
+    "times has": "the file has",
+}
+
+# Text in double quotes came from the user's file, and stays as it is.
+_TOKEN = re.compile(
+    r'"[^"]*"'
+    r"|`(?P<key>\w+)`"
+    r"|(?<![\w'./-])(?P<name>[a-z_]+)=(?:'(?P<text>\w*)'|(?P<word>True|[\d.]*\d))"
+    r"|(?<![\w'./-])(?P<bare>[a-z]+(?:_[a-z]+)+)(?![\w'=/]|\.\w)"
+)
+_KEYWORDS = {*_FLAGS} - {"n", "start"}
+
+
+def respell(message: str, style: str) -> str:
+    """The message, with each setting that it names spelt as ``style`` spells it."""
+
+    def replace(match: re.Match[str]) -> str:
+        key = match["key"] or match["bare"] or match["name"]
+        if key not in (_KEYWORDS if match["name"] else _FLAGS):
+            return match[0]
+        if style == COMMAND_LINE:
+            value = match["text"] or match["word"]
+            return _FLAGS[key] + (f" {value}" if value not in (None, "True") else "")
+        if not match["name"]:
+            return key
+        return f"{key} = " + (match["word"].lower() if match["word"] else f'"{match["text"]}"')
+
+    for phrase, plain in _PHRASES.items():
+        message = re.sub(rf"(?<!\w){re.escape(phrase)}", plain, message)
+    return _TOKEN.sub(replace, message)
+
+
+def explain(error: Exception, style: str) -> str:
+    """An error's message in that style."""
+    if not isinstance(error, ss.ReadError):
+        return respell(str(error), style)
+    return respell(error.problem, style) + error.message(style).removeprefix(error.problem)
