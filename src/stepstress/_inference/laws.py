@@ -258,7 +258,7 @@ class PooledMixture(Law):
 
     def cdf(self, x: float) -> float:
         counts = self.pool.fixed + self.fewest, self.pool.fixed + self.most
-        cut = self._law.cut(x, counts=counts, tolerance=max(1e-10 * self.chance, 1e-13))
+        cut = self._law.cut(x, counts=counts, chance=self.chance)
         return cut.side(1.0, upper=False, closed=True)[0] / self.chance
 
     def log_mgf(self, t: float) -> float:

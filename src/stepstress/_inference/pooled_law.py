@@ -22,9 +22,12 @@ MAX_FAILURES = 100_000
 
 _NEGLIGIBLE = 1e-19
 _ROUNDING = 1e-14
-_MOST_CELLS = 1 << 21  # counts times frequencies
+_BLOCK_CELLS = 1 << 15
+_MOST_CELLS = 1 << 22  # counts times frequencies
 _MOST_WORK = 1 << 27  # cells times stints
 _MOST_FREQUENCIES = 1 << 17
+# Past this much work, the series stops at a looser tolerance.
+_LIGHT_WORK, _LOOSE = 1 << 19, 1e-7
 
 
 class Window(NamedTuple):
@@ -122,29 +125,27 @@ class PooledLaw:
 
     def _detail(self) -> float:
         """The finest scale on which the density of T can vary, leaving its kinks aside."""
-        blurs, widths = [math.sqrt(self._pool.fixed)], [self._period]
+        sources = []  # of continuous variation in T: the scale, and how many are expected
         for (stint, copies), part in zip(self._pool.stints, self._parts, strict=True):
-            width = min(stint.width, 1.0)
-            if not stint.repaired:
-                blurs.append(width * math.sqrt(part.first * copies))
-            if part.last == stint.stop or (part.last and not stint.repaired):
-                widths.append(width)
-        return max(*blurs, min(widths))
+            stops = part.chances[-1] * (part.last == stint.stop)
+            if expected := stops if stint.repaired else part.chances @ part.counts:
+                sources.append((min(stint.width, 1.0), copies * float(expected)))
+        widths, numbers = np.array(sorted(sources, reverse=True) or [(self._period, 0)]).T
+        numbers = numbers.cumsum()
+        blurs = (widths * np.sqrt(numbers))[numbers > -math.log(_NEGLIGIBLE)]  # sure to be there
+        return float(max(widths[-1], math.sqrt(self._pool.fixed), *blurs))
 
     def _transform(self, omega: Floats) -> Complexes:
         """E[exp(i omega (T - origin)); D = d] without the atoms, one row a count of the window."""
         gamma = 1 / (1 - 1j * omega.astype(np.complex128))
-        product = np.ones((self._size, len(omega)), dtype=np.complex128)
+        product = np.ones((len(omega), self._size), dtype=np.complex128)
         for (stint, copies), part in zip(self._pool.stints, self._parts, strict=True):
-            terms = _stint_transform(stint, part, omega, gamma)
-            factor = np.fft.fft(terms[: self._size], self._size, axis=0)
-            for start in range(self._size, len(terms), self._size):
-                factor += np.fft.fft(terms[start : start + self._size], self._size, axis=0)
+            factor = _stint_transform(stint, part, omega, gamma, self._size)
             product *= factor if copies == 1 else factor**copies
         parts = zip(self._pool.stints, self._parts, strict=True)
         offset = self._pool.fixed + sum(copies * part.first for (_, copies), part in parts)
         rows = (np.arange(self._window.first, self._window.last + 1) - offset) % self._size
-        table: Complexes = np.fft.ifft(product, axis=0)[rows]
+        table: Complexes = np.fft.ifft(product).T[rows]
         table *= gamma**self._pool.fixed * np.exp(-1j * omega * self._origin)
         if self._atoms.chances.any():
             inside = self._atoms.counts <= self._window.last
@@ -157,17 +158,25 @@ class PooledLaw:
         table = self._table
         if table.shape[1] < terms:
             omega = 2 * math.pi / self._period * np.arange(table.shape[1], terms, dtype=np.float64)
-            table = self._table = np.hstack([table, self._transform(omega)])
+            blocks = np.array_split(omega, -(-len(omega) * self._size // _BLOCK_CELLS))
+            table = self._table = np.hstack([table, *map(self._transform, blocks)])
         return table[:, :terms]
 
     def cut(
-        self, value: float, *, counts: tuple[float, float] = (0, math.inf), tolerance: float = 1e-10
+        self, value: float, *, counts: tuple[float, float] = (0, math.inf), chance: float = 1.0
     ) -> "PooledCut":
-        """The law of the given counts, split at T / D = value, with as many terms as that needs."""
-        terms = self._least
+        """The law of the given counts, split at T / D = value, with as many terms as that needs.
+
+        ``chance`` is that of the counts, against which errors are measured.
+        """
+        terms, tolerance = self._least, max(1e-11 * chance, 1e-13)
         while True:
             cut = PooledCut(self, value, counts, terms)
-            if 2 * terms > self._most or cut.side(1.0, False, True)[1] <= tolerance:
+            error = cut.side(1.0, False, True)[1]
+            heavy = terms * self._size * len(self._parts) >= _LIGHT_WORK
+            if 2 * terms > self._most or error <= (
+                max(tolerance, _LOOSE * chance) if heavy else tolerance
+            ):
                 return cut
             terms *= 2
 
@@ -232,24 +241,41 @@ def _taper(shares: Floats) -> Floats:
     return result
 
 
-def _stint_transform(stint: Stint, part: Window, omega: Floats, gamma: Complexes) -> Complexes:
-    """E[exp(i omega T); D = d], one row a count of the window. ``gamma`` is 1 / (1 - i omega)."""
-    terms = np.empty((len(part.chances), len(omega)), dtype=np.complex128)
-    terms[0] = np.exp(
-        1j * omega * (stint.capacity - (0 if stint.repaired else part.first * stint.width))
-    )
-    step = np.ones_like(gamma)
-    if not stint.repaired:
+def _stint_transform(
+    stint: Stint, part: Window, omega: Floats, gamma: Complexes, size: int
+) -> Complexes:
+    """E[exp(i omega T) z**(D - first)], one row a frequency and one column a root of unity z.
+
+    ``gamma`` is 1 / (1 - i omega), the transform of one wait for a failure.
+    """
+    stopped = part.last == stint.stop
+    chances = part.chances.copy()
+    chances[-1] *= not stopped
+    if stint.repaired:
+        lead, step = np.exp(1j * omega * stint.width), np.ones(1, dtype=np.complex128)
+    else:
         failed = gamma * np.expm1((1j * omega - 1) * stint.width) / math.expm1(-stint.width)
-        terms[0] *= failed**part.first
+        lead = np.exp(1j * omega * (stint.units - part.first) * stint.width) * failed**part.first
         step = failed * np.exp(-1j * omega * stint.width)
-    terms[1:] = step
-    np.cumprod(terms, axis=0, out=terms)
-    terms *= part.chances[:, np.newaxis]
-    if part.last == stint.stop:
-        # Had the runs that the clock ended gone on, the exposure to the stop would be gamma.
-        ended = np.zeros_like(gamma)
-        for row in terms[:-1]:
-            ended = (ended + row) * gamma
-        terms[-1] = gamma**part.last - ended
-    return terms
+    terms = np.vander(step, len(chances), increasing=True) * chances
+    if not stopped:
+        return lead[:, np.newaxis] * _at_roots(terms, size)
+    # Had the runs that the clock ended gone on, the exposure to the stop would be gamma.
+    ended = np.zeros_like(gamma)
+    for column in terms.T[:-1]:
+        ended = (ended + column) * gamma
+    stop = gamma**part.last - lead * ended
+    last = np.exp(-2j * math.pi / size * (np.arange(size) * (len(chances) - 1) % size))
+    result: Complexes
+    if stint.repaired:
+        result = np.column_stack([lead, stop]) @ np.vstack([_at_roots(terms, size), last])
+    else:
+        result = lead[:, np.newaxis] * _at_roots(terms, size) + np.outer(stop, last)
+    return result
+
+
+def _at_roots(polynomials: Complexes, size: int) -> Complexes:
+    """Each row of coefficients, evaluated at the roots of unity."""
+    starts = range(0, polynomials.shape[1], size)
+    first, *others = (np.fft.fft(polynomials[:, k : k + size], size) for k in starts)
+    return sum(others, first)
