@@ -23,6 +23,7 @@ from stepstress._models.hazard_families import (
     Lomax,
     ModifiedWeibull,
 )
+from stepstress._models.own_hazard import CumulativeHazard
 from stepstress._models.scale_families import Exponential, Loglogistic, Lognormal, Weibull
 
 __version__ = "0.1.0"
@@ -32,6 +33,7 @@ __all__ = [
     "BootstrapEstimate",
     "BurrXII",
     "Estimate",
+    "CumulativeHazard",
     "Exponential",
     "ExponentiatedPower",
     "FailureStepPlan",

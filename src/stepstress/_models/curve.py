@@ -140,6 +140,9 @@ class Curve:
         times = self.inverse(np.geomspace(1e-6, 1e4, 600))
         clear = (times > self.start * (1 + 1e-7) + 1e-290) & (times < self.end * (1 - 1e-7))
         times = times[clear & (times < 1e290)]
+        if len(times):
+            # Even steps in H alone would skip every stretch where the hazard is near zero.
+            times = np.union1d(times, np.geomspace(times[0], times[-1], 600))
         logs = log_hazard(times[np.isfinite(self.cumulative(times * (1 + 1e-7)))])
         marks: list[float] = []
         for value in logs[logs < math.inf].clip(-1e300).tolist():

@@ -9,7 +9,9 @@ from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._errors import StepStressError
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS, Baseline
+from stepstress._models.own_hazard import CumulativeHazard
 from stepstress._models.scale_families import Exponential
+from stepstress._models.scipy_laws import from_scipy
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,18 @@ def _as_baseline(baseline: object) -> Baseline:
         return Exponential()
     if isinstance(baseline, Baseline):
         return baseline
-    raise StepStressError(f"baseline is {baseline!r}; pass one such as stepstress.Weibull()")
+    if isinstance(baseline, type):
+        name = baseline.__name__
+        raise StepStressError(f"baseline is the class {name}; call it, as in {name}(...)")
+    law = from_scipy(baseline)
+    if law is not None:
+        return law
+    if callable(baseline):
+        return CumulativeHazard(baseline)
+    raise StepStressError(
+        f"baseline is {baseline!r}; pass one such as stepstress.Weibull(), a continuous SciPy "
+        "distribution, or a cumulative hazard as a function of time"
+    )
 
 
 def _resolve_model(baselines: tuple[Baseline, ...], model: object, stepped: bool) -> str:

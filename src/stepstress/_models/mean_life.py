@@ -33,7 +33,7 @@ class MeanLife:
         times, self._heights = curve.table
         self._times = np.maximum(times, math.ulp(0.0))
         self._logs = np.log(self._times)
-        self._rules: dict[int, Floats] = {}
+        self._rules: dict[tuple[int, int], Floats] = {}
 
     def __call__(self, rate: Floats) -> Floats:
         result = np.where(rate == 0, self._curve.end, self._curve.start)
@@ -64,21 +64,25 @@ class MeanLife:
         return result
 
     def _one(self, rate: float) -> float:
+        last = len(self._times) - 1
         if self._curve.end < math.inf:
-            return self._integral(rate, len(self._times) - 1)
-        if self._power_tail is not None:
+            total = self._integral(rate, last)
+        elif self._power_tail is not None:
             edge, index = self._power_tail
             if rate * index <= 1 + 1e-11:
                 return math.inf
             rest = np.exp(self._logs[edge] - rate * self._heights[edge]) / (rate * index - 1)
             return self._integral(rate, edge) + float(rest)
-        if rate * (self._heights[-2] - self._heights[-3]) <= math.log(4):
+        elif rate * (self._heights[-2] - self._heights[-3]) <= math.log(4):
             return math.inf
-        total = self._integral(rate, len(self._times) - 2)
+        else:
+            total = self._integral(rate, last - 1)
+        # Survival counted as 0 wherever H overflowed; make sure that this lost nothing.
         time, height = self._horizon
-        if np.exp(math.log(time) - rate * height) <= 1e-11 * total:
+        beyond = self._curve.end - time if self._curve.end < math.inf else 100 * time
+        if np.exp(np.log(min(beyond, 1e308)) - rate * height) <= 1e-9 * total:
             return total
-        if total > _BEYOND_MEASURE:
+        if total > _BEYOND_MEASURE and self._curve.end == math.inf:
             return math.inf
         raise StepStressError(
             f"the mean life at rate {rate:g} depends on times past {time:g}, where the baseline's "
@@ -115,26 +119,37 @@ class MeanLife:
     def _integral(self, rate: float, edge: int) -> float:
         """Survival integrated up to an edge of the table, over the cells that can matter."""
         logs, drops = self._logs[: edge + 1], rate * self._heights[: edge + 1]
-        cells = np.flatnonzero(logs[1:] - drops[:-1] >= np.max(logs - drops) + _LOG_NEGLIGIBLE)
-        log_weights, heights = np.concatenate([self._rule(cell) for cell in cells.tolist()], axis=1)
+        log_shares = logs[1:] - drops[:-1] - np.max(logs - drops)
+        cells = np.flatnonzero(log_shares >= _LOG_NEGLIGIBLE)
+        # A cell needs fewer digits if it adds little, or if nearly every unit survives it.
+        spare = -(log_shares[cells] + np.log(drops[cells + 1].clip(1e-9, 1))) / math.log(1000)
+        rules = map(self._rule, cells.tolist(), spare.clip(0, 3).astype(int).tolist())
+        log_weights, heights = np.concatenate(list(rules), axis=1)
         return self._curve.start + float(np.exp(log_weights - rate * heights).sum())
 
-    def _rule(self, cell: int) -> Floats:
+    def _rule(self, cell: int, spare: int) -> Floats:
         """Log weights, and H at the nodes, of panels on which H is smooth and at most triples."""
-        if cell not in self._rules:
+        if (cell, spare) not in self._rules:
             first, last = self._times[cell : cell + 2]
             width, lefts, parts = math.log(last / first), np.zeros(1), []
+            before = math.inf
             while len(lefts):
                 offsets = lefts[:, None] + width * (_NODES + 1) / 2
                 heights = self._curve.cumulative(first * np.exp(offsets))
                 bounded = heights.clip(1e-305, 1e305)
                 roughness = np.abs(bounded @ _TO_SERIES[-3:].T).max(axis=1) / bounded[:, -1]
                 roughness[bounded[:, -1] > 3 * bounded[:, 0]] = 1
-                # So many rough panels mean rounding noise in H, which halving cannot cure.
-                done = (roughness * width <= _PANEL_ERROR) | (len(lefts) > _MOST_PANELS)
+                done = roughness * width <= _PANEL_ERROR * 1000**spare
+                # Slight roughness that is everywhere, and survives halving, is rounding in H.
+                typical = float(np.median(roughness))
+                done |= len(lefts) > (32 if 0.7 * before < typical < 1e-8 else _MOST_PANELS)
+                before = typical
+                # Nor does it help where H flickers in and out of overflow.
+                broken = np.isinf(heights).any(axis=1)
+                done |= broken & (broken.sum() > 8)
                 log_weights = self._logs[cell] + offsets[done] + np.log(_WEIGHTS * width / 2)
                 parts.append(np.stack([log_weights.ravel(), heights[done].ravel()]))
                 width /= 2
                 lefts = np.concatenate([lefts[~done], lefts[~done] + width])
-            self._rules[cell] = np.concatenate(parts, axis=1)
-        return self._rules[cell]
+            self._rules[cell, spare] = np.concatenate(parts, axis=1)
+        return self._rules[cell, spare]
