@@ -25,6 +25,8 @@ from stepstress._models.hazard_families import (
 )
 from stepstress._models.own_hazard import CumulativeHazard
 from stepstress._models.scale_families import Exponential, Loglogistic, Lognormal, Weibull
+from stepstress._planning.allocation import optimal_allocation
+from stepstress._planning.power import LinkTestPower, link_test_power
 
 __version__ = "0.1.0"
 
@@ -44,6 +46,7 @@ __all__ = [
     "HypothesisTest",
     "Interval",
     "LifeData",
+    "LinkTestPower",
     "Loglogistic",
     "Lognormal",
     "Lomax",
@@ -58,8 +61,10 @@ __all__ = [
     "Weibull",
     "fit",
     "link_test",
+    "link_test_power",
     "mle_distribution",
     "null_distribution",
+    "optimal_allocation",
     "rate_test",
     "read_data",
     "simulate",

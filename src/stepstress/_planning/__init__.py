@@ -1,0 +1,1 @@
+"""Questions asked before a test, or while it runs."""
