@@ -1,8 +1,10 @@
 """Every kind of baseline, through simulation, level totals and fitting."""
 
+import warnings
+
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import stepstress as ss
 from stepstress._experiment.experiment import Experiment
@@ -93,3 +95,48 @@ def test_known_families_have_no_cumulative_exposure_model():
         ss.simulate(
             ss.FailureStepPlan(4, [2]), 1, baseline=ss.Gompertz(1), model="cumulative_exposure"
         )
+
+
+@pytest.mark.parametrize("names", [PAIRS[0], *PAIRS[len(NAMES) :]], ids="-".join)
+def test_fits_answer_under_each_baseline(names):
+    baselines, formulas = zip(*map(BASELINES.get, names), strict=True)
+    plan = ss.FailureStepPlan(60, [20, 20], stress=[1, 2])
+    sample = ss.simulate(plan, [6, 9], baseline=baselines, model=MODEL, rng=4)
+    fit = ss.fit(sample, baseline=baselines, model=MODEL)
+    resampled = fit.bootstrap(999, rng=5)
+    rates = fit.rate().value
+    for k, formula in enumerate(formulas):
+        stress, rate = k + 1, rates[k]
+        assert rate * formula(fit.quantile(0.1, stress).value) == pytest.approx(-np.log(0.9))
+        assert fit.reliability(0.3, stress).value == pytest.approx(np.exp(-rate * formula(0.3)))
+        area, _ = integrate.quad(
+            lambda t, rate=rate, formula=formula: np.exp(-rate * formula(t)),
+            0.1 if names[k] == "lomax" else 0,
+            {"power": 1, "gompertz": 20, "modified_weibull": 50}.get(names[k], np.inf),
+            epsabs=1e-11,
+        )
+        mean = fit.mean_life(stress)
+        assert mean.value == pytest.approx(area + 0.1 * (names[k] == "lomax"), rel=1e-8)
+        low, high = mean.confidence_interval()
+        assert low < mean.value < high
+        # A resampled life is the longer one when its Gamma(20) exposure exceeds 20.
+        longer = np.sum(resampled.mean_life(stress).replicates > mean.value)
+        assert_share(longer, 999, special.gammaincc(20, 20))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_clock_steps_bootstrap_under_each_baseline(name):
+    baseline, plan = BASELINES[name][0], ss.TimeStepPlan(400, [0.5], end_time=0.9)
+    sample = ss.simulate(plan, [3, 4], baseline=baseline, model=MODEL, rng=6)
+    fit = ss.fit(sample, baseline=baseline, model=MODEL)
+    assert np.all(np.abs(np.log(fit.rate().value / [3, 4])) < 4 / np.sqrt(fit.failures))
+    median = fit.bootstrap(199, rng=7).quantile(0.5)
+    low, high = median.confidence_interval(method="percentile")
+    assert np.all((low < median.value) & (median.value < high))
+
+
+@pytest.mark.parametrize("baseline", [ss.Lomax(1, 0), stats.lomax(1), np.log1p])
+def test_a_fit_reports_an_infinite_mean_life(baseline):
+    sample = ss.simulate(ss.FailureStepPlan(50, [40]), 0.4, baseline=baseline, rng=8)
+    with warnings.catch_warnings(action="ignore", category=ss.StepStressWarning):
+        assert ss.fit(sample, baseline=baseline).mean_life().value == np.inf

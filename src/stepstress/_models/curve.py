@@ -123,6 +123,9 @@ class Curve:
         error = np.abs(np.diff(slopes, axis=0)) + _EPSILON * (after / steps)[2:]
         # Steps below the resolution of H agree on a slope of zero; wider ones know better.
         error[(slopes[1:] <= 0) & (slopes[:1] > 0) & np.all(slopes[:4] > 0, axis=0)] = math.inf
+        # Once they have settled, agreement at yet smaller steps is an accident of rounding.
+        settled = (error[:-1] < 1e-6 * slopes[1:-1]) & (error[1:] > error[:-1])
+        error[1:][np.logical_or.accumulate(settled)] = math.inf
         best = np.argmin(np.nan_to_num(error, nan=math.inf), axis=0)
         slope = slopes[1:][best, np.arange(len(t))]
         return np.where(np.isnan(slope), math.inf, np.log(np.maximum(slope, 0)))

@@ -114,7 +114,12 @@ class MeanLife:
         line = heights[edge] + gain * np.arange(len(heights) - edge)
         if np.any(np.abs(heights[edge:] - line) > 0.01 * line):
             return None
-        return edge, float(gain / math.log(4))
+        # Go back to where the line is first exact: the quadrature can stop there.
+        first = min(int(np.searchsorted(heights, heights[edge] / 100)), edge - 3)
+        gain = float(np.mean(gains[edge - max(3, (edge - first) // 2) : edge]))
+        line = heights[edge] - gain * np.arange(edge - first + 1)
+        exact = np.abs(heights[first : edge + 1][::-1] - line) <= 1e-14 * heights[edge]
+        return edge + 1 - int(np.argmin(np.append(exact, False))), gain / math.log(4)
 
     def _integral(self, rate: float, edge: int) -> float:
         """Survival integrated up to an edge of the table, over the cells that can matter."""
