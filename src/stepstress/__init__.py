@@ -5,11 +5,13 @@ from stepstress._experiment.plans import FailureStepPlan, RepairPlan, TimeStepPl
 from stepstress._experiment.sample import Sample
 from stepstress._experiment.simulate import simulate
 from stepstress._inference.bootstrap import Bootstrap, BootstrapEstimate
+from stepstress._inference.comparison import ModelComparison, compare_models
 from stepstress._inference.estimate import Estimate, Interval
 from stepstress._inference.fit import Fit, fit
 from stepstress._inference.link_tests import link_test, rate_test
 from stepstress._inference.mle_distribution import mle_distribution
 from stepstress._inference.null_distribution import NullDistribution, null_distribution
+from stepstress._inference.units.residuals import Residuals
 from stepstress._inference.verdicts import HypothesisTest
 from stepstress._io.data import LifeData
 from stepstress._io.errors import ReadError
@@ -50,15 +52,18 @@ __all__ = [
     "Loglogistic",
     "Lognormal",
     "Lomax",
+    "ModelComparison",
     "ModifiedWeibull",
     "NullDistribution",
     "ReadError",
     "RepairPlan",
+    "Residuals",
     "Sample",
     "StepStressError",
     "StepStressWarning",
     "TimeStepPlan",
     "Weibull",
+    "compare_models",
     "fit",
     "link_test",
     "link_test_power",

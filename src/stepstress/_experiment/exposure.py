@@ -35,7 +35,7 @@ def by_count(runs: Runs, n: int, failures: Ints, lifetimes: Lifetimes, levels: I
     cuts = np.concatenate(([0], np.cumsum(failures)))
     exposure = np.zeros(len(failures))
     if lifetimes.common is not None:
-        log_hazard = _log_hazard(lifetimes.common, times)
+        log_hazard = log_hazard_sum(lifetimes.common, times)
         kernel.spacings(
             np.ascontiguousarray(lifetimes.common._cumulative(times)), n, cuts, exposure
         )
@@ -44,7 +44,7 @@ def by_count(runs: Runs, n: int, failures: Ints, lifetimes: Lifetimes, levels: I
         for step in np.flatnonzero(failures):
             baseline = lifetimes.of(levels[step])
             first = max(cuts[step] - 1, 0)
-            log_hazard += _log_hazard(baseline, times[:, cuts[step] : cuts[step + 1]])
+            log_hazard += log_hazard_sum(baseline, times[:, cuts[step] : cuts[step + 1]])
             values = np.ascontiguousarray(baseline._cumulative(times[:, first : cuts[step + 1]]))
             kernel.spacings(values, n - first, cuts[step : step + 2] - first, exposure[step:])
     run, column = np.nonzero(np.isfinite(runs.withdrawn))
@@ -60,7 +60,7 @@ def by_count(runs: Runs, n: int, failures: Ints, lifetimes: Lifetimes, levels: I
 
 
 def by_clock(
-    runs: Runs, n: int, repaired: bool, edges: Floats, lifetimes: Lifetimes, levels: Ints
+    runs: Runs, survivors: Ints, repaired: bool, edges: Floats, lifetimes: Lifetimes, levels: Ints
 ) -> StepTotals:
     """Totals where step s runs from ``edges[s]`` to ``edges[s + 1]``."""
     changes = edges[1:-1]
@@ -75,15 +75,14 @@ def by_clock(
 
     times = finite(runs.times)
     if lifetimes.common is not None:
-        log_hazard = _log_hazard(lifetimes.common, times)
+        log_hazard = log_hazard_sum(lifetimes.common, times)
     else:
         step = np.searchsorted(changes, times)
         log_hazard = sum(
-            _log_hazard(lifetimes.of(k), times[step == s]) for s, k in enumerate(levels)
+            log_hazard_sum(lifetimes.of(k), times[step == s]) for s, k in enumerate(levels)
         )
     failed = binned(times)
     leaving = binned(finite(runs.withdrawn)) + (0.0 if repaired else failed)
-    survivors = n - np.isfinite(runs.withdrawn).sum(axis=1) - (0 if repaired else runs.failures)
     for number in np.unique(survivors[survivors > 0]):
         leaving += number * binned(runs.stops[survivors == number])
     passing = np.cumsum(leaving[0, ::-1])[::-1] - leaving[0]
@@ -102,7 +101,8 @@ def finite(rows: Floats) -> Floats:
     return rows[np.isfinite(rows)]
 
 
-def _log_hazard(baseline: Baseline, times: Floats) -> float:
+def log_hazard_sum(baseline: Baseline, times: Floats) -> float:
+    """The sum of log h(t) over failure times, which must lie in the support."""
     if baseline._power == 1:
         return 0.0
     low, high = baseline.support

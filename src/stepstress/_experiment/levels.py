@@ -90,6 +90,12 @@ class Levels(Frozen):
             )
         return values
 
+    def untested(self, level: int) -> StepStressError:
+        return StepStressError(
+            f"no unit ran on {self.name(level)}, so it has no maximum likelihood estimate; ask "
+            "about another level, or fit a link"
+        )
+
     def name(self, level: int) -> str:
         """A level as messages call it."""
         if not self.has_stress:

@@ -72,6 +72,11 @@ class Plan(Frozen, ABC):
     ) -> Floats:
         """Simulated runs, given a baseline and a rate for each step."""
 
+    def _survivors(self, failures: Ints, withdrawn: Floats) -> Ints:
+        """The units still running at each run's stop."""
+        gone: Ints = np.isfinite(withdrawn).sum(axis=1) + (0 if self._repaired else failures)
+        return self._units - gone
+
     def _assign_stress(self, stress: ArrayLike | None, stress_unit: str | None) -> None:
         if self._steps > MAX_STEPS:
             raise StepStressError(f"the plan has {self._steps:,} steps; the limit is {MAX_STEPS:,}")
@@ -252,9 +257,7 @@ class ClockPlan(Plan):
         counted = failures == self._stop_count
         if self.end_time is not None:
             return np.where(counted, np.minimum(last_failure, self.end_time), self.end_time)
-        left = (
-            self._units - np.isfinite(withdrawn).sum(axis=1) - (0 if self._repaired else failures)
-        )
+        left = self._survivors(failures, withdrawn)
         if (run := _first(~counted & (left > 0))) is not None:
             goal = (
                 f"end_failures={self.end_failures}"
@@ -274,7 +277,8 @@ class ClockPlan(Plan):
     def _totals(
         self, runs: exposure.Runs, lifetimes: Lifetimes, levels: Ints
     ) -> exposure.StepTotals:
-        return exposure.by_clock(runs, self._units, self._repaired, self._edges, lifetimes, levels)
+        survivors = self._survivors(runs.failures, runs.withdrawn)
+        return exposure.by_clock(runs, survivors, self._repaired, self._edges, lifetimes, levels)
 
     def _draw(
         self, lifetimes: Lifetimes, rates: Floats, runs: int, rng: np.random.Generator

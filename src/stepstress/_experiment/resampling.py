@@ -88,12 +88,9 @@ class TotalsLaw:
                 np.add.at(fixed, levels, failures * sample.n_runs)
                 continue
             assert isinstance(plan, ClockPlan)
-            rows, repeats = sample._runs.withdrawn[:1], np.array([sample.n_runs])
-            if sample._withdrawals:
-                rows, repeats = np.unique(sample._runs.withdrawn, axis=0, return_counts=True)
             schedules += [
-                Schedule.of(plan, levels, experiment.lifetimes, int(runs), row[np.isfinite(row)])
-                for row, runs in zip(rows, repeats, strict=True)
+                Schedule.of(plan, levels, experiment.lifetimes, runs, withdrawn)
+                for runs, withdrawn in sample._withdrawal_patterns
             ]
         return cls(fixed, tuple(schedules))
 

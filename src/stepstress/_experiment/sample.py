@@ -135,6 +135,14 @@ class Sample(Frozen):
         """The most units that any run withdrew."""
         return int(self._runs.withdrawn.shape[1])
 
+    @property
+    def _withdrawal_patterns(self) -> list[tuple[int, Floats]]:
+        """Each distinct list of withdrawal times, after the number of runs that have it."""
+        if not self._withdrawals:
+            return [(self.n_runs, np.empty(0))]
+        rows, repeats = np.unique(self._runs.withdrawn, axis=0, return_counts=True)
+        return [(int(n), row[np.isfinite(row)]) for n, row in zip(repeats, rows, strict=True)]
+
     def _unpadded(self, rows: Floats) -> Floats:
         if self._flat:
             first: Floats = rows[0]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._errors import warn
@@ -15,6 +17,12 @@ from stepstress._inference.estimate import Estimate
 from stepstress._inference.questions import Question, Questions
 from stepstress._inference.solution import Solution
 from stepstress._inference.totals_solution import TotalsSolution
+from stepstress._inference.units.fitted import Fitted
+from stepstress._inference.units.goodness import goodness_of_fit
+from stepstress._inference.units.residuals import Residuals, residuals
+from stepstress._inference.units.shape_tests import shape_test
+from stepstress._inference.units.solution import UnitSolution
+from stepstress._inference.verdicts import HypothesisTest
 from stepstress._models.baseline import Baseline
 from stepstress._models.links import resolve_link
 from stepstress._records import Record, Tabular, plain, show, text_table
@@ -75,8 +83,9 @@ def solve(experiment: Experiment, link: str | None, ordered: bool) -> Solution:
     """Maximise the likelihood by the route that the data and the baseline call for."""
     levels = experiment.levels
     law = None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
-    experiment.require_totals("fit")
-    return TotalsSolution.solve(experiment, law, ordered)
+    return (TotalsSolution if experiment.has_totals else UnitSolution).solve(
+        experiment, law, ordered
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,8 +151,8 @@ class Fit(Tabular, Questions[Estimate]):
     def exposure(self) -> Floats:
         """Growth of the baseline's cumulative hazard on each level, summed over units.
 
-        With the exponential baseline, an estimated shape, cumulative exposure or inspection data,
-        it is the total time on test.
+        With the exponential baseline, an estimated shape or cumulative exposure, it is the total
+        time on test. A failure found at inspection counts as running to its window's middle.
         """
         return self._solution.exposure
 
@@ -208,6 +217,51 @@ class Fit(Tabular, Questions[Estimate]):
         Bootstrap
         """
         return Bootstrap._run(self._solution, MonteCarlo.of(n_resamples, rng, workers, progress))
+
+    def cumulative_hazard(self, t: ArrayLike, run: Sample) -> Floats:
+        """The fitted cumulative hazard at times ``t`` of a unit under the stress of one run.
+
+        ``1 - exp(-hazard)`` is the share of units failed by then; for a repaired system the
+        hazard's growth is the expected number of failures.
+        """
+        return Fitted.of(self._solution).cumulative_hazard(t, run)
+
+    def residuals(self) -> Residuals:
+        """Cox-Snell residuals: a censored standard exponential sample, if the model holds."""
+        return residuals(Fitted.of(self._solution))
+
+    def goodness_of_fit(
+        self,
+        *,
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        workers: Workers = 1,
+        progress: Progress | None = None,
+    ) -> HypothesisTest:
+        """Test the baseline by a Cramér-von Mises statistic of the residuals.
+
+        The p-value is from a parametric bootstrap that refits each resample. The options are those
+        of `bootstrap`.
+        """
+        run = MonteCarlo.of(n_resamples, rng, workers, progress)
+        return goodness_of_fit(Fitted.of(self._solution), run)
+
+    def shape_test(
+        self,
+        *,
+        method: str | None = None,
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        workers: Workers = 1,
+        progress: Progress | None = None,
+    ) -> HypothesisTest:
+        """Test by likelihood ratio that the estimated shape is 1: for a Weibull, the exponential.
+
+        ``method`` is ``"bootstrap"`` (the default) or ``"asymptotic"``. The other options are
+        those of `bootstrap`.
+        """
+        run = MonteCarlo.of(n_resamples, rng, workers, progress)
+        return shape_test(self._solution, method, run)
 
     def to_records(self) -> list[Record]:
         """One row a level: stress, failures, exposure, rate and mean life."""

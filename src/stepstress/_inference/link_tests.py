@@ -21,6 +21,7 @@ from stepstress._inference.statistics import (
     Statistics,
 )
 from stepstress._inference.totals_solution import TotalsSolution
+from stepstress._inference.units.shape_tests import unit_link_test
 from stepstress._inference.verdicts import (
     ASYMPTOTIC,
     EXACT,
@@ -52,7 +53,7 @@ def link_test(
     samples, link, baseline, model
         As in `fit`. The test needs more levels than the link has parameters.
     statistic : {"likelihood_ratio", "score", "wald"}
-        The last two need a failure on every level.
+        The last two need a known baseline, exact times and a failure on every level.
     method : {"exact", "bootstrap", "asymptotic"}, optional
         By default exact where the null law is single: a known baseline, steps at failure counts,
         and any link but the linear (if ``ordered``, the constant or the proportional). Otherwise
@@ -82,7 +83,10 @@ def link_test(
     statistic = _checks.choice(statistic, "statistic", STATISTICS)
     ordered = _checks.flag(ordered, "ordered")
     run = MonteCarlo.of(n_resamples, rng, workers, progress)
-    experiment.require_totals("link_test")
+    if ordered:
+        experiment.require_totals("ordered=True")
+    if not experiment.has_totals:
+        return unit_link_test(experiment, law, statistic, method, run)
     totals = experiment.totals
     df = law.test_df(int(((totals.failures > 0) | (totals.exposure > 0)).sum()))
     null = TotalsSolution.solve(experiment, law, ordered)

@@ -166,8 +166,9 @@ class SlopePivot:
     def _integral(self, starts: Floats, ends: Floats) -> Floats:
         half = (ends - starts)[:, np.newaxis] / 2
         points = starts[:, np.newaxis] + half * (1 + _NODES)
-        masses: Floats = self._density(points.ravel()).reshape(points.shape) * np.abs(half)
-        return masses @ _WEIGHTS
+        heights = self._density(points.ravel()).reshape(points.shape)
+        masses: Floats = (heights * np.abs(half)) @ _WEIGHTS
+        return masses
 
 
 # The five-point Gauss-Legendre rule.

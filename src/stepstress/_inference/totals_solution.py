@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from stepstress._checks import Bools, Floats, Ints
-from stepstress._errors import StepStressError
 from stepstress._experiment.chunks import Job, MonteCarlo, State
 from stepstress._experiment.experiment import Experiment
 from stepstress._experiment.levels import Levels
@@ -140,11 +139,7 @@ class TotalsSolution(Solution):
             functional, scale = model.parameter(question.name, estimate)
             return Answer.single(TotalsScalar(self, functional), scale)
         if question.name == "acceleration_factor":
-            if self.experiment.lifetimes.common is None:
-                raise StepStressError(
-                    "each level has its own baseline, so no one factor relates life on two of "
-                    "them; compare mean_life or quantile instead"
-                )
+            self.experiment.lifetimes.require_common()
             return Answer.of_each(
                 lambda stress, use: self._scalar(model.log_ratio(stress, use, estimate)),
                 Exp(1 / self.experiment.lifetimes.power),
@@ -170,10 +165,7 @@ class TotalsSolution(Solution):
             if math.isnan(self.estimate[level, 0]):
                 if all_levels:
                     return Fixed(math.nan)
-                raise StepStressError(
-                    f"no unit ran on {self.experiment.levels.name(level)}, so it has no maximum "
-                    "likelihood estimate; ask about another level, or fit a link"
-                )
+                raise self.experiment.levels.untested(level)
         return TotalsScalar(self, functional)
 
 
@@ -297,5 +289,5 @@ class _Scores(TotalsJob):
 
     def run(self, state: State, size: int) -> Floats:
         failures, exposure = self.draw(state, size)
-        residuals: Floats = failures - self.rates[:, np.newaxis] * exposure
-        return self.direction[np.newaxis] @ residuals
+        scores: Floats = self.direction @ (failures - self.rates[:, np.newaxis] * exposure)
+        return scores[np.newaxis]

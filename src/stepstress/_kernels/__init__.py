@@ -29,7 +29,11 @@ if TYPE_CHECKING:
     from . import draws as draws
     from . import linear_link as linear_link
     from . import log_link as log_link
+    from . import unit_draws as unit_draws
+    from . import unit_fit as unit_fit
 else:
     draws = load("draws")
     linear_link = load("linear_link")
     log_link = load("log_link")
+    unit_draws = load("unit_draws")
+    unit_fit = load("unit_fit")

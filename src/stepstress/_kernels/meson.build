@@ -3,6 +3,8 @@ vector_kernels = [
   'draws',
   'linear_link',
   'log_link',
+  'unit_draws',
+  'unit_fit',
 ]
 
 scalar_kernels = [

@@ -62,6 +62,14 @@ class Lifetimes:
     def cumulative(self, times: Floats, levels: Ints) -> Floats:
         return self.apply(lambda baseline, t: baseline._cumulative(t), times, levels)
 
+    def require_common(self) -> None:
+        """Refuse an acceleration factor between levels with different baselines."""
+        if self.common is None:
+            raise StepStressError(
+                "each level has its own baseline, so no one factor relates life on two of them; "
+                "compare mean_life or quantile instead"
+            )
+
     def require_totals(self, purpose: str) -> None:
         """Refuse lifetimes that do not reduce to level totals."""
         if not self.has_totals:

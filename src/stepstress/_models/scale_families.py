@@ -4,7 +4,8 @@ Each has H(t) = G(b log t) for a standard law G and a shape b, which a fit can e
 """
 
 import math
-from dataclasses import dataclass
+from abc import abstractmethod
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -58,6 +59,23 @@ class ShapeFamily(Baseline):
     #: The name of the field that holds the shape parameter.
     _parameter: ClassVar[str] = "shape"
 
+    #: The number of its standard law in the kernels.
+    _kernel_code: ClassVar[int]
+    #: Whether mean life is infinite for a shape of 1 or less.
+    _heavy_tailed: ClassVar[bool] = False
+
+    @property
+    def _shape(self) -> float:
+        """The b in H(t) = G(b log t)."""
+        return self._value
+
+    def _with_shape(self, shape: float) -> "ShapeFamily":
+        return replace(self, **{self._parameter: shape})
+
+    @abstractmethod
+    def _log_mean(self, sigma: Floats) -> tuple[Floats, Floats]:
+        """The log mean life at scale 1 and shape 1 / sigma, and its derivative in sigma."""
+
     def __post_init__(self) -> None:
         if self._known:
             value = _checks.positive(getattr(self, self._parameter), self._parameter)
@@ -100,6 +118,10 @@ class Weibull(ShapeFamily):
 
     shape: float | None = None
     _models = (PROPORTIONAL_HAZARDS, CUMULATIVE_EXPOSURE)
+    _kernel_code = 0
+
+    def _log_mean(self, sigma: Floats) -> tuple[Floats, Floats]:
+        return special.gammaln(1 + sigma), special.digamma(1 + sigma)
 
     @property
     def ageing(self) -> str:
@@ -148,6 +170,17 @@ class Lognormal(ShapeFamily):
     sigma: float | None = None
     _parameter = "sigma"
     _models = (CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS)
+    _kernel_code = 1
+
+    @property
+    def _shape(self) -> float:
+        return 1 / self._value
+
+    def _with_shape(self, shape: float) -> "Lognormal":
+        return Lognormal(1 / shape)
+
+    def _log_mean(self, sigma: Floats) -> tuple[Floats, Floats]:
+        return sigma**2 / 2, sigma
 
     @property
     def ageing(self) -> str:
@@ -200,6 +233,14 @@ class Loglogistic(ShapeFamily):
 
     shape: float | None = None
     _models = (CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS)
+    _kernel_code = 2
+    _heavy_tailed = True
+
+    def _log_mean(self, sigma: Floats) -> tuple[Floats, Floats]:
+        rest = np.where(sigma < 1, 1 - sigma, np.nan)
+        value = special.gammaln(1 + sigma) + special.gammaln(rest)
+        slope = special.digamma(1 + sigma) - special.digamma(rest)
+        return np.where(sigma < 1, value, np.inf), np.where(sigma < 1, slope, np.inf)
 
     @property
     def ageing(self) -> str:

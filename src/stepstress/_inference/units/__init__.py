@@ -1,0 +1,1 @@
+"""Inference that needs the units' own times: unknown shapes, inspection data, residuals."""

@@ -1,0 +1,239 @@
+"""Samples on the kernels' clock: as they were observed, and redrawn under their own plans."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stepstress._checks import Floats, Ints
+from stepstress._experiment.exposure import finite
+from stepstress._experiment.plans import ClockPlan
+from stepstress._experiment.sample import Sample
+from stepstress._inference.units.cohorts import ClockCohort, Cohort, CountCohort
+from stepstress._inference.units.events import Events, Wear
+from stepstress._models.lifetimes import Lifetimes
+
+
+@dataclass(frozen=True)
+class Course(ABC):
+    """One sample."""
+
+    sample: Sample
+    plan_levels: Ints
+    #: If given, the clock runs at these baselines' hazard.
+    lifetimes: Lifetimes | None
+    unit: float
+
+    @property
+    @abstractmethod
+    def levels(self) -> Ints:
+        """Of the steps that are not skipped."""
+
+    @property
+    @abstractmethod
+    def changes(self) -> Floats:
+        """The times between those steps; one row a run, or one for all."""
+
+    @property
+    @abstractmethod
+    def observed(self) -> Events: ...
+
+    @abstractmethod
+    def prepare(self, wear: Wear, rates: Floats) -> list[Cohort]:
+        """What is needed to redraw it. ``rates`` are as the drawing kernel takes them."""
+
+    @property
+    def all_runs(self) -> Ints:
+        return np.arange(self.sample.n_runs)
+
+    @staticmethod
+    def listed(rows: Floats) -> tuple[Ints, Floats]:
+        """Padded rows as the run and the value of each entry."""
+        return np.nonzero(np.isfinite(rows))[0], finite(rows)
+
+    def step_at(self, times: Floats, run: Ints | int) -> Ints:
+        if len(self.changes) == 1:
+            return self.changes[0].searchsorted(times)
+        steps: Ints = (self.changes[run] < times[:, np.newaxis]).sum(axis=1)
+        return steps
+
+    @cached_property
+    def _readings(self) -> tuple[Floats, Floats]:
+        """At each step's start: the unscaled clock, and the step's own cumulative hazard."""
+        starts = np.hstack([np.zeros((len(self.changes), 1)), self.changes])
+        if self.lifetimes is None:
+            return starts, starts
+        entry = self.lifetimes.cumulative(starts, self.levels)
+        with np.errstate(invalid="ignore"):
+            gains = self.lifetimes.cumulative(self.changes, self.levels[:-1]) - entry[:, :-1]
+        gains[np.isnan(gains)] = 0.0
+        return np.hstack([starts[:, :1], gains.cumsum(axis=1)]), entry
+
+    @cached_property
+    def edges(self) -> Floats:
+        """As in `Events`."""
+        starts = self._readings[0] / self.unit
+        return np.hstack([starts, np.full((len(starts), 1), math.inf)])[:, :, np.newaxis]
+
+    def read(self, times: Floats, run: Ints | int = 0) -> Floats:
+        """The clock at these times of those runs."""
+        if self.lifetimes is None:
+            return times / self.unit
+        if self.lifetimes.common is not None:
+            return self.lifetimes.common._cumulative(times) / self.unit
+        step = self.step_at(times, run)
+        start, entry = (part[run if len(part) > 1 else 0, step] for part in self._readings)
+        with np.errstate(invalid="ignore"):
+            gain = self.lifetimes.cumulative(times, self.levels[step]) - entry
+        readings: Floats = (start + np.where(np.isnan(gain), 0.0, gain)) / self.unit
+        return readings
+
+    def hazards(self, wear: Wear, times: Floats, run: Ints | int = 0) -> Floats:
+        """The cumulative hazard at these times of those runs."""
+        runs = np.broadcast_to(run, times.shape) if len(self.changes) > 1 else None
+        return self.observed.hazards(wear, self.read(times, run)[:, np.newaxis], runs)[:, 0]
+
+
+class CountCourse(Course):
+    """Steps at failure counts. A resample withdraws units at the failure that they outlived."""
+
+    @cached_property
+    def failures(self) -> Ints:
+        failures = self.sample.plan._fixed_failures(0)
+        assert failures is not None
+        return failures[failures > 0]
+
+    @cached_property
+    def levels(self) -> Ints:
+        failures = self.sample.plan._fixed_failures(0)
+        assert failures is not None
+        return self.plan_levels[failures > 0]
+
+    @cached_property
+    def changes(self) -> Floats:
+        return self.sample._runs.times[:, self.failures.cumsum()[:-1] - 1]
+
+    @cached_property
+    def _places(self) -> tuple[Ints, Ints]:
+        """The run and step of each failure."""
+        steps = np.repeat(np.arange(len(self.failures)), self.failures)
+        return np.repeat(self.all_runs, len(steps)), np.tile(steps, self.sample.n_runs)
+
+    @cached_property
+    def observed(self) -> Events:
+        runs, (run, step) = self.sample._runs, self._places
+        left_run, left = self.listed(runs.withdrawn)
+        weight = np.ones(runs.times.shape)
+        weight[:, -1] += self.sample.plan._units - runs.failures
+        weight[:, -1] -= np.bincount(left_run, minlength=len(weight))
+        run, step = np.append(run, left_run), np.append(step, self.step_at(left, left_run))
+        times = self.read(np.append(runs.times, left), run)
+        failed = (np.arange(len(run)) < weight.size).astype(np.float64)
+        columns = np.array([times, failed, np.append(weight, left > 0)])[:, :, np.newaxis]
+        return Events(self.levels, False, self.edges, columns[0], columns[1], columns[2], run, step)
+
+    def prepare(self, wear: Wear, rates: Floats) -> list[Cohort]:
+        runs = self.sample._runs
+        at_risk = np.empty(runs.times.shape)
+        at_risk[:] = self.sample.plan._units - np.arange(runs.times.shape[1])
+        for left in runs.withdrawn.T:
+            at_risk -= left[:, np.newaxis] < runs.times
+        each = np.repeat(rates[self.levels], self.failures)
+        return [CountCohort(self.levels, self.failures, *self._places, at_risk, each)]
+
+
+class ClockCourse(Course):
+    """Clock steps. A resample has the sample's withdrawal times and inspections."""
+
+    @property
+    def plan(self) -> ClockPlan:
+        assert isinstance(self.sample.plan, ClockPlan)
+        return self.sample.plan
+
+    @property
+    def levels(self) -> Ints:
+        return self.plan_levels
+
+    @property
+    def changes(self) -> Floats:
+        return self.plan.change_times[np.newaxis]
+
+    @cached_property
+    def observed(self) -> Events:
+        plan, runs = self.plan, self.sample._runs
+        failed, left = finite(runs.times), finite(runs.withdrawn)
+        survivors = plan._survivors(runs.failures, runs.withdrawn)
+        entering = np.full(int(plan._start > 0), -float(len(survivors)))
+        times = np.concatenate([failed, left, runs.stops, np.full(len(entering), plan._start)])
+        weight = [np.full(len(failed), float(not plan._repaired)), left > 0, survivors, entering]
+        times, row = np.unique(times, return_inverse=True)
+        windows, found = np.empty((0, 2)), np.empty(0)
+        if len(self.sample.intervals):
+            pairs, found = np.unique(self.sample.intervals, axis=0, return_counts=True)
+            windows = self.read(pairs.ravel()).reshape(-1, 2)
+        return Events(
+            self.levels,
+            plan._repaired,
+            self.edges,
+            self.read(times)[:, np.newaxis],
+            np.bincount(row[: len(failed)], minlength=len(times)).astype(float)[:, np.newaxis],
+            np.bincount(row, np.concatenate(weight)).astype(float)[:, np.newaxis],
+            windows=windows,
+            found=found.astype(float)[:, np.newaxis],
+        )
+
+    @cached_property
+    def _inspection(self) -> tuple[Floats, float]:
+        """The windows in which a resample's failures are only counted, and the time it ends.
+
+        A window with exact failure times and none found at inspection was watched throughout.
+        """
+        sample, end = self.sample, float(self.plan._edges[-1])
+        if not sample._inspected:
+            return np.empty((0, 2)), end
+        by, times = sample.inspections, finite(sample._runs.times)
+        after = np.append(self.plan._start, by[:-1])
+        timed = np.diff(times.searchsorted(np.append(-1.0, by), side="right")) > 0
+        opened, closed = np.sort(sample.intervals, axis=0).T
+        counted = opened.searchsorted(by) > closed.searchsorted(after, side="right")
+        if math.isinf(end) and sample._runs.stops[0] <= by[-1]:
+            end = float(by[-1])
+        return self.read(np.column_stack([after, by])[counted | ~timed].ravel()).reshape(-1, 2), end
+
+    def prepare(self, wear: Wear, rates: Floats) -> list[Cohort]:
+        plan, (windows, end) = self.plan, self._inspection
+        rates, start = rates[self.levels], np.array([plan._start])
+        readings = self.edges[0, :, 0] ** (wear.shape[0] if wear.timed else 1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            worn = np.append(
+                0.0, np.cumsum(np.nan_to_num(rates * np.diff(readings), posinf=np.inf))
+            )
+        first_hazard = float(self.hazards(wear, start)[0]) if plan._start else 0.0
+        cohorts: list[Cohort] = []
+        for runs, left in self.sample._withdrawal_patterns:
+            times, leaving = np.unique(left[left < end], return_counts=True)
+            times = np.append(times, end)
+            hazards = self.hazards(wear, times)
+            units, stop = plan._units, plan._stop_count
+            if len(times) == 1 and stop >= (math.inf if plan._repaired else units):
+                runs, units, stop = 1, runs * units, math.inf  # nothing ties a unit to its run
+            span = float(hazards[-1]) - first_hazard
+            expected = units * (span if plan._repaired else -math.expm1(-span))
+            # More failures than this have a chance below 1e-14.
+            most = min(
+                expected + 8 * math.sqrt(expected) + 12, stop, 1e15 if plan._repaired else units
+            )
+            exits = np.column_stack([hazards, self.read(times), np.append(leaving, math.inf)])
+            cohorts.append(
+                ClockCohort(
+                    self.levels,
+                    self.edges,
+                    windows,
+                    float(self.read(start)[0]),
+                    runs * (int(most) + len(times)),
+                    (runs, units, plan._repaired, stop, first_hazard, worn, rates, exits),
+                )
+            )
+        return cohorts

@@ -1,0 +1,103 @@
+"""Likelihood ratio tests that need the units' times: of a link, and of shape 1."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stepstress._checks import Floats
+from stepstress._errors import StepStressError
+from stepstress._experiment.chunks import Job, MonteCarlo, State
+from stepstress._experiment.experiment import Experiment
+from stepstress._inference.solution import Solution
+from stepstress._inference.units.likelihood import RESAMPLE, UnitLikelihood
+from stepstress._inference.units.problem import Problem
+from stepstress._inference.units.profiles import Refitting, Roots, UnitScalar
+from stepstress._inference.units.solution import UnitSolution
+from stepstress._inference.units.targets import Combination
+from stepstress._inference.units.timeline import Timeline
+from stepstress._inference.verdicts import ASYMPTOTIC, HypothesisTest, NullLaw, choose_method
+from stepstress._models.links import Link
+
+_NAME = "likelihood_ratio"
+
+
+def unit_link_test(
+    experiment: Experiment, link: Link, statistic: str, method: str | None, run: MonteCarlo
+) -> HypothesisTest:
+    """A link against a free scale a level, with one shape for all levels under both."""
+    if statistic != _NAME:
+        experiment.require_totals(f"the {statistic} statistic")
+    method = choose_method(method, False, "the data do not reduce to gamma totals")
+    free = Problem(Timeline(experiment), None)
+    df = link.test_df(int(free.tested.sum()))
+    null = UnitSolution.solve(experiment, link, False)
+    point, linked = null.peak.point, null.problem.likelihood
+    # The alternative need have no maximum: a level with no failure only takes it to a limit.
+    starts = np.hstack([_freed(linked, point), free.starts()])
+    end = free.likelihood.best(free.data, starts)
+    if end.table[0, 0] > 15:
+        raise StepStressError(
+            "with a free scale a level the likelihood has no bound, as a level's few or tied "
+            "failures can be fitted exactly, so the link cannot be tested; fix the shape"
+        )
+    observed = max(2 * (float(end.log_likelihood[0]) - null.height), 0.0)
+    job = _LinkRatios.at(null.problem, point, free.likelihood) if method != ASYMPTOTIC else None
+    return _verdict(f"the {link.name} link", observed, df, method, job, run)
+
+
+def shape_test(solution: Solution, method: str | None, run: MonteCarlo) -> HypothesisTest:
+    """Shape (or sigma) 1 against any other."""
+    if not (isinstance(solution, UnitSolution) and solution.problem.likelihood.active[0]):
+        raise StepStressError(
+            f"this fit ({solution.experiment.lifetimes}) estimates no shape; to test the "
+            "exponential, fit baseline=Weibull() and call shape_test on that"
+        )
+    method = choose_method(method, False, "its null law depends on the rates")
+    log_shape = UnitScalar(solution.peak, Combination(np.eye(len(solution.peak.point))[0], 0.0))
+    observed = max(2 * log_shape.likelihood_drop(0.0), 0.0)
+    job = _Squared(log_shape.roots(0.0)) if method != ASYMPTOTIC else None
+    name = solution.problem.timeline.family._parameter
+    return _verdict(f"{name} 1", observed, 1, method, job, run)
+
+
+def _verdict(
+    hypothesis: str, observed: float, df: int, method: str, job: Job | None, run: MonteCarlo
+) -> HypothesisTest:
+    if job is None:
+        return HypothesisTest._asymptotic(hypothesis, _NAME, observed, df)
+    return HypothesisTest._simulated(hypothesis, _NAME, observed, df, method, NullLaw(run, job))
+
+
+def _freed(linked: UnitLikelihood, points: Floats) -> Floats:
+    """Points of a link as points with a free scale a level."""
+    return np.vstack([points[:1], linked.log_rates(points)])
+
+
+@dataclass(frozen=True)
+class _LinkRatios(Refitting):
+    free: UnitLikelihood
+
+    rows = 1
+
+    def run(self, state: State, size: int) -> Floats:
+        data = self.draw(state, size)
+        null = self.refit(data)
+        free = self.free.maximise(data, _freed(self.model, null.table), RESAMPLE)
+        with np.errstate(invalid="ignore"):
+            ratios = np.maximum(2 * (free.log_likelihood - null.log_likelihood), 0)
+        return np.where(self.identified(null), ratios, math.nan)[np.newaxis]
+
+
+@dataclass(frozen=True)
+class _Squared(Job):
+    roots: Roots
+
+    rows = 1
+
+    @property
+    def work(self) -> float:
+        return self.roots.work
+
+    def run(self, state: State, size: int) -> Floats:
+        return self.roots.run(state, size) ** 2

@@ -1,0 +1,35 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Ints = NDArray[np.int64]
+
+def maximise(
+    family: int,
+    timed: bool,
+    design: _Floats,
+    is_free: bool,
+    steps: _Ints,
+    entries: _Ints,
+    groups: _Ints,
+    data: _Floats,
+    starts: _Floats,
+    active: NDArray[np.uint8],
+    held: int,
+    constraint: _Floats,
+    rounds: int,
+    tolerance: float,
+    out: _Floats,
+) -> None: ...
+def derivatives(
+    family: int,
+    timed: bool,
+    design: _Floats,
+    is_free: bool,
+    steps: _Ints,
+    entries: _Ints,
+    groups: _Ints,
+    data: _Floats,
+    points: _Floats,
+    out: _Floats,
+) -> None: ...
