@@ -9,7 +9,11 @@ from stepstress._inference.comparison import ModelComparison, compare_models
 from stepstress._inference.estimate import Estimate, Interval
 from stepstress._inference.fit import Fit, fit
 from stepstress._inference.link_tests import link_test, rate_test
-from stepstress._inference.mle_distribution import mle_distribution
+from stepstress._inference.mle_distribution import (
+    LevelDistribution,
+    MLEDistribution,
+    mle_distribution,
+)
 from stepstress._inference.null_distribution import NullDistribution, null_distribution
 from stepstress._inference.units.residuals import Residuals
 from stepstress._inference.verdicts import HypothesisTest
@@ -47,12 +51,14 @@ __all__ = [
     "Hjorth",
     "HypothesisTest",
     "Interval",
+    "LevelDistribution",
     "LifeData",
     "LinkTestPower",
     "Loglogistic",
     "Lognormal",
     "Lomax",
     "ModelComparison",
+    "MLEDistribution",
     "ModifiedWeibull",
     "NullDistribution",
     "ReadError",

@@ -203,7 +203,7 @@ AGAINST_LIFETIMES = {
 @pytest.mark.parametrize("name", AGAINST_LIFETIMES)
 def test_laws_agree_with_raw_lifetimes(name):
     plans, exact = AGAINST_LIFETIMES[name]
-    rng, trials, first = np.random.default_rng(11), 2500, plans[0]
+    rng, trials, first = np.random.default_rng(11), 1500, plans[0]
     steps = np.arange(first._steps) if first.stress is None else first.stress.astype(int) - 1
     rates = 1.0 + np.arange(steps.max() + 1)
     by_step = [

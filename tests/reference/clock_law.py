@@ -66,6 +66,12 @@ def repair_terms(width, rate, stop):
     return terms
 
 
+def poisson_terms(width, rate):
+    """A Poisson process that runs for `width`, without the counts that are out of reach."""
+    terms = repair_terms(width, rate, int(3 * rate * width) + 30)
+    return {key: chance for key, chance in terms.items() if key[2] == 0}
+
+
 def gamma_terms(failures):
     return {(failures, mp.mpf(0), failures): mp.mpf(1)}
 

@@ -1,0 +1,105 @@
+"""Accuracy and cost of the exact interval under clock steps, against the textbook sum in mpmath.
+
+Run as ``python benchmarks/clock_law.py``; ``--large`` adds a check of the law at n = 5,000 with
+many failures, which takes a minute. Exits with status 1 if the law is off by more than 1e-9, or if
+an interval at n = 100 takes more than 1/100 of the time of one evaluation of the sum.
+"""
+
+import argparse
+import math
+import sys
+import time
+from pathlib import Path
+
+import mpmath as mp
+import numpy as np
+from scipy import stats
+
+import stepstress as ss
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from reference import clock_law as twin
+
+WIDTH = 0.5
+
+
+def best_time(function, repeats):
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def textbook(n, x, stop=None):
+    """P(estimate <= x) at mean 1, at a precision that is only just enough for 1e-9."""
+    with mp.workdps(15 + n // 3):
+        return float(twin.cdf(twin.units_terms(n, WIDTH, 1, stop), 1, x))
+
+
+def library(n, x, stop=None, width=WIDTH):
+    laws = ss.mle_distribution(ss.TimeStepPlan(n, [], end_time=width, end_failures=stop), [1])
+    return laws.existence_probability * laws.level(0).cdf(x)
+
+
+def textbook_large(n, x):
+    """The same for large n, summing only over the counts that the value splits."""
+    counts = np.arange(1, n + 1)
+    chances = stats.binom.pmf(counts, n, -math.expm1(-WIDTH))
+    limits = counts * x / WIDTH - (n - counts)
+    # By Hoeffding's bound, a limit this far from the mean leaves a tail below 1e-13.
+    gaps = (limits - counts * (1 / WIDTH - 1 / math.expm1(WIDTH))) / np.sqrt(15 * counts)
+    total = chances[gaps >= 1].sum()
+    for i in np.flatnonzero(np.abs(gaps) < 1):
+        with mp.workdps(30 + n // 3):
+            total += chances[i] * float(twin.truncated_sum_cdf(int(counts[i]), limits[i], WIDTH))
+    return total
+
+
+def interval_time(plans):
+    """Seconds for one level's two-sided interval, on a fresh fit."""
+    samples = [ss.simulate(plan, [1], rng=seed) for seed, plan in enumerate(plans)]
+    estimates = [ss.fit(samples).mean_life() for _ in range(7)]
+
+    def interval():
+        assert estimates.pop().confidence_interval().exact
+
+    return best_time(interval, len(estimates))
+
+
+def units(n, end_time=WIDTH, **options):
+    return ss.TimeStepPlan(n, [], end_time=end_time, **options)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--large", action="store_true")
+    large = parser.parse_args().large
+    cases = [(n, x, stop) for n in (12, 50, 100) for x in (0.8, 1.05) for stop in (None, n // 3)]
+    error = max(abs(library(*case) - textbook(*case)) for case in [*cases, (150, 1.05)])
+    print(f"largest error of the law, n = 12 to 150: {error:.1e}")
+    if large:
+        error = max(error, gap := abs(library(5000, 1.01) - textbook_large(5000, 1.01)))
+        print(f"error of the law, n = 5,000: {gap:.1e}")
+
+    ours, theirs = interval_time([units(100)]), best_time(lambda: textbook(100, 1.05), 3)
+    print(f"n = 100: an interval {ours * 1e3:.2f} ms, one mpmath sum {theirs * 1e3:.0f} ms")
+    print(f"ratio 1/{theirs / ours:.0f}; an interval by the sum needs a dozen or more of them\n")
+    systems = [ss.RepairPlan([], end_time=2 + k / 20, end_failures=2 + k % 4) for k in range(40)]
+    designs = {
+        "one run, n = 40": [units(40)],
+        "one run, n = 5,000": [units(5000)],
+        "one run, n = 5,000, time or count": [units(5000, end_failures=2000)],
+        "two runs of unequal length, n = 40": [units(40), units(40, 0.8)],
+        "two runs of unequal length, n = 5,000": [units(5000), units(5000, 0.8)],
+        "40 systems with their own stops": systems,
+    }
+    for name, plans in designs.items():
+        print(f"{name:40}{interval_time(plans) * 1e3:8.1f} ms")
+    return int(error > 1e-9 or theirs < 100 * ours)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
