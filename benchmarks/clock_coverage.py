@@ -45,7 +45,7 @@ def fits(plans, rates, trials):
 
 
 def coverage(name, plans, trials):
-    """Print each level's misses among the trials that reach it; return whether they are in bounds."""
+    """Print each level's misses in the trials that reach it; return whether they are in bounds."""
     rates = 1.0 + np.arange(len(plans[0].change_times) + 1)
     tally = np.zeros((4, len(rates)))
     for fit in fits(plans, rates, trials):
@@ -81,11 +81,11 @@ def many_systems(trials):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=4000)
+    parser.add_argument("--trials", type=int, default=4000, help="a quarter for pooled runs")
     trials = parser.parse_args().trials
     warnings.simplefilter("ignore", ss.StepStressWarning)
     print(f"{'design':26}level   empty  above rate  below rate")
-    passed = [coverage(name, plans, trials) for name, plans in DESIGNS.items()]
+    passed = [coverage(name, plans, trials // len(plans) ** 2) for name, plans in DESIGNS.items()]
     return int(not (many_systems(5 * trials) and all(passed)))
 
 

@@ -58,6 +58,18 @@ def textbook_large(n, x):
     return total
 
 
+def pooled_error():
+    """The largest error of the pooled series, on and near the kinks where it converges slowest."""
+    designs = [(1, 1), (1, 1), (2, 2)]
+    law = ss.mle_distribution([ss.RepairPlan([w], end_failures=r) for w, r in designs], [1, 1])
+    offsets = np.append(0, np.outer([-1, 1], np.geomspace(1e-6, 0.1, 11)))
+    points = np.add.outer([2 / 3, 1, 1.5], offsets).ravel()
+    with mp.workdps(30):
+        terms = twin.pooled(*(twin.repair_terms(w, 1, r) for w, r in designs))
+        expected = [float(twin.cdf(terms, 1, x, most=3)) for x in points]
+    return np.abs(law.level(0).cdf(points) - np.divide(expected, law.existence_probability)).max()
+
+
 def interval_time(plans):
     """Seconds for one level's two-sided interval, on a fresh fit."""
     samples = [ss.simulate(plan, [1], rng=seed) for seed, plan in enumerate(plans)]
@@ -80,6 +92,7 @@ def main():
     cases = [(n, x, stop) for n in (12, 50, 100) for x in (0.8, 1.05) for stop in (None, n // 3)]
     error = max(abs(library(*case) - textbook(*case)) for case in [*cases, (150, 1.05)])
     print(f"largest error of the law, n = 12 to 150: {error:.1e}")
+    print(f"largest error of the pooled series, near its kinks: {pooled_error():.1e}")
     if large:
         error = max(error, gap := abs(library(5000, 1.01) - textbook_large(5000, 1.01)))
         print(f"error of the law, n = 5,000: {gap:.1e}")

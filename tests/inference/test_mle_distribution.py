@@ -103,6 +103,11 @@ AGAINST_THE_SUM = {
         lambda: [twin.repair_terms(2.5, 1, 3)],
         3,
     ),
+    "a Poisson count and fixed failures": (
+        [ss.RepairPlan([], end_time=1.5), ss.RepairPlan([], end_failures=3)],
+        lambda: [twin.poisson_terms(1.5, 1), twin.gamma_terms(3)],
+        math.inf,
+    ),
     "a clock and fixed failures": (
         [ss.TimeStepPlan(3, [], end_time=1), ss.FailureStepPlan(5, [4])],
         lambda: [twin.units_terms(3, 1, 1), twin.gamma_terms(4)],
@@ -284,6 +289,14 @@ def test_designs_whose_mles_never_all_exist(plan):
     assert (laws.existence_probability, laws.exact, laws.to_records()) == (0, True, [])
     with pytest.raises(ss.StepStressError, match="every level has a failure is 0"):
         laws.level(0)
+
+
+@pytest.mark.parametrize("name", AGAINST_THE_SUM)
+def test_extreme_arguments(name):
+    plans = AGAINST_THE_SUM[name][0]
+    law = ss.mle_distribution(plans, [1, 2][: np.ravel([plans])[0]._steps]).level(0)
+    assert law.mgf([-1e300, 1e15, 1e300]) == pytest.approx([0, math.inf, math.inf])
+    assert law.cdf([1e-300, 1e-20, 1e200]) == pytest.approx([0, 0, 1], abs=1e-9)
 
 
 def test_results_pickle_print_and_keep_shapes():

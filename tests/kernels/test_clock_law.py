@@ -37,12 +37,12 @@ def test_five_hundred_terms(sigmas):
 
 @pytest.mark.parametrize("d", [1, 2, 5, 10, 11, 40, 700])
 def test_density_of_a_sum_of_uniforms(d):
-    points = d * np.array([1e-3, 0.02, 0.2, 0.4999, 0.5, 0.77, 0.99])
+    points = d * np.array([1e-250, 1e-3, 0.02, 0.2, 0.4999, 0.5, 0.77, 0.99])
     found = np.empty(len(points))
     clock_law.log_density(np.full(len(points), d + 0.0), points, found)
     with mp.workdps(40 + 3 * d):
         expected = [float(mp.log(twin.uniform_sum_density(d, y))) for y in points]
-    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
+    np.testing.assert_allclose(found, expected, rtol=1e-15, atol=1e-10)
 
 
 def test_outside_the_support():

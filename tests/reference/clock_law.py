@@ -32,6 +32,8 @@ def truncated_sum_cdf(d, y, rate):
 
 
 def _gamma_cdf(shape, x):
+    if shape > 12:  # from here on it is quicker than the finite sum
+        return mp.gammainc(shape, 0, x, regularized=True)
     term, total = mp.mpf(1), mp.mpf(0)
     for k in range(1, shape + 1):
         total += term

@@ -149,6 +149,8 @@ class _Inverted:
 
     def _chance(self, upper: bool, closed: bool, size: float) -> Callable[[float], float]:
         """The chance of one side of 1 as a function of the rate, accurate where it is ``size``."""
+        if self.pool.is_poisson_and_gamma:
+            return lambda rate: self.pool.poisson_and_gamma_tail(1.0, rate, upper)
         cut = self._cut
         if isinstance(cut, Cut):
             return lambda rate: cut.tail(rate, upper, math.log(size) - 32)

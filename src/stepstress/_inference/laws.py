@@ -257,6 +257,8 @@ class PooledMixture(Law):
         return PooledLaw(self.pool)
 
     def cdf(self, x: float) -> float:
+        if self.pool.is_poisson_and_gamma:
+            return self.pool.poisson_and_gamma_tail(x, 1.0, upper=False)
         counts = self.pool.fixed + self.fewest, self.pool.fixed + self.most
         cut = self._law.cut(x, counts=counts, chance=self.chance)
         return cut.side(1.0, upper=False, closed=True)[0] / self.chance

@@ -93,7 +93,8 @@ class Stint:
         if self.repaired and net >= stop:
             return stop * math.log(hazard / net) + math.log(special.gammainc(stop, net))
         if self.repaired:
-            kummer = special.hyp1f1(1, stop + 1, net)
+            far = -net > 1e8 * math.sqrt(stop)  # SciPy's fails far out, where the limit is exact
+            kummer = stop / (stop - 1 - net) if far else special.hyp1f1(1, stop + 1, net)
             return stop * math.log(hazard) - math.lgamma(stop + 1) - net + math.log(kummer)
         beyond = np.arange(stop, self.units + 1, dtype=np.float64)
         if net > 0:
@@ -177,6 +178,19 @@ class Pool:
     def capacity(self) -> float:
         return sum(stint.capacity * copies for stint, copies in self.stints)
 
+    @property
+    def is_poisson_and_gamma(self) -> bool:
+        """Whether it is a gamma total and repaired systems that only the clock stops."""
+        return self.fixed > 0 and len(self.stints) == 1 and math.isinf(self.stints[0][0].most)
+
+    def poisson_and_gamma_tail(self, value: float, rate: float, upper: bool) -> float:
+        """For such a pool, P(T / D > value) or P(T / D <= value)."""
+        stint = self.stints[0][0]
+        counts = stint.counts(rate)
+        room = rate * np.maximum((self.fixed + counts) * value - stint.width, 0)
+        tails = (special.gammaincc if upper else special.gammainc)(self.fixed, room)
+        return float(np.exp(log_poisson(counts, rate * stint.width)) @ tails)
+
     def in_units_of(self, exposure: float) -> "Pool":
         """The same pool on another scale. A width too long ever to matter is shortened."""
         scaled = ((replace(s, width=min(s.width / exposure, 1e30)), n) for s, n in self.stints)
@@ -257,7 +271,5 @@ class Cut:
         steps += np.log(np.where(points > 0, points, 1.0)) + self._log_ways[1:]
         steps += special.gammaln(counts) - counts * math.log(exposure)
         result[:-1] = np.logaddexp.accumulate(steps[::-1])[::-1]
-        if math.isinf(result[0]):  # so small an exposure that it was lost beside a whole unit
-            result[:-1] = 0.0
         result -= result[0]  # Q[0] is 1: this removes the rounding that all terms share
         return result

@@ -7,7 +7,9 @@ rate is tilted until the point of interest is the mean, where a short Fourier se
 density to relative accuracy.
 """
 
-from libc.math cimport INFINITY, M_PI, cos, exp, expm1, fabs, floor, log, sin, sinh, sqrt, tanh
+from libc.math cimport (
+    INFINITY, M_PI, cos, exp, expm1, fabs, floor, lgamma, log, sin, sinh, sqrt, tanh,
+)
 
 cdef enum:
     SMALL = 10  # the largest d for the recursion
@@ -166,13 +168,13 @@ cdef double tail(double d, double y, double a, bint upper, double log_floor) noe
         a = STEEPEST
     if y >= d:
         return 0.0 if upper else 1.0
-    if y <= 0.0:
+    if y <= 0.0 or (d > SMALL and y < 1e-40):  # the latter has a chance below 1e-400
         return 1.0 if upper else 0.0
     if d <= SMALL:
         return by_quadrature(<int>d, y, d, a) if upper else by_quadrature(<int>d, 0.0, y, a)
     if 2.0 * y > d:
         y, a, upper = d - y, -a, not upper
-    b = saddle(max(y / d, 1e-100))
+    b = saddle(y / d)
     bound = (b - a) * y + d * (log_k(b) - log_k(a))  # Chernoff's, for the small tail
     if bound > log_floor:
         small = exp(bound) * series(d, y, b, fabs(b - a), -1 if b >= a else 1)
@@ -212,8 +214,10 @@ def log_density(const double[::1] counts, const double[::1] points, double[::1] 
             y = min(points[i], d - points[i])
             if y <= 0.0:
                 out[i] = -INFINITY
+            elif y <= 1.0:
+                out[i] = (d - 1.0) * log(y) - lgamma(d)
             elif d <= SMALL:
                 out[i] = log(spline(<int>d, <int>floor(y), y - floor(y)))
             else:
-                b = saddle(max(y / d, 1e-100))
+                b = saddle(y / d)
                 out[i] = b * y + d * log_k(b) + log(series(d, y, b, 0.0, 0))
