@@ -49,3 +49,11 @@ def assert_share(hits, trials, expected, sigmas=4):
     """A seeded count is within `sigmas` binomial standard errors of its expected share."""
     error = math.sqrt(expected * (1 - expected) / trials)
     assert np.all(np.abs(np.asarray(hits) / trials - expected) <= sigmas * error), (hits, trials)
+
+
+#: A different baseline on each of three levels, with its cumulative hazard and inverse written out.
+MIXED = [ss.Gompertz(0.5), ss.Weibull(2.5), ss.Lomax(2, 0)]
+MIXED_CURVES = {
+    "cumulative": [lambda t: np.expm1(t / 2), lambda t: t**2.5, lambda t: np.log1p(t / 2)],
+    "inverse": [lambda h: 2 * np.log1p(h), lambda h: h**0.4, lambda h: 2 * np.expm1(h)],
+}

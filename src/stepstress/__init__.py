@@ -9,12 +9,20 @@ from stepstress._inference.comparison import ModelComparison, compare_models
 from stepstress._inference.estimate import Estimate, Interval
 from stepstress._inference.fit import Fit, fit
 from stepstress._inference.link_tests import link_test, rate_test
+from stepstress._inference.load_sharing import LoadSharingFit, load_sharing
 from stepstress._inference.mle_distribution import (
     LevelDistribution,
     MLEDistribution,
     mle_distribution,
 )
 from stepstress._inference.null_distribution import NullDistribution, null_distribution
+from stepstress._inference.posterior import (
+    InverseGammaPrior,
+    Posterior,
+    PosteriorEstimate,
+    posterior,
+)
+from stepstress._inference.regions import ConfidenceRegion
 from stepstress._inference.units.residuals import Residuals
 from stepstress._inference.verdicts import HypothesisTest
 from stepstress._io.data import LifeData
@@ -40,6 +48,7 @@ __all__ = [
     "Bootstrap",
     "BootstrapEstimate",
     "BurrXII",
+    "ConfidenceRegion",
     "CumulativeHazard",
     "Estimate",
     "Exponential",
@@ -51,9 +60,11 @@ __all__ = [
     "Hjorth",
     "HypothesisTest",
     "Interval",
+    "InverseGammaPrior",
     "LevelDistribution",
     "LifeData",
     "LinkTestPower",
+    "LoadSharingFit",
     "Loglogistic",
     "Lognormal",
     "Lomax",
@@ -61,6 +72,8 @@ __all__ = [
     "ModelComparison",
     "ModifiedWeibull",
     "NullDistribution",
+    "Posterior",
+    "PosteriorEstimate",
     "ReadError",
     "RepairPlan",
     "Residuals",
@@ -73,9 +86,11 @@ __all__ = [
     "fit",
     "link_test",
     "link_test_power",
+    "load_sharing",
     "mle_distribution",
     "null_distribution",
     "optimal_allocation",
+    "posterior",
     "rate_test",
     "read_data",
     "simulate",

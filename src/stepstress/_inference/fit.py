@@ -14,9 +14,12 @@ from stepstress._experiment.levels import Levels
 from stepstress._experiment.sample import Sample
 from stepstress._inference.bootstrap import Bootstrap
 from stepstress._inference.estimate import Estimate
+from stepstress._inference.location import LocationSolution
 from stepstress._inference.questions import Question, Questions
+from stepstress._inference.regions import ConfidenceRegion, confidence_region
 from stepstress._inference.solution import Solution
 from stepstress._inference.totals_solution import TotalsSolution
+from stepstress._inference.unbiased import unbiased
 from stepstress._inference.units.fitted import Fitted
 from stepstress._inference.units.goodness import goodness_of_fit
 from stepstress._inference.units.residuals import Residuals, residuals
@@ -35,6 +38,7 @@ def fit(
     link: str | None = None,
     model: str | None = None,
     ordered: bool = False,
+    location: bool = False,
 ) -> "Fit":
     """Fit rates, and any unknown shape, by maximum likelihood.
 
@@ -52,6 +56,9 @@ def fit(
         Whether stress multiplies the hazard or speeds up the clock. Needed where the two differ.
     ordered : bool, default False
         Keep the rates from falling as stress rises.
+    location : bool, default False
+        Estimate a threshold too: the cumulative hazard is rate * (H(t) - location), so for the
+        exponential it is a failure-free time. For a known baseline and steps at failure counts.
 
     Returns
     -------
@@ -73,16 +80,21 @@ def fit(
     927.47
     """
     experiment = Experiment.of(samples, baseline, model)
-    solution = solve(experiment, link, _checks.flag(ordered, "ordered"))
+    ordered, location = _checks.flag(ordered, "ordered"), _checks.flag(location, "location")
+    solution = solve(experiment, link, ordered, location)
     for caution in solution.cautions:
         warn(caution)
     return Fit(solution)
 
 
-def solve(experiment: Experiment, link: str | None, ordered: bool) -> Solution:
+def solve(
+    experiment: Experiment, link: str | None, ordered: bool, location: bool = False
+) -> Solution:
     """Maximise the likelihood by the route that the data and the baseline call for."""
     levels = experiment.levels
     law = None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
+    if location:
+        return LocationSolution.solve(experiment, law, ordered)
     return (TotalsSolution if experiment.has_totals else UnitSolution).solve(
         experiment, law, ordered
     )
@@ -263,6 +275,60 @@ class Fit(Tabular, Questions[Estimate]):
         run = MonteCarlo.of(n_resamples, rng, workers, progress)
         return shape_test(self._solution, method, run)
 
+    def confidence_region(
+        self,
+        confidence_level: float = 0.95,
+        *,
+        method: str,
+        calibration: str | None = None,
+        n_resamples: int = 99_999,
+        rng: Seed = None,
+        workers: Workers = 1,
+        progress: Progress | None = None,
+    ) -> ConfidenceRegion:
+        """A joint region for the levels' rates or, under a link, for (intercept, slope).
+
+        On an ordered fit it is the ordered part of the unrestricted region. It needs a known
+        baseline.
+
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+        method : {"jeffreys", "hellinger", "likelihood_ratio", "box"}
+            The first three are balls about the estimate. A box is a product of intervals.
+        calibration : {"exact", "bootstrap", "asymptotic", "renyi"}, optional
+            How a ball's radius is found. By default it is exact for steps at failure counts with
+            any link but the linear, and otherwise from a parametric bootstrap. ``"renyi"`` is a
+            second large-sample form of the Hellinger ball.
+        n_resamples : int, default 99,999
+        rng, workers, progress
+            As in `bootstrap`.
+
+        Returns
+        -------
+        ConfidenceRegion
+        """
+        run = MonteCarlo.of(n_resamples, rng, workers, progress)
+        return confidence_region(self._solution, confidence_level, method, calibration, run)
+
+    def unbiased(self, quantity: str, stress: ArrayLike | None = None) -> float | Floats:
+        """The unbiased estimate of least variance (UMVUE), or an error that says why there is none.
+
+        Parameters
+        ----------
+        quantity : {"rate", "reciprocal_rate", "mean_life", "slope", "location"}
+            ``"slope"`` is that of the proportional link.
+        stress : array_like, optional
+            For the first three; by default, one value a level.
+
+        Examples
+        --------
+        >>> import stepstress as ss
+        >>> ss.fit(ss.Sample(ss.FailureStepPlan(4, [3]), [10, 20, 35])).unbiased("rate")
+        array([0.02])
+        """
+        return unbiased(self._solution, quantity, self.rate(stress)._question)
+
     def to_records(self) -> list[Record]:
         """One row a level: stress, failures, exposure, rate and mean life."""
         columns: dict[str, Any] = {"failures": self.failures, "exposure": self.exposure}
@@ -321,6 +387,8 @@ class Fit(Tabular, Questions[Estimate]):
     def _heading(self) -> str:
         link = self._solution.link
         rates = f"{link.name} link ({link.formula})" if link else "a free rate a level"
+        if "location" in self.parameter_names:
+            rates += f", location {show(self.parameter('location').value)}"
         return (
             f"Fit: {self._solution.experiment.lifetimes}; {rates}{', ordered' * self.ordered}\n"
             f"{self.failures.sum():,} failures, log-likelihood {show(self.log_likelihood)}, "

@@ -26,12 +26,14 @@ def load(kernel: str, instruction_set: str = SIMD) -> ModuleType:
 
 
 if TYPE_CHECKING:
+    from . import distances as distances
     from . import draws as draws
     from . import linear_link as linear_link
     from . import log_link as log_link
     from . import unit_draws as unit_draws
     from . import unit_fit as unit_fit
 else:
+    distances = load("distances")
     draws = load("draws")
     linear_link = load("linear_link")
     log_link = load("log_link")

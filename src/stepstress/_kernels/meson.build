@@ -1,5 +1,6 @@
 # Kernels whose loops run across replicates are compiled once an instruction set.
 vector_kernels = [
+  'distances',
   'draws',
   'linear_link',
   'log_link',
@@ -11,6 +12,7 @@ scalar_kernels = [
   'clock_law',
   'cpu',
   'isotonic',
+  'stages',
   'totals',
 ]
 

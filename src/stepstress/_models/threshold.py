@@ -1,0 +1,63 @@
+"""A baseline whose hazard starts at a threshold."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stepstress._checks import Floats
+from stepstress._models.baseline import Baseline
+
+# A double-exponential rule for the mean of a function of a standard exponential variable.
+_STEPS = np.arange(-3.5, 6.6, 0.25)
+_NODES = np.exp(_STEPS - np.exp(-_STEPS))
+_WEIGHTS = 0.25 * _NODES * (1 + np.exp(-_STEPS)) * np.exp(-_NODES)
+
+
+@dataclass(frozen=True)
+class Threshold(Baseline):
+    """H(t) - H(time), from ``time`` on."""
+
+    baseline: Baseline
+    time: float
+
+    @cached_property
+    def location(self) -> float:
+        return float(self.baseline._cumulative(np.array(self.time)))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        start, end = self.baseline.support
+        return max(start, self.time), end
+
+    @property
+    def ageing(self) -> str:
+        return self._curve.ageing(self._log_hazard)
+
+    def _cumulative(self, t: Floats) -> Floats:
+        return np.asarray(np.maximum(self.baseline._cumulative(t) - self.location, 0))
+
+    def _log_hazard(self, t: Floats) -> Floats:
+        return np.where(t < self.time, -math.inf, self.baseline._log_hazard(t))
+
+    def _inverse(self, value: Floats) -> Floats:
+        return self.baseline._inverse(np.asarray(value + self.location))
+
+    def __repr__(self) -> str:
+        return repr(self.baseline)
+
+
+def mean_beyond(baseline: Baseline, location: Floats, rate: Floats) -> Floats:
+    """Mean life where the cumulative hazard is rate * (H - location), for many of each.
+
+    It has about six digits, enough for replicates. A location below 0 makes some units fail at
+    the very start.
+    """
+    total = np.zeros(rate.shape)
+    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        times = baseline._inverse(np.maximum(location, 0) + node / rate)
+        total += weight * np.where(np.isfinite(times), times, 0)
+    later = np.exp(rate * np.minimum(location, 0))
+    mean = later * total + (1 - later) * baseline.support[0]
+    return np.where(np.isinf(baseline._mean(rate)), math.inf, mean)
