@@ -1,19 +1,15 @@
 """Accuracy and cost of the exact interval under clock steps, against the textbook sum in mpmath.
 
-Run as ``python benchmarks/clock_law.py``; ``--large`` adds a check of the law at n = 5,000 with
-many failures, which takes a minute. Exits with status 1 if the law is off by more than 1e-9, or if
-an interval at n = 100 takes more than 1/100 of the time of one evaluation of the sum.
+Run as ``python benchmarks/clock_law.py``. Exits with status 1 if the law is off by more than 1e-9,
+or if an interval at n = 100 takes more than 1/100 of the time of one evaluation of the sum.
 """
 
-import argparse
-import math
 import sys
 import time
 from pathlib import Path
 
 import mpmath as mp
 import numpy as np
-from scipy import stats
 
 import stepstress as ss
 
@@ -39,23 +35,21 @@ def textbook(n, x, stop=None):
         return float(twin.cdf(twin.units_terms(n, WIDTH, 1, stop), 1, x))
 
 
-def library(n, x, stop=None, width=WIDTH):
-    laws = ss.mle_distribution(ss.TimeStepPlan(n, [], end_time=width, end_failures=stop), [1])
+def library(n, x, stop=None):
+    laws = ss.mle_distribution(ss.TimeStepPlan(n, [], end_time=WIDTH, end_failures=stop), [1])
     return laws.existence_probability * laws.level(0).cdf(x)
 
 
-def textbook_large(n, x):
-    """The same for large n, summing only over the counts that the value splits."""
-    counts = np.arange(1, n + 1)
-    chances = stats.binom.pmf(counts, n, -math.expm1(-WIDTH))
-    limits = counts * x / WIDTH - (n - counts)
-    # By Hoeffding's bound, a limit this far from the mean leaves a tail below 1e-13.
-    gaps = (limits - counts * (1 / WIDTH - 1 / math.expm1(WIDTH))) / np.sqrt(15 * counts)
-    total = chances[gaps >= 1].sum()
-    for i in np.flatnonzero(np.abs(gaps) < 1):
-        with mp.workdps(30 + n // 3):
-            total += chances[i] * float(twin.truncated_sum_cdf(int(counts[i]), limits[i], WIDTH))
-    return total
+def by_inversion(n, x):
+    """The same where the sum is out of reach, by Gil-Pelaez's integral in mpmath."""
+
+    def integrand(omega):
+        s = 1 - 1j * omega
+        one_unit = mp.exp(-s * WIDTH) - mp.expj(-omega * x) * mp.expm1(-s * WIDTH) / s
+        return (one_unit**n).imag / omega
+
+    with mp.workdps(30):
+        return float(0.5 - mp.quad(integrand, mp.linspace(0, 30 / mp.sqrt(n), 16)) / mp.pi)
 
 
 def pooled_error():
@@ -86,16 +80,12 @@ def units(n, end_time=WIDTH, **options):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--large", action="store_true")
-    large = parser.parse_args().large
     cases = [(n, x, stop) for n in (12, 50, 100) for x in (0.8, 1.05) for stop in (None, n // 3)]
     error = max(abs(library(*case) - textbook(*case)) for case in [*cases, (150, 1.05)])
     print(f"largest error of the law, n = 12 to 150: {error:.1e}")
     print(f"largest error of the pooled series, near its kinks: {pooled_error():.1e}")
-    if large:
-        error = max(error, gap := abs(library(5000, 1.01) - textbook_large(5000, 1.01)))
-        print(f"error of the law, n = 5,000: {gap:.1e}")
+    large = max(abs(library(5000, x) - by_inversion(5000, x)) for x in (0.95, 1.01, 1.06))
+    print(f"largest error of the law, n = 5,000: {large:.1e}")
 
     ours, theirs = interval_time([units(100)]), best_time(lambda: textbook(100, 1.05), 3)
     print(f"n = 100: an interval {ours * 1e3:.2f} ms, one mpmath sum {theirs * 1e3:.0f} ms")
@@ -111,7 +101,7 @@ def main():
     }
     for name, plans in designs.items():
         print(f"{name:40}{interval_time(plans) * 1e3:8.1f} ms")
-    return int(error > 1e-9 or theirs < 100 * ours)
+    return int(max(error, large) > 1e-9 or theirs < 100 * ours)
 
 
 if __name__ == "__main__":
