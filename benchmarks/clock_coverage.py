@@ -81,7 +81,7 @@ def many_systems(trials):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=4000, help="a quarter for pooled runs")
+    parser.add_argument("--trials", type=int, default=2000, help="a quarter for pooled runs")
     trials = parser.parse_args().trials
     warnings.simplefilter("ignore", ss.StepStressWarning)
     print(f"{'design':26}level   empty  above rate  below rate")

@@ -146,3 +146,12 @@ def test_the_bootstrap_draws_from_the_law_of_the_mles():
     for k, replicates in enumerate(bootstrap.mean_life().replicates):
         for x in (0.3, 0.6, 1.0, 1.3):
             assert_share((replicates <= x).sum(), len(replicates), laws.level(k).cdf(x))
+
+
+def test_the_posterior_is_inverse_gamma():
+    sample = ss.Sample(ss.RepairPlan([4], start=1, end_failures=5), TIMES)
+    life = ss.posterior(sample, prior=ss.InverseGammaPrior(2, 3)).mean_life()
+    expected = stats.invgamma([2 + 2, 2 + 3], scale=[3 + 3, 3 + 1])
+    low, high = life.credible_interval(0.9)
+    assert life.value == pytest.approx(expected.mean())
+    assert np.array([low, high]) == pytest.approx(expected.ppf([[0.05], [0.95]]))
