@@ -40,7 +40,12 @@ from stepstress._models.hazard_families import (
 from stepstress._models.own_hazard import CumulativeHazard
 from stepstress._models.scale_families import Exponential, Loglogistic, Lognormal, Weibull
 from stepstress._planning.allocation import optimal_allocation
+from stepstress._planning.change_times import optimal_change_times
+from stepstress._planning.evaluation import evaluate_plan, matching_clock_plan
+from stepstress._planning.outlook import PlanEvaluation
 from stepstress._planning.power import LinkTestPower, link_test_power
+from stepstress._planning.prediction import predict_failure
+from stepstress._planning.smallest import smallest_test
 
 __version__ = "0.1.0"
 
@@ -74,6 +79,7 @@ __all__ = [
     "NullDistribution",
     "Posterior",
     "PosteriorEstimate",
+    "PlanEvaluation",
     "ReadError",
     "RepairPlan",
     "Residuals",
@@ -83,6 +89,7 @@ __all__ = [
     "TimeStepPlan",
     "Weibull",
     "compare_models",
+    "evaluate_plan",
     "fit",
     "link_test",
     "link_test_power",
@@ -91,7 +98,14 @@ __all__ = [
     "null_distribution",
     "optimal_allocation",
     "posterior",
+    "matching_clock_plan",
+    "mle_distribution",
+    "null_distribution",
+    "optimal_allocation",
+    "optimal_change_times",
+    "predict_failure",
     "rate_test",
     "read_data",
     "simulate",
+    "smallest_test",
 ]

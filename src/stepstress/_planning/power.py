@@ -1,6 +1,6 @@
 """The power of the link tests, for steps at failure counts (Bedbur and Seiche, 2021)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers, g
 from stepstress._inference.null_distribution import LinkDesign, single_law_rates
 from stepstress._inference.statistics import STATISTICS
 from stepstress._planning.critical_values import critical_values
+from stepstress._planning.progress import stage
 from stepstress._records import Record, Tabular, text_table
 
 
@@ -155,18 +156,15 @@ def link_test_power(
     passes = len(alternatives) + (1 if exact else len(alternatives))
     stages = iter(range(passes))
 
-    def staged(part: MonteCarlo) -> MonteCarlo:
-        if progress is None:
-            return part
-        before = next(stages) * part.size
-        return replace(part, progress=lambda done, size: progress(before + done, passes * size))
-
     table = np.empty((3, len(STATISTICS), len(alternatives)))
     for column, (truth, null) in enumerate(zip(alternatives, nulls, strict=True)):
         if column == 0 or not exact:
-            cuts, errors_apart = critical_values(staged(null_run), design.job(null), alpha)
+            cuts, errors_apart = critical_values(
+                stage(null_run, next(stages), passes), design.job(null), alpha
+            )
         counts = np.zeros(cuts.shape, dtype=np.int64)
-        for part in staged(run).reduce(design.job(truth), partial(_exceedances, cuts)):
+        staged = stage(run, next(stages), passes)
+        for part in staged.reduce(design.job(truth), partial(_exceedances, cuts)):
             counts += part
         power, least, most = counts.T / run.size
         # Half a count keeps the error above 0 where every resample falls on one side.

@@ -1,0 +1,244 @@
+"""Evaluating plans under planning values."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._errors import StepStressError, warn
+from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers
+from stepstress._experiment.levels import Levels
+from stepstress._experiment.plans import FailureStepPlan, Plan, RepairPlan, TimeStepPlan, as_plan
+from stepstress._inference.mle_distribution import mle_distribution
+from stepstress._planning.analysis import Analysis
+from stepstress._planning.course import ClockCourse, CountCourse, Course, Truth
+from stepstress._planning.outlook import PlanComparison, PlanEvaluation
+from stepstress._planning.progress import stage
+from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
+
+MAX_FAILURES = 100_000
+MAX_RUNS = 10_000
+
+
+@overload
+def evaluate_plan(plans: Plan, rates: ArrayLike, **options: Any) -> PlanEvaluation: ...
+@overload
+def evaluate_plan(
+    plans: Iterable[Plan], rates: ArrayLike | Sequence[ArrayLike], **options: Any
+) -> PlanComparison: ...
+def evaluate_plan(  # type: ignore[misc]
+    plans: Plan | Iterable[Plan],
+    rates: Any,
+    *,
+    baseline: object = None,
+    model: str | None = None,
+    estimate_shape: bool | None = None,
+    link: str | None = None,
+    use_stress: float | None = None,
+    quantile: float | None = None,
+    confidence_level: float = 0.95,
+    runs: int = 1,
+    n_resamples: int = DEFAULT_SIZE,
+    rng: Seed = None,
+    workers: Workers = 1,
+    progress: Progress | None = None,
+) -> PlanEvaluation | PlanComparison:
+    """What a plan will give if the planning values are true: failures, duration and precision.
+
+    Parameters
+    ----------
+    plans : plan or sequence of plans
+        Several are alternatives, and are compared side by side. No unit is withdrawn.
+    rates : array_like
+        As in `simulate`: one for each step, in the plan's order. For several plans, one list for
+        all or one list a plan.
+    baseline, model
+        As in `simulate`. A shape must be given, as a guess.
+    estimate_shape : bool, optional
+        Whether the fit will estimate that shape. Needed with a link or a use stress.
+    link : str, optional
+        The link that will be fitted. ``rates`` should follow it.
+    use_stress : float, optional
+        Gives the precision of life at this stress. Without a link it must be a tested one.
+    quantile : float, optional
+        The share failed at the life that is wanted: 0.1 for B10. By default, mean life.
+    confidence_level : float, default 0.95
+    runs : int, default 1
+        Runs of the plan that will be pooled: the number of systems, for a `RepairPlan`.
+    n_resamples : int, default 20,000
+        Tests to simulate and fit; the default gives the standard error to about 1% of itself.
+        With 0 there are only the large-sample figures.
+    rng, workers, progress
+        As in `Fit.bootstrap`.
+
+    Returns
+    -------
+    PlanEvaluation
+        For several plans, a sequence of them that prints side by side.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> plan = ss.FailureStepPlan(n=12, failures=[6, 2], stress=[2, 3])
+    >>> outlook = ss.evaluate_plan(plan, [0.01, 0.03], link="log_linear", use_stress=1, rng=1)
+    >>> round(outlook.life), round(outlook.mean_duration, 1)
+    (300, 77.5)
+    >>> round(outlook.interval_ratio), round(outlook.large_sample_interval_ratio)
+    (103, 69)
+    """
+    given = list(plans) if isinstance(plans, Iterable) else [plans]
+    listed = [as_plan(plan, "plans") for plan in given]
+    if not listed:
+        raise StepStressError("plans is empty; give one plan, or a list of plans to compare")
+    runs = _checks.count(runs, "runs", most=MAX_RUNS)
+    seeds = trial_seeds(n_resamples, rng, workers, progress)
+    analyses = [
+        Analysis.of(
+            Truth.of(plan._steps, own, baseline, model),
+            Levels.of_plans([plan]),
+            *(link, estimate_shape, use_stress, quantile, confidence_level),
+        )
+        for plan, own in zip(listed, _rates_of_each(rates, len(listed)), strict=True)
+    ]
+    results = tuple(
+        _evaluate(plan, runs, analysis, seeds and stage(seeds, i, len(listed)))
+        for i, (plan, analysis) in enumerate(zip(listed, analyses, strict=True))
+    )
+    return results[0] if isinstance(plans, Plan) else PlanComparison(results)
+
+
+def _rates_of_each(rates: Any, plans: int) -> list[Any]:
+    rows = list(rates) if isinstance(rates, Sequence) or getattr(rates, "ndim", 0) == 2 else []
+    if not rows or not all(
+        isinstance(row, list | tuple) or getattr(row, "ndim", 0) for row in rows
+    ):
+        return [rates] * plans
+    if len(rows) != plans:
+        raise StepStressError(
+            f"rates has {len(rows)} rows for {plans} plans; give one list for all, or one a plan"
+        )
+    return rows
+
+
+def _evaluate(
+    plan: Plan, runs: int, analysis: Analysis, seeds: MonteCarlo | None
+) -> PlanEvaluation:
+    course = Course.of(plan, analysis.truth)
+    failures = runs * course.failures
+    if failures.sum() > MAX_FAILURES:
+        raise StepStressError(
+            f"the plan expects {failures.sum():,.0f} failures, and the limit is {MAX_FAILURES:,}; "
+            "check the rates and their unit of time, or evaluate a smaller test"
+        )
+    any_empty, errors, exact = _level_laws(course, runs, analysis)
+    bias, squared = (None, None) if errors is None else errors
+    result = PlanEvaluation(
+        *(plan, runs, failures, course.empty**runs, any_empty, bias, squared, exact),
+        *(course.mean_duration(), analysis.confidence_level, course),
+    )
+    if analysis.use_stress is not None:
+        error = analysis.standard_error(course, runs)
+        result = replace(
+            result,
+            target=analysis.target,
+            life=analysis.life,
+            large_sample_standard_error=error,
+            large_sample_interval_ratio=analysis.ratio(error),
+        )
+    elif analysis.link is None and not analysis.estimate_shape:
+        return replace(result, no_estimate_probability=any_empty)
+    if seeds is None:
+        return result
+    trials = Trials(plan, runs, analysis, seeds)
+    trials.require_feasible(float(failures.sum()))
+    if trials.refusal:
+        warn(f"no simulated test of {plan!r} had an estimate; in the first, {trials.refusal}")
+    result = replace(result, no_estimate_probability=trials.no_estimate, n_resamples=seeds.size)
+    if analysis.use_stress is None:
+        return result
+    return replace(
+        result, standard_error=trials.standard_error, interval_ratio=trials.interval_ratio
+    )
+
+
+def _level_laws(course: Course, runs: int, analysis: Analysis) -> tuple[float, Floats | None, bool]:
+    """The chance of an empty level, each step's bias and mean squared error, and if exact."""
+    levels, own_laws = analysis.levels.steps[0], analysis.fitted_lifetimes.has_totals
+    if not isinstance(course, ClockCourse):
+        counts = runs * np.bincount(levels, course.failures)[levels]
+        counts[counts == 0] = math.nan
+        return 0.0, np.array([0 * counts, 1 / counts]) if own_laws else None, True
+    # On the scale of cumulative hazard, every model is an exponential test at rate 1.
+    live = np.flatnonzero(course.hazards[1:] > course.hazards[:-1])
+    if len(set(levels[live])) < len(analysis.levels):
+        return 1.0, None, True
+    *changes, end = course.hazards[1:][live].tolist()
+    count = course.count
+    options: dict[str, Any] = {"stress": levels[live], "end_time": end if end < math.inf else None}
+    stop = int(count.failures) if count.possible else None
+    plans: list[Plan]
+    if count.repaired:
+        plans = [RepairPlan(changes, end_failures=stop, **options)] * runs
+    elif count.failures < count.units:
+        plans = [TimeStepPlan(count.units, changes, end_failures=stop, **options)] * runs
+    else:
+        plans = [TimeStepPlan(runs * count.units, changes, **options)]
+    size = int(np.clip(1e8 / (runs * (course.failures.sum() + len(levels))), 2000, 200_000))
+    laws = mle_distribution(plans, np.ones(len(analysis.levels)), n_resamples=size, rng=0)
+    any_empty, errors = 1 - laws.existence_probability, None
+    if len(levels) == len(analysis.levels):  # the steps' exact chances keep a small one's digits
+        empty = course.empty**runs
+        any_empty = min(max(any_empty, float(empty.max())), float(empty.sum()))
+    if own_laws and laws.existence_probability > 0:
+        bias = np.array([laws.level(k).mean() - 1 for k in levels])
+        errors = np.array([bias, bias**2 + [laws.level(k).var() for k in levels]])
+    return any_empty, errors, laws.exact
+
+
+def matching_clock_plan(
+    plan: FailureStepPlan, rates: ArrayLike, *, baseline: object = None, model: str | None = None
+) -> TimeStepPlan:
+    """The clock plan that changes stress when a failure-step plan is expected to.
+
+    It stops at the same number of failures, as in Kundu and Balakrishnan (2009). The times are
+    exact for exponential lives, and otherwise from a simulation that is the same on every call.
+
+    Parameters
+    ----------
+    plan : FailureStepPlan
+    rates, baseline, model
+        The planning values, as in `simulate`.
+
+    Returns
+    -------
+    TimeStepPlan
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> ss.matching_clock_plan(ss.FailureStepPlan(10, [5, 5]), [0.01, 0.05])
+    TimeStepPlan(n=10, change_times=[64.5635], end_failures=10)
+    """
+    if not isinstance(plan, FailureStepPlan):
+        raise StepStressError(
+            f"plan must be a FailureStepPlan, got {type(plan).__name__}; only that has a "
+            "matching clock plan"
+        )
+    rule = "a step by the clock cannot be skipped; leave it out of the plan and of rates"
+    _checks.require(plan.failures > 0, plan.failures.astype(np.float64), "failures", rule)
+    truth = Truth.of(plan._steps, rates, baseline, model)
+    changes = CountCourse(truth, plan.n, plan.failures).mean_ends()[:-1]
+    if not np.isfinite(changes).all():
+        raise StepStressError(
+            f"under {truth.lifetimes} a step of this plan has no finite expected length; put more "
+            "units on test, or choose the change times yourself"
+        )
+    total = int(plan.failures.sum())
+    return TimeStepPlan(
+        plan.n, changes, stress=plan.stress, stress_unit=plan.stress_unit, end_failures=total
+    )

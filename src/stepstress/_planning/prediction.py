@@ -1,0 +1,221 @@
+"""Prediction intervals for a test that is running."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._errors import StepStressError
+from stepstress._experiment.plans import Plan, as_plan
+from stepstress._inference.estimate import tails
+from stepstress._inference.linked_rates import LogLink
+from stepstress._inference.roots import solve_increasing
+from stepstress._models.links import LINKS, Link, resolve_link
+from stepstress._planning.beliefs import Belief, Wait
+from stepstress._planning.counts import Count
+from stepstress._planning.running import RunningTest
+from stepstress._records import Frozen, Record, Tabular, show, text_table
+
+_LINKS = [name for name, link in LINKS.items() if link.log_scale and link.has_intercept]
+
+
+@dataclass(frozen=True, eq=False)
+class PredictionInterval(Frozen):
+    """When an event will come, on the test's clock. It unpacks to ``low, high``.
+
+    Attributes
+    ----------
+    low, median, high : float
+        A median or upper bound is inf where the data give none; see `predict_failure`.
+    exact : bool
+        Whether the interval holds its level at every sample size.
+    """
+
+    low: float
+    median: float
+    high: float
+    exact: bool
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.low, self.high))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Tabular):
+    """What `predict_failure` returns.
+
+    Attributes
+    ----------
+    next_failure, level_end : PredictionInterval
+        Each has ``low``, ``median``, ``high`` and ``exact``.
+    now : float
+    step : int
+        The step that is running, from 0.
+    link : str or None
+        The link that was used. None if the prediction rests on the current level alone.
+    confidence_level : float
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> ss.predict_failure(ss.FailureStepPlan(12, [5, 3]), [12, 31, 47])
+    95% prediction at time 47 on step 0, from the current level alone
+    event             low   median     high  exact
+    next_failure  47.4831  61.8155  184.937    yes
+    level_end     51.3831  85.0062  298.571    yes
+    """
+
+    next_failure: PredictionInterval
+    level_end: PredictionInterval
+    now: float
+    step: int
+    link: str | None
+    confidence_level: float
+
+    def to_records(self) -> list[Record]:
+        """One row an event."""
+        return [{"event": e, **vars(getattr(self, e))} for e in ("next_failure", "level_end")]
+
+    def __repr__(self) -> str:
+        source = f"the {self.link} link" if self.link else "the current level alone"
+        lines = [
+            f"{show(100 * self.confidence_level)}% prediction at time {show(self.now)} on step "
+            f"{self.step}, from {source}",
+            text_table(self.to_records()),
+        ]
+        if math.isinf(self.next_failure.high):
+            lines.append("inf: the data so far set no upper bound within the test")
+        return "\n".join(lines)
+
+
+def predict_failure(
+    plan: Plan,
+    times: ArrayLike,
+    *,
+    now: float | None = None,
+    censored: ArrayLike = (),
+    baseline: object = None,
+    model: str | None = None,
+    link: str | None = None,
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+) -> Prediction:
+    """When a running test will have its next failure, and when its current level will end.
+
+    An interval is exact if it is made at a failure, and the clock has had no say in the exposure
+    that it rests on: so under a `FailureStepPlan`, with or without a link. Between failures, and
+    with steps by the clock, it is approximate and marked so.
+
+    An upper bound is inf if it would lie past ``end_time``. Without a link it is also inf if it
+    would lie past the next change time, or if the level has had no failure yet.
+
+    Parameters
+    ----------
+    plan : FailureStepPlan, TimeStepPlan or RepairPlan
+    times : array_like
+        The failure times so far.
+    now : float, optional
+        The present time, up to which nothing else has failed. By default, the latest event.
+    censored : array_like, optional
+        Times at which working units were withdrawn. No more will be.
+    baseline, model
+        As in `fit`. The baseline must be fully known.
+    link : str, optional
+        Lets earlier levels speak for this one, even before its first failure, and for later ones.
+        Any link but the linear and the log-proportional. One with a slope is used once two levels
+        have failures; the result's ``link`` says whether it was.
+    confidence_level, alternative
+        As in `Estimate.confidence_interval`.
+
+    Returns
+    -------
+    Prediction
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> plan = ss.FailureStepPlan(n=12, failures=[3, 3, 3], stress=[1, 2, 3])
+    >>> end = ss.predict_failure(plan, [12, 31, 47, 58, 66, 71], link="log_linear").level_end
+    >>> round(end.low), round(end.median), round(end.high), end.exact
+    (72, 86, 460, True)
+    """
+    test = RunningTest.of(as_plan(plan), times, censored, now, baseline, model)
+    below, above = tails(confidence_level, alternative)
+    law = None
+    if link is not None:
+        levels = test.levels
+        law = resolve_link(_checks.choice(link, "link", _LINKS), levels.stress, levels.stress_unit)
+        if np.count_nonzero(test.failures * test.exposure) < law.n_parameters:
+            law = None
+    belief, exact = _own_level(test, link) if law is None else _linked(test, law)
+    bounded = law is not None or test.failures[test.level] > 0
+
+    def interval(count: Count, horizon: float, beyond: float) -> PredictionInterval:
+        """The data speak up to ``horizon``, and a later bound is given as ``beyond``."""
+        if not count.possible:
+            return PredictionInterval(horizon if below else test.now, horizon, horizon, True)
+        wait = Wait(belief, count)
+        low = min(_quantile(test, wait, below, horizon), horizon) if below else test.now
+        median, high = (
+            min(_quantile(test, wait, p, horizon) if bounded and p < 1 else math.inf, beyond)
+            for p in (0.5, 1 - above)
+        )
+        return PredictionInterval(low, median, high, exact)
+
+    horizon = test.step_end if law is None else float(test.edges[-1])
+    first = interval(Count(1, test.at_risk, test.plan._repaired), horizon, math.inf)
+    last = interval(test.level_count, test.step_end, test.step_end)
+    used = None if law is None else law.name
+    return Prediction(first, last, test.now, test.step, used, float(confidence_level))
+
+
+# Exposure that the clock cut off, and not a failure, counts as half a failure more (Jeffreys).
+
+
+def _own_level(test: RunningTest, link: str | None) -> tuple[Belief, bool]:
+    level = test.level
+    if not test.exposure[level] > 0:
+        advice = "name a link, which lets earlier levels speak for it"
+        if link is not None:
+            advice = f"the {link} link has failures on too few levels to speak for it"
+        raise StepStressError(
+            f"{test.levels.name(level)} has had no exposure yet, so nothing is known of its rate; "
+            f"{advice}, or give a later time as now"
+        )
+    failures = test.failures[level] + 0.5 * test.cut_off[level]
+    belief = Belief.of_total(failures, test.exposure[level], np.ones(len(test.levels)))
+    return belief, not test.cut_off[level] and math.isinf(test.step_end)
+
+
+def _linked(test: RunningTest, link: Link) -> tuple[Belief, bool]:
+    everywhere = np.ones(len(test.levels), dtype=bool)
+    model = LogLink(test.levels, link, everywhere, test.lifetimes.power, False, None)
+    if link.has_slope:
+        share = 1 / np.count_nonzero(test.exposure)  # half a failure for each of two parameters
+        if (instant := (test.failures > 0) & (test.exposure == 0)).any():
+            raise StepStressError(
+                f"{test.levels.names(instant)} has failures but no exposure; record the times "
+                "more finely, or give a later time as now"
+            )
+        belief = Belief.of_line(model, test.failures + share * test.cut_off, test.exposure)
+        return belief, not test.cut_off.any() and math.isinf(test.step_end)
+    failures = float(test.failures.sum()) + 0.5 * (not test.at_failure)
+    belief = Belief.of_total(failures, float(model.weights @ test.exposure), model.weights)
+    return belief, test.at_failure and math.isinf(test.edges[-1])
+
+
+def _quantile(test: RunningTest, wait: Wait, p: float, horizon: float) -> float:
+    """When the wait is over with chance ``p``; inf if that is past ``horizon``."""
+    if math.isfinite(horizon) and wait.chance(test.exposure_until(horizon)) < p:
+        return math.inf
+    unit = (test.now - test.plan._start) / max(test.failures.sum(), 1)
+
+    def excess(log_wait: float) -> float:
+        time = min(test.now + unit * math.exp(log_wait), horizon)
+        return wait.chance(test.exposure_until(time)) - p
+
+    log_wait = solve_increasing(excess, 0.0, 1.0, (-300.0, 300.0), tolerance=1e-10)
+    return test.now + unit * math.exp(log_wait) if log_wait < 300 else math.inf

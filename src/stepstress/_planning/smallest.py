@@ -1,0 +1,351 @@
+"""The smallest test that reaches a wanted precision or power."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._errors import StepStressError
+from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers
+from stepstress._experiment.levels import Levels
+from stepstress._experiment.plans import FailureStepPlan, Plan, TimeStepPlan, as_plan
+from stepstress._inference.statistics import STATISTICS
+from stepstress._planning.allocation import apportion
+from stepstress._planning.analysis import Analysis, require_use_stress
+from stepstress._planning.course import Course, Truth
+from stepstress._planning.outlook import plan_record
+from stepstress._planning.power import link_test_power
+from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
+from stepstress._records import Record, Tabular, plain, show
+
+_MOST_UNITS = 10**9
+#: The share of simulated tests that may end without an estimate.
+_NO_ESTIMATE = 0.05
+#: With so many failures off the fullest step, simulation has more noise than the formula has bias.
+_PLENTY = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SmallestTest(Tabular):
+    """What `smallest_test` returns.
+
+    Attributes
+    ----------
+    plan : FailureStepPlan, TimeStepPlan or RepairPlan
+    runs : int
+        The number of systems for a `RepairPlan`, and otherwise 1.
+    goal : {"interval_ratio", "standard_error", "power"}
+    wanted, reached : float
+    n_resamples : int
+        The size of the simulation behind ``reached``; 0 if it is the large-sample figure.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> shape = ss.FailureStepPlan(1, [1], stress=[1])
+    >>> ss.smallest_test(shape, [0.01], use_stress=1, standard_error=0.125, n_resamples=0)
+    FailureStepPlan(n=64, failures=[64], stress=[1])
+    standard error 0.125 (wanted 0.125), by the large-sample formula
+    """
+
+    plan: Plan
+    runs: int
+    goal: str
+    wanted: float
+    reached: float
+    n_resamples: int
+
+    def to_records(self) -> list[Record]:
+        """One row, with the plan's arguments."""
+        names = ("runs", "goal", "wanted", "reached", "n_resamples")
+        return [plain(plan_record(self.plan)) | {name: getattr(self, name) for name in names}]
+
+    def __repr__(self) -> str:
+        size = self.n_resamples
+        source = f"in {size:,} simulated tests" if size else "by the large-sample formula"
+        return (
+            f"{f'{self.runs:,} systems under ' * (self.runs > 1)}{self.plan!r}\n"
+            f"{self.goal.replace('_', ' ')} {show(self.reached)} (wanted {self.wanted:g}), {source}"
+        )
+
+
+def smallest_test(
+    plan: Plan,
+    rates: ArrayLike,
+    *,
+    interval_ratio: float | None = None,
+    standard_error: float | None = None,
+    power: float | None = None,
+    link: str | None = None,
+    use_stress: float | None = None,
+    quantile: float | None = None,
+    confidence_level: float = 0.95,
+    baseline: object = None,
+    model: str | None = None,
+    estimate_shape: bool | None = None,
+    alpha: float = 0.05,
+    statistic: str = "likelihood_ratio",
+    max_units: int = 10_000,
+    n_resamples: int | None = None,
+    rng: Seed = None,
+    workers: Workers = 1,
+    progress: Progress | None = None,
+) -> SmallestTest:
+    """Scale a plan up or down to the smallest that reaches one goal.
+
+    The result reaches the goal and the next smaller plan does not, with the same random numbers.
+    Another seed can move the size by a few per cent.
+
+    Parameters
+    ----------
+    plan : FailureStepPlan, TimeStepPlan or RepairPlan
+        The pattern. Its times and stresses stay, and its units and failure counts keep their
+        proportions. For a `RepairPlan`, the number of systems is found.
+    rates : array_like
+        One a step, as in `simulate`.
+    interval_ratio, standard_error : float, optional
+        A wanted precision at ``use_stress``, as `PlanEvaluation` defines it. It is judged on
+        simulated tests, of which 95% must also have an estimate. The large-sample formula decides
+        only where 200 failures are expected beyond those of the fullest step.
+    power : float, optional
+        A wanted chance that `link_test` rejects ``link``, which ``rates`` then do not follow. It
+        needs a `FailureStepPlan` and a known baseline.
+    link, use_stress, quantile, confidence_level, baseline, model, estimate_shape
+        As in `evaluate_plan`.
+    alpha, statistic
+        Of the link test.
+    max_units : int, default 10,000
+        The most units, or systems, to be had.
+    n_resamples : int, optional
+        For each size tried: by default 20,000 for a precision and 200,000 for a power. With 0 the
+        large-sample formula decides a precision, and a small test will fall short of it.
+    rng, workers, progress
+        As in `evaluate_plan`. Progress starts anew for each size tried.
+
+    Returns
+    -------
+    SmallestTest
+
+    Raises
+    ------
+    StepStressError
+        If ``max_units`` is too few. The message says what can be reached.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> shape = ss.FailureStepPlan(n=4, failures=[1, 1, 1], stress=[1, 2, 3])
+    >>> ss.smallest_test(shape, [1, 2, 20], link="log_linear", power=0.8, rng=1).plan
+    FailureStepPlan(n=71, failures=[18, 18, 17], stress=[1, 2, 3])
+    """
+    plan = as_plan(plan)
+    goals = {"interval_ratio": interval_ratio, "standard_error": standard_error, "power": power}
+    given = [(name, value) for name, value in goals.items() if value is not None]
+    if len(given) != 1:
+        raise StepStressError(
+            f"smallest_test got {len(given)} goals; give one of interval_ratio, standard_error "
+            "and power, and for two goals take the larger of their tests"
+        )
+    ((goal, wanted),) = given
+    sizes = _Sizes(plan, _checks.count(max_units, "max_units", most=_MOST_UNITS))
+    truth = Truth.of(plan._steps, rates, baseline, model)
+    if goal == "power":
+        if estimate_shape or use_stress is not None or quantile is not None:
+            raise StepStressError(
+                "power is that of the link test with a known baseline; leave out use_stress, "
+                "quantile and estimate_shape, or ask for interval_ratio or standard_error"
+            )
+        run = MonteCarlo.of(200_000 if n_resamples is None else n_resamples, rng, workers, progress)
+        return _for_power(sizes, truth, link, wanted, alpha, statistic, run)
+    require_use_stress(use_stress, goal)
+    levels = Levels.of_plans([plan])
+    analysis = Analysis.of(
+        truth, levels, link, estimate_shape, use_stress, quantile, confidence_level
+    )
+    seeds = trial_seeds(
+        DEFAULT_SIZE if n_resamples is None else n_resamples, rng, workers, progress
+    )
+    return _for_precision(sizes, analysis, goal, _checks.positive(wanted, goal), seeds)
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    """The plans of one pattern. A size counts failures, units or systems, by the plan's type."""
+
+    pattern: Plan
+    max_units: int
+
+    @property
+    def least(self) -> int:
+        pattern = self.pattern
+        least = (
+            int(np.count_nonzero(pattern.failures)) if isinstance(pattern, FailureStepPlan) else 1
+        )
+        if least > self.most:
+            raise StepStressError(
+                f"max_units is {self.max_units}, too few for a failure on each step in the plan's "
+                "proportions; raise it, or lower the plan's n"
+            )
+        return least
+
+    @property
+    def most(self) -> int:
+        pattern = self.pattern
+        if isinstance(pattern, FailureStepPlan):
+            return self.max_units * int(pattern.failures.sum()) // pattern.n
+        return self.max_units
+
+    def __call__(self, size: int) -> tuple[Plan, int]:
+        """The plan and its runs."""
+        old = self.pattern
+        stress: dict[str, Any] = {"stress": old.stress, "stress_unit": old.stress_unit}
+        if isinstance(old, FailureStepPlan):
+            failures, used = old.failures.copy(), old.failures > 0
+            shares = failures[used].astype(np.float64)
+            failures[used] = apportion(size, shares, np.ones_like(failures[used]))
+            n = -(-size * old.n // int(old.failures.sum()))
+            return FailureStepPlan(n, failures, **stress), 1
+        if isinstance(old, TimeStepPlan):
+            stop = old.end_failures and -(-size * old.end_failures // old.n)
+            return TimeStepPlan(
+                size, old.change_times, end_time=old.end_time, end_failures=stop, **stress
+            ), 1
+        return old, size
+
+
+def _first(enough: Callable[[int], bool], start: int, least: int, most: int) -> int | None:
+    """A size that is enough where the one below is not, found outward from ``start``."""
+    low, high = least - 1, most + 1
+    size, stride = min(max(start, least), most), max(start // 32, 1)
+    while high - low > 1:
+        low, high = (low, size) if enough(size) else (size, high)
+        if low >= least and high <= most:
+            size = (low + high) // 2
+        else:
+            size = min(low + stride, most) if high > most else max(high - stride, least)
+            stride *= 2
+    return high if high <= most else None
+
+
+def _for_precision(
+    sizes: _Sizes, analysis: Analysis, goal: str, wanted: float, seeds: MonteCarlo | None
+) -> SmallestTest:
+    ratio = goal == "interval_ratio"
+    if ratio and wanted <= 1:
+        raise StepStressError(
+            f"interval_ratio is {wanted:g}, but an upper bound over a lower one is above 1; for "
+            "bounds within a factor of 2 either way, write 4"
+        )
+
+    def by_formula(size: int) -> float:
+        plan, runs = sizes(size)
+        error = analysis.standard_error(Course.of(plan, analysis.truth), runs)
+        return analysis.ratio(error) if ratio else error
+
+    def formula_reaches(size: int) -> bool:
+        return by_formula(size) <= wanted * (1 + 1e-9)
+
+    refusals = [""]
+
+    @cache
+    def simulated(size: int) -> float:
+        assert seeds is not None
+        plan, runs = sizes(size)
+        trials = Trials(plan, runs, analysis, seeds)
+        trials.require_feasible(runs * float(Course.of(plan, analysis.truth).failures.sum()))
+        if trials.refusal:
+            refusals.append(f" (in one, {trials.refusal})")
+        if trials.no_estimate > _NO_ESTIMATE:
+            return math.inf
+        return trials.interval_ratio if ratio else trials.standard_error
+
+    def plenty(size: int) -> bool:
+        plan, runs = sizes(size)
+        failures = runs * Course.of(plan, analysis.truth).failures
+        if analysis.link is None:
+            levels = analysis.levels
+            own = levels.steps[0] == levels.nearest(np.array(analysis.use_stress))[0]
+            return bool(failures[own].sum() >= _PLENTY)
+        return bool(failures.sum() - analysis.link.has_slope * failures.max() >= _PLENTY)
+
+    least, most = sizes.least, sizes.most
+    size, measure = _first(formula_reaches, least, least, most), by_formula
+    if size is not None and seeds is not None and not plenty(size):
+        measure = simulated
+        # Widths on the log scale fall about as the root of the size, which gives a better start.
+        shortfall = math.log(simulated(size), wanted) if ratio else simulated(size) / wanted
+        start = round(size * min(shortfall, 1.5) ** 2)
+        size = _first(lambda size: simulated(size) <= wanted, start, least, most)
+    if size is not None:
+        used = seeds.size if seeds is not None and measure is simulated else 0
+        return SmallestTest(*sizes(size), goal, wanted, measure(size), used)
+    best = measure(most)
+    if math.isinf(best):
+        raise StepStressError(
+            f"with max_units={sizes.max_units:,} the test too often gives no useful estimate of "
+            f"{analysis.target}; raise max_units, let it run longer, or get more failures on a "
+            f"second stress level{refusals[-1]}"
+        )
+    needed = _first(formula_reaches, most, least, replace(sizes, max_units=_MOST_UNITS).most)
+    more = ""
+    if needed is not None and needed > most:
+        plan, runs = sizes(needed)
+        more = f" to {runs * plan._units:,} or a little more"
+    raise StepStressError(
+        f"{goal}={wanted:g} is out of reach: max_units={sizes.max_units:,} gives {best:.4g} "
+        f"{'by the large-sample formula' if measure is by_formula else 'in simulated tests'}; "
+        f"accept that, raise max_units{more}, let the test run longer, or test nearer to use_stress"
+    )
+
+
+def _for_power(
+    sizes: _Sizes,
+    truth: Truth,
+    link: str | None,
+    wanted: float,
+    alpha: float,
+    statistic: str,
+    run: MonteCarlo,
+) -> SmallestTest:
+    wanted = _checks.probability(wanted, "power")
+    statistic = _checks.choice(statistic, "statistic", STATISTICS)
+    truth.lifetimes.require_totals("a wanted power")
+    if link is None:
+        raise StepStressError("power needs link, the law that is to be tested; give it")
+    if wanted <= (alpha := _checks.probability(alpha, "alpha")):
+        raise StepStressError(
+            f"power is {wanted:g}, which a test at alpha={alpha:g} has by chance; ask for more"
+        )
+
+    @cache
+    def power(size: int) -> float:
+        plan = sizes(size)[0]
+        if not isinstance(plan, FailureStepPlan):
+            raise StepStressError(
+                "power needs a FailureStepPlan, since only there is the link test exact; for a "
+                "rough answer, give one with this plan's expected failures from evaluate_plan"
+            )
+        result = link_test_power(
+            *(plan.failures, plan.stress, link, truth.rates),
+            alpha=alpha,
+            n_resamples=run.size,
+            stress_unit=plan.stress_unit,
+            rng=np.random.default_rng(run.key),
+            workers=run.workers,
+            progress=run.progress,
+        )
+        return float(getattr(result, statistic))
+
+    if (best := power(max(sizes.most, sizes.least))) < wanted:
+        raise StepStressError(
+            f"power={wanted:g} is out of reach: max_units={sizes.max_units:,} gives {best:.3f}; "
+            f"raise max_units or alpha, or give rates that lie further from the {link} link"
+        )
+    size = _first(lambda size: power(size) >= wanted, 64, sizes.least, sizes.most)
+    assert size is not None
+    return SmallestTest(*sizes(size), "power", wanted, power(size), run.size)

@@ -1,0 +1,178 @@
+"""Precision as it will be met: the planned test is simulated, and each result fitted.
+
+The kernels behind `Fit.bootstrap` give the estimates of many tests. A few *pilot* tests go through
+`fit` itself, and show how wide an interval goes with a standard error.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._errors import StepStressError
+from stepstress._experiment.chunks import Job, MonteCarlo, Progress, Seed, Workers
+from stepstress._experiment.experiment import Experiment
+from stepstress._experiment.plans import Plan
+from stepstress._experiment.resampling import TotalsJob
+from stepstress._experiment.sample import Sample
+from stepstress._inference.estimate import Estimate
+from stepstress._inference.fit import Fit, solve
+from stepstress._inference.totals_solution import TotalsSolution
+from stepstress._inference.units.solution import UnitSolution
+from stepstress._models.scale_families import ShapeFamily
+from stepstress._planning.analysis import Analysis
+
+DEFAULT_SIZE = 20_000
+_FEWEST, _MOST = 100, 10_000_000
+_MOST_FAILURES = 2_000_000_000
+_PILOTS = 81
+_LARGE = 300  # failures
+
+
+def trial_seeds(
+    n_resamples: int, rng: Seed, workers: Workers, progress: Progress | None
+) -> MonteCarlo | None:
+    """The arguments validated, or None if no test is to be simulated."""
+    size = _checks.count(n_resamples, "n_resamples", least=0, most=_MOST)
+    if 0 < size < _FEWEST:
+        raise StepStressError(
+            f"n_resamples is {size}; use at least {_FEWEST}, or 0 for large-sample figures alone"
+        )
+    run = MonteCarlo.of(max(size, 1), rng, workers, progress)
+    return run if size else None
+
+
+@dataclass(frozen=True)
+class Trials:
+    plan: Plan
+    runs: int
+    analysis: Analysis
+    seeds: MonteCarlo
+
+    def require_feasible(self, failures: float) -> None:
+        if failures * self.seeds.size > _MOST_FAILURES:
+            raise StepStressError(
+                f"{self.seeds.size:,} tests of about {failures:,.0f} failures pass the limit of "
+                f"{_MOST_FAILURES:,} simulated failures; lower n_resamples"
+            )
+
+    @property
+    def refusal(self) -> str | None:
+        """Why the first pilot has no estimate, if none has."""
+        fits, reasons = self._pilots
+        return None if fits else reasons[0]
+
+    @property
+    def no_estimate(self) -> float:
+        return float(np.isinf(self._table[1]).mean())
+
+    @property
+    def standard_error(self) -> float:
+        """The standard deviation of the log estimates, in the tests that have one."""
+        logs = self._table[0, np.isfinite(self._table[1])]
+        return float(logs.std(ddof=1)) if len(logs) > 1 else math.inf
+
+    @cached_property
+    def interval_ratio(self) -> float:
+        """The median of upper / lower bound, with a test that has no estimate counted as inf.
+
+        An interval's width goes with its fit's standard error. So the pilots nearest to the median
+        standard error give the width for each unit of it.
+        """
+        typical = float(np.median(self._table[1]))
+        if not 0 < typical < math.inf:
+            return math.exp(typical)
+        estimates = [self._target(fit) for fit in self._pilots[0]]
+        errors = np.array([float(each.standard_error) / float(each.value) for each in estimates])
+        widths: list[float] = []
+        for pilot in np.argsort(np.abs(errors - typical), kind="stable").tolist():
+            interval = estimates[pilot].confidence_interval(self.analysis.confidence_level)
+            low, high = map(float, interval)
+            width = math.log(high / low) if 0 < low < high < math.inf else math.inf
+            widths.append(width * typical / errors[pilot])
+            if len(widths) >= self._intervals(interval.exact):
+                break
+        width = float(np.median(widths))
+        return math.exp(width) if width < 700 else math.inf
+
+    def _intervals(self, exact: bool) -> int:
+        """How many to work out. Calibrated ones are slow, and in large tests they hardly vary."""
+        if exact:
+            return 41
+        if self._pilots[0][0].failures.sum() > _LARGE:
+            return 1
+        return 9 if self.analysis.fitted_lifetimes.has_totals else 5
+
+    @cached_property
+    def _pilots(self) -> tuple[list[Fit], list[str]]:
+        """The fits that estimate what is asked, and why the others do not."""
+        analysis, truth = self.analysis, self.analysis.truth
+        fits, reasons = [], []
+        for pilot in range(_PILOTS):
+            rng = np.random.default_rng([*self.seeds.key, pilot])
+            times = self.plan._draw(truth.lifetimes, truth.rates, self.runs, rng)
+            sample = Sample(self.plan, np.ma.MaskedArray(times, mask=np.isinf(times)))
+            experiment = Experiment((sample,), analysis.levels, analysis.fitted_lifetimes)
+            try:
+                fit = Fit(solve(experiment, analysis.link.name if analysis.link else None, False))
+                cautions = (
+                    fit.warnings
+                )  # This is where some data that have no estimate are refused.
+                if analysis.use_stress is None or 0 < float(self._target(fit)) < math.inf:
+                    fits.append(fit)
+                else:
+                    reasons.append(cautions[0] if cautions else f"{analysis.target} is infinite")
+            except StepStressError as error:
+                reasons.append(str(error))
+        return fits, reasons
+
+    def _target(self, fit: Fit) -> Estimate:
+        stress, p = self.analysis.use_stress, self.analysis.quantile
+        return fit.mean_life(stress) if p is None else fit.quantile(p, stress)
+
+    @cached_property
+    def _table(self) -> Floats:
+        """Each test's log estimate and its standard error, which is inf if there is none."""
+        if self.refusal:
+            return np.full((2, 1), math.inf)
+        fit = min(self._pilots[0], key=lambda fit: len(fit.warnings))
+        table = self.seeds.collect(self._refits(fit), spare_rows=12)
+        result = np.zeros((2, self.seeds.size))
+        if self.analysis.use_stress is not None:
+            answer = self._target(fit)._answer
+            with np.errstate(all="ignore"):
+                working, errors = answer.scalars[0].resampled(table)
+                values = answer.scale(working, answer.elements)
+                slopes = answer.scale.slope(working, answer.elements)
+                result[:] = np.log(values), np.abs(slopes) * errors / values
+        result[:, np.isnan(table[0]) | ~np.isfinite(result).all(axis=0)] = math.inf
+        return result
+
+    def _refits(self, fit: Fit) -> Job:
+        """A pilot's bootstrap, but drawn from the planning values."""
+        analysis, solution = self.analysis, fit._solution
+        if isinstance(solution, UnitSolution):
+            return self._unit_refits(solution)
+        assert isinstance(solution, TotalsSolution)
+        needed = solution.estimate.copy()
+        if analysis.link is None:  # then only the level that is asked about needs a failure
+            asked = analysis.levels.nearest(np.array(analysis.use_stress))[0]
+            needed[np.arange(len(needed)) != asked] = math.nan
+        job = replace(solution, estimate=needed).refits()
+        assert isinstance(job, TotalsJob)
+        return replace(job, rates=analysis.level_rates)
+
+    def _unit_refits(self, solution: UnitSolution) -> Job:
+        baseline, timeline = self.analysis.truth.lifetimes.common, solution.problem.timeline
+        assert isinstance(baseline, ShapeFamily)
+        shape, model = baseline._shape, solution.problem.likelihood
+        log_rates = np.log(self.analysis.level_rates) / (shape if timeline.timed else 1)
+        # The searches start from the point nearest to the truth. Log rates are affine in a point.
+        origin = model.log_rates(np.zeros((model.size, 1)))
+        slopes = (model.log_rates(np.eye(model.size)) - origin) * model.active
+        point = np.linalg.pinv(slopes) @ (log_rates[:, np.newaxis] - origin)
+        point[0] = math.log(shape)
+        return replace(solution.refits(), sampler=timeline.sampler(shape, log_rates), point=point)
