@@ -1,4 +1,6 @@
-"""Users' text, as terminals, pages and pictures show it."""
+"""Text and numbers, as terminals, pages and pictures show them."""
+
+import math
 
 #: Invisible or blank, but part of ordinary spelling: joiners and no-break spaces.
 _HARMLESS = "\u200c\u200d\u00a0\u202f\u3000"
@@ -9,3 +11,55 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() or c in _HARMLESS else ascii(c)[1:-1] for c in text)
+
+
+def figure(value: float | None) -> str:
+    """A result to four significant figures, which is more than a life test can tell."""
+    if value is None or math.isnan(value):
+        return "-"
+    if math.isinf(value):
+        return "infinite" if value > 0 else "-infinite"
+    rounded = float(f"{value:.4g}")
+    if rounded and not 1e-4 <= abs(rounded) < 1e9:
+        return f"{value:.3e}"
+    decimals = 3 - math.floor(math.log10(abs(rounded))) if rounded else 0
+    return f"{rounded:,.{max(decimals, 0)}f}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+def with_unit(value: float, unit: str | None) -> str:
+    """A number that the user gave, and its unit."""
+    return f"{value:,.10g}{unit_suffix(unit)}"
+
+
+def unit_suffix(unit: str | None) -> str:
+    """What follows a number. A unit such as "100 h" must not run on from its digits."""
+    return f" {'x ' * unit[0].isdigit()}{printable(unit)}" if unit else ""
+
+
+def heading(quantity: str, unit: str | None) -> str:
+    """The label of an axis or a column."""
+    return f"{quantity} ({printable(unit)})" if unit else quantity
+
+
+def life_name(p: float | None) -> str:
+    """What engineers call a quantile of life; None stands for the mean."""
+    if p is None:
+        return "Mean life"
+    return "Median life" if p == 0.5 else f"B{100 * p:.10g} life"
+
+
+def method_name(method: str) -> str:
+    """How an interval was found. All but the exact ones are called approximate."""
+    if method == "exact":
+        return method
+    words = method.replace("_shortest", ", shortest").replace("_", " ").replace("/", " or ")
+    return "approximate: " + words.replace("wald", "Wald").replace("bca", "BCa")
+
+
+def link_name(link: str) -> str:
+    name = link.replace("log_", "log-").replace("_", " ")
+    return name.capitalize() if link in ("arrhenius", "eyring") else name

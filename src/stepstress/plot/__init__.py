@@ -1,0 +1,26 @@
+"""Pictures of tests, fits and their uncertainty. They need Matplotlib, the ``plot`` extra.
+
+Each function draws on ``ax`` and returns it. Only without ``ax`` is pyplot used, to open a figure.
+"""
+
+from stepstress.plot._data import fitted_distribution, probability, stress_profile
+from stepstress.plot._life import hazards, life_stress, reliability
+from stepstress.plot._uncertainty import (
+    bootstrap_distribution,
+    confidence_region,
+    null_distribution,
+    power_curves,
+)
+
+__all__ = [
+    "bootstrap_distribution",
+    "confidence_region",
+    "fitted_distribution",
+    "hazards",
+    "life_stress",
+    "null_distribution",
+    "power_curves",
+    "probability",
+    "reliability",
+    "stress_profile",
+]

@@ -1,0 +1,218 @@
+"""The data, alone and against the fit."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+import stepstress as ss
+from stepstress._checks import Floats
+from stepstress._errors import StepStressError
+from stepstress.plot import _axes
+from stepstress.plot._axes import INK, finite_positive, literal, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Runs: TypeAlias = "ss.Sample | Sequence[ss.Sample] | Mapping[Any, ss.Sample]"
+
+_MOST_NAMED = 6
+_MOST_PROFILES = 50
+_MARKERS = {"Failure": "x", "Found failed": "s", "Withdrawn": "o"}
+_SHARES = np.array([*10.0 ** np.arange(-12, -1), 0.03, 0.1, 0.3, 0.6, 0.9, 0.999])
+
+
+def _named(runs: Runs, most: int) -> tuple[list[tuple[str, ss.Sample]], str | None]:
+    """The first runs with their names, and a heading for the legend if some are left out."""
+    if isinstance(runs, Mapping):
+        given = list(runs.items())
+    else:
+        given = [("", run) for run in (runs if isinstance(runs, Sequence) else [runs])]
+    total = sum(_axes.expect(sample, ss.Sample, "each run").n_runs for _, sample in given)
+    if total == 0:
+        raise StepStressError("runs is empty; pass at least one Sample")
+    single = ((name, run) for name, sample in given for run in sample.split())
+    named = [
+        (f"Run {literal(name) or number}", run)
+        for number, (name, run) in enumerate(itertools.islice(single, most), 1)
+    ]
+    return named, f"The first {most} of {total:,} runs" if total > most else None
+
+
+def _edges(run: ss.Sample) -> Floats:
+    """When the run starts, when it changes its stress, and when it stops."""
+    plan: Any = run.plan
+    if isinstance(plan, ss.FailureStepPlan):
+        changes = np.append(0.0, run.times)[np.cumsum(plan.failures[:-1])]
+    else:
+        changes = plan.change_times[plan.change_times < run.duration]
+    return np.concatenate(([getattr(plan, "start", 0.0)], changes, np.ravel(run.duration)))
+
+
+def stress_profile(runs: Runs, *, time_unit: str | None = None, ax: Axes | None = None) -> Axes:
+    """Stress over time, with each failure and withdrawal where it happened.
+
+    Parameters
+    ----------
+    runs : Sample, sequence of Sample, or mapping from names to Sample
+        The first 50 runs are drawn.
+    time_unit : str, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> from matplotlib.figure import Figure
+    >>> plan = ss.TimeStepPlan(8, [20], stress=[85, 125], stress_unit="C", end_time=50)
+    >>> ss.plot.stress_profile(ss.Sample(plan, [12, 31]), ax=Figure().add_subplot()).get_ylabel()
+    'Stress (C)'
+    """
+    named, title = _named(runs, _MOST_PROFILES)
+    ax = _axes.axes(ax)
+    marks: dict[str, list[Floats]] = {kind: [] for kind in _MARKERS}
+    for name, run in named:
+        edges, plan = _edges(run), run.plan
+        steps = np.arange(len(edges) - 1)
+        stress = steps.astype(np.float64) if plan.stress is None else plan.stress[steps]
+        style: dict[str, Any] = {"label": name} if 1 < len(named) <= _MOST_NAMED else {}
+        ax.plot(edges, np.append(stress, stress[-1]), drawstyle="steps-post", lw=1.4, **style)
+        events = (run.times, run.intervals[:, 1], run.censored)
+        for kind, times in zip(_MARKERS, events, strict=True):
+            on = edges[1:-1].searchsorted(times)
+            if kind == "Failure" and isinstance(plan, ss.FailureStepPlan):
+                on = np.repeat(steps, plan.failures)  # tied failures may straddle a change
+            marks[kind].append(np.array([times, stress[on]]))
+    for kind, marker in _MARKERS.items():
+        x, y = np.hstack(marks[kind])
+        if len(shown := thinned(len(x))):
+            ax.plot(x[shown], y[shown], marker, color=INK, mfc="white", ms=5, mew=1, label=kind)
+    first = named[0][1].plan
+    if first.stress is None:
+        ax.locator_params(axis="y", integer=True, min_n_ticks=1)
+    ax.margins(x=0.02, y=0.08)
+    _axes.label(ax.xaxis, "Time", time_unit)
+    _axes.label(ax.yaxis, "Level" if first.stress is None else "Stress", first.stress_unit)
+    if ax.get_legend_handles_labels()[0]:
+        _axes.legend(ax, title=title)
+    return ax
+
+
+def _observed(run: ss.Sample) -> tuple[Floats, Floats]:
+    """The Kaplan-Meier share failed by each time of failure, or a repaired system's count."""
+    times, failures = np.unique(np.append(run.times, run.intervals[:, 1]), return_counts=True)
+    plan: Any = run.plan
+    if isinstance(plan, ss.RepairPlan):
+        return times, np.cumsum(failures, dtype=np.float64)
+    at_risk = plan.n - (np.cumsum(failures) - failures) - run.censored.searchsorted(times)
+    return times, 1 - np.cumprod(1 - failures / at_risk)
+
+
+def fitted_distribution(
+    fit: ss.Fit, runs: Runs | None = None, *, time_unit: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The share failed over the test: fitted under each run's own steps, and as observed.
+
+    The observed curve is Kaplan and Meier's. For repaired systems both curves count failures.
+
+    Parameters
+    ----------
+    fit : Fit
+    runs : Sample, sequence of Sample, or mapping from names to Sample, optional
+        By default the fit's own. The first six are drawn.
+    time_unit : str, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> from matplotlib.figure import Figure
+    >>> fit = ss.fit(ss.Sample(ss.FailureStepPlan(12, [3, 3]), [12, 31, 47, 58, 66, 71]))
+    >>> ss.plot.fitted_distribution(fit, ax=Figure().add_subplot()).get_ylabel()
+    'Share failed'
+    """
+    _axes.expect(fit, ss.Fit, "fit")
+    named, title = _named(fit.samples if runs is None else runs, _MOST_NAMED)
+    kinds = {isinstance(run.plan, ss.RepairPlan) for _, run in named}
+    if len(kinds) > 1:
+        raise StepStressError(
+            "repaired systems and units that fail once do not share an axis; pass runs of one kind"
+        )
+    repaired, alone = kinds.pop(), len(named) == 1
+    durations = finite_positive(*(run.duration for _, run in named))
+    # Runs of very different lengths can be seen together only on a logarithmic axis.
+    earliest = finite_positive(durations, *(_observed(run)[0] for _, run in named))
+    logarithmic = len(durations) > 1 and durations.max() > 20 * durations.min()
+    ax = _axes.axes(ax)
+    for name, run in named:
+        edges = _edges(run)
+        grid = np.union1d(np.linspace(edges[0], edges[-1], 200), edges[thinned(len(edges))])
+        if logarithmic:
+            early = np.geomspace(earliest.min() / 2, durations.max(), 200)
+            grid = np.union1d(grid, early[(early > edges[0]) & (early < edges[-1])])
+        height = np.asarray(fit.cumulative_hazard(grid, run))
+        curve = height - height[0] if repaired else -np.expm1(-height)
+        (line,) = ax.plot(grid, curve, linewidth=1.8, label="Fitted" if alone else name)
+        times, seen = _observed(run)
+        times, seen = times[shown := thinned(len(times))], seen[shown]
+        style: dict[str, Any] = {"color": INK, "label": "Observed"} if alone else {}
+        style.setdefault("color", line.get_color())
+        if len(run.intervals):
+            ax.plot(times, seen, "s", ms=4, **style)
+        else:
+            x, y = np.r_[edges[0], times, edges[-1]], np.r_[0, seen, seen.max(initial=0)]
+            ax.plot(x, y, drawstyle="steps-post", linewidth=1, **style)
+    ax.margins(x=0.02)
+    ax.set_ylim(bottom=0)
+    if logarithmic:
+        ax.set(xscale="log", xlim=(earliest.min() / 2, durations.max() * 1.2))
+        _axes.plain_ticks(ax.xaxis)
+    _axes.label(ax.xaxis, "Time", time_unit)
+    _axes.label(ax.yaxis, "Failures so far" if repaired else "Share failed")
+    key = [title] * bool(title) + ["Thick: fitted. Thin: observed."]
+    _axes.legend(ax, title=None if alone else "\n".join(map(str, key)))
+    return ax
+
+
+def probability(fit: ss.Fit, *, ax: Axes | None = None) -> Axes:
+    """A probability plot of the Cox-Snell residuals, which follow the line if the model holds.
+
+    It pools all runs and levels. The paper is Weibull's, so a wrong shape shows as a wrong slope.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> from matplotlib.figure import Figure
+    >>> fit = ss.fit(ss.Sample(ss.FailureStepPlan(12, [3, 3]), [12, 31, 47, 58, 66, 71]))
+    >>> ss.plot.probability(fit, ax=Figure().add_subplot()).get_xlabel()
+    'Cox-Snell residual'
+    """
+    residuals, shares = _axes.expect(fit, ss.Fit, "fit").residuals().empirical()
+    zeros = int(np.count_nonzero(residuals <= 0))
+    if zeros == len(residuals):
+        raise StepStressError("no failure has a residual above zero, so there is nothing to draw")
+    x, y = residuals[zeros:], -np.log1p(-shares[zeros:])
+    # The lowest points lie far apart on this paper, so all of them are kept.
+    shown = np.union1d(thinned(len(x)), np.arange(min(len(x), 200)))
+    ax = _axes.axes(ax)
+    reach = finite_positive(x, y)
+    ends = np.array([reach.min() / 1.5, reach.max() * 1.5])
+    ax.plot(ends, ends, linewidth=1.8, label="Model")
+    name = "Failure" + f" ({zeros:,} at zero not shown)" * bool(zeros)
+    ax.plot(x[shown], y[shown], "o", color=INK, ms=4 if len(x) < 200 else 2, label=name)
+    ax.set(xscale="log", yscale="log", xlim=ends)
+    ax.set_yticks(-np.log1p(-_SHARES), [f"{100 * share:.3g}" for share in _SHARES])
+    ax.set_yticks([], minor=True)
+    ax.set_ylim(ends[0], ends[1])
+    _axes.plain_ticks(ax.xaxis)
+    _axes.label(ax.xaxis, "Cox-Snell residual")
+    _axes.label(ax.yaxis, "Share failed (%)")
+    _axes.legend(ax)
+    return ax
