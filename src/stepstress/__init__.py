@@ -1,5 +1,6 @@
 """Step-stress life tests, load-sharing systems and minimal repair."""
 
+from stepstress import plot
 from stepstress._errors import StepStressError, StepStressWarning
 from stepstress._experiment.plans import FailureStepPlan, RepairPlan, TimeStepPlan
 from stepstress._experiment.sample import Sample
@@ -46,10 +47,12 @@ from stepstress._planning.outlook import PlanEvaluation
 from stepstress._planning.power import LinkTestPower, link_test_power
 from stepstress._planning.prediction import predict_failure
 from stepstress._planning.smallest import smallest_test
+from stepstress._study.analysis import Analysis, analyze
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Analysis",
     "Bootstrap",
     "BootstrapEstimate",
     "BurrXII",
@@ -88,6 +91,7 @@ __all__ = [
     "StepStressWarning",
     "TimeStepPlan",
     "Weibull",
+    "analyze",
     "compare_models",
     "evaluate_plan",
     "fit",
@@ -99,6 +103,7 @@ __all__ = [
     "null_distribution",
     "optimal_allocation",
     "optimal_change_times",
+    "plot",
     "posterior",
     "predict_failure",
     "rate_test",

@@ -22,7 +22,7 @@ from stepstress._cli.terminal import complain
 from stepstress._study.spelling import COMMAND_LINE, explain, respell
 
 #: The modules of this package that are subcommands.
-COMMANDS: tuple[str, ...] = ("plan",)
+COMMANDS = ("analyze", "plan")
 
 FAILED, INTERRUPTED = 2, 130
 

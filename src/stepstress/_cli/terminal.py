@@ -27,12 +27,13 @@ class ProgressLine:
     def __init__(self) -> None:
         self._shown = sys.stderr is not None and sys.stderr.isatty()
         self._due = time.monotonic() + _QUIET_SECONDS
-        self._width = 0
+        self._stage, self._width = "", 0
 
     def __call__(self, stage: str, done: int, total: int) -> None:
-        if not self._shown or (now := time.monotonic()) < self._due:
+        stale = self._width and stage != self._stage
+        if not self._shown or (time.monotonic() < self._due and not stale):
             return
-        self._due = now + _REFRESH_SECONDS
+        self._stage, self._due = stage, time.monotonic() + _REFRESH_SECONDS
         bar = "#" * (_BAR * done // total)
         self._write(f"{stage} [{bar:<{_BAR}}] {100 * done // total:3d}%")
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
+
 import stepstress as ss
 from stepstress._errors import StepStressError
 
@@ -34,6 +36,25 @@ def make_plan(values: Mapping[str, Any]) -> Plan:
     if "failures" in values:
         return ss.FailureStepPlan(values["n"], values["failures"], **stress)
     return ss.TimeStepPlan(values["n"], changes, **stress, **ends)
+
+
+def shared_load_plan(values: Mapping[str, Any], failures: int) -> Plan:
+    """The plan of one load-sharing system that was watched until so many failures."""
+    _refuse(values, ("failures", *CLOCK_KEYS, "repaired", "start"), "a plan with `load_sharing`")
+    if "n" not in values:
+        raise StepStressError("give `n`, the number of components with which a system starts")
+    n, (load, *others) = values["n"], values.get("stress", [1.0])
+    if others:
+        raise StepStressError("with `load_sharing`, `stress` is one value: the load at the start")
+    if not 0 < failures <= n:
+        raise StepStressError(
+            f"the system has {failures:,} failures, but needs from 1 to its {n:,} components; "
+            "name each system in a sample column"
+        )
+    stress = load * (n / (n - np.arange(float(failures))))
+    return ss.FailureStepPlan(
+        n, np.ones(failures), stress=stress, stress_unit=values.get("stress_unit")
+    )
 
 
 def _refuse(values: Mapping[str, Any], keys: tuple[str, ...], plan: str) -> None:

@@ -159,6 +159,11 @@ PLAN = (
 #: What matters only once there are data.
 OBSERVATION = (
     _list("inspections", _checks.number, "T", "failures were found only at these inspections"),
+    _switch(
+        "load_sharing",
+        "each run is a system of n components that share a load; stress is then one value, the "
+        "load on each at the start (default 1)",
+    ),
 )
 
 LIFETIMES = (
@@ -192,6 +197,7 @@ QUESTIONS = (
     USE_STRESS,
     _asked("quantiles", _checks.probability, "P", "shares failed, beside B10: 0.01 asks for B1"),
     _asked("reliability_at", _checks.positive, "T", "times at which to give the reliability"),
+    Setting("needed", _checks.count, "K", "a load-sharing system works while K components do"),
     CONFIDENCE_LEVEL,
     _choice(
         "bounds",
@@ -223,6 +229,8 @@ CHECKS = (
         "by default the link test is exact where it can be, and otherwise a bootstrap",
     ),
     Setting("test_resamples", _checks.count, "N", "resamples for each test's p-value"),
+    _asked("compare_baselines", baseline, "NAME", "other baselines to set beside the model"),
+    _asked("compare_links", text, "NAME", "and other laws", choices=LINKS),
 )
 
 SEED = Setting("seed", seed, "N", "the seed of all simulation; without it one is picked and shown")

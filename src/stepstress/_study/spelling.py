@@ -4,8 +4,11 @@ The library's messages name Python arguments. This package's own put a key betwe
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import stepstress as ss
+from stepstress._errors import StepStressError
 from stepstress._study import settings
 
 COMMAND_LINE, STUDY_FILE = "command_line", "study_file"
@@ -27,6 +30,7 @@ _PHRASES = {
     "correct n,": "correct `n`,",
     "list units that did not fail under censored": "mark units that did not fail as such",
     "times has": "the file has",
+    "pass a list with one Sample a run": "name each run in a sample column",
 }
 
 # Text in double quotes came from the user's file, and stays as it is.
@@ -37,6 +41,10 @@ _TOKEN = re.compile(
     r"|(?<![\w'./-])(?P<bare>[a-z]+(?:_[a-z]+)+)(?![\w'=/]|\.\w)"
 )
 _KEYWORDS = {*_FLAGS} - {"n", "start"}
+
+
+class SpeltError(StepStressError):
+    """An error whose message already spells the settings as their giver did."""
 
 
 def respell(message: str, style: str) -> str:
@@ -60,6 +68,30 @@ def respell(message: str, style: str) -> str:
 
 def explain(error: Exception, style: str) -> str:
     """An error's message in that style."""
+    if isinstance(error, SpeltError):
+        return str(error)
     if not isinstance(error, ss.ReadError):
         return respell(str(error), style)
     return respell(error.problem, style) + error.message(style).removeprefix(error.problem)
+
+
+@contextmanager
+def renamed(**keys: str) -> Iterator[None]:
+    """Errors that leave the block call these arguments of the library by their settings' keys."""
+    try:
+        yield
+    except StepStressError as error:
+        message = str(error)
+        for argument, key in keys.items():
+            message = re.sub(rf"\b{argument}=", f"{key}=", message)
+            message = re.sub(rf"\b(leave|lower|raise) {argument}\b", rf"\1 `{key}`", message)
+        raise StepStressError(message) from None
+
+
+@contextmanager
+def spelt(style: str) -> Iterator[None]:
+    """Errors leave the block in that style."""
+    try:
+        yield
+    except StepStressError as error:
+        raise SpeltError(explain(error, style)) from None

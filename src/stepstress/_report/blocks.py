@@ -1,0 +1,38 @@
+"""The pieces of a report, before they are set as text or as HTML."""
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from stepstress._text import printable
+
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    #: One letter a column: "l" for words, "r" for numbers.
+    align: str
+
+    def cells(self) -> list[list[str]]:
+        """The header and the rows, safe to show."""
+        return [list(map(printable, row)) for row in (self.header, *self.rows)]
+
+
+@dataclass(frozen=True)
+class Section:
+    #: What the page calls it, for its style and its figures.
+    key: str
+    title: str
+    #: Paragraphs, tables and lists.
+    blocks: list[str | Table | list[str]] = field(default_factory=list)
+    #: A conclusion in a few words, and "good", "bad" or "open" for its colour.
+    verdict: tuple[str, str] | None = None
+
+
+def first(items: list[_Item], most: int, name: str) -> tuple[list[_Item], list[str]]:
+    """The items to show, and a sentence about any others."""
+    if len(items) <= most:
+        return items, []
+    return items[:most], [f"These are the first {most} of {len(items):,} {name}; the JSON has all."]

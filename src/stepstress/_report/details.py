@@ -1,0 +1,129 @@
+"""The sections that a reader checks against: levels, parameters, data and warnings."""
+
+from stepstress._records import Record
+from stepstress._report import findings, words
+from stepstress._report.blocks import Section, Table, first
+from stepstress._text import figure, heading, method_name, percent
+
+_MOST_LEVELS = 40
+_MOST_RUNS = 12
+_MOST_FILES = 20
+
+_BOUNDS = ["Lower", "Upper", "Method"]
+
+
+def sections(document: Record) -> list[Section]:
+    """Every section that applies, in reading order."""
+    makers = (
+        *(findings.system, findings.answer, findings.law, findings.reach, findings.distribution),
+        *(findings.comparison, _levels, _parameters, _warnings, _data),
+    )
+    return [section for make in makers if (section := make(document)) is not None]
+
+
+def title(document: Record) -> str:
+    files = ", ".join(file["file"] for file in document["data"][:3])
+    return document["title"] or "Life test analysis" + f": {files}" * (files != "-")
+
+
+def _rows(start: list[str], answer: Record) -> list[list[str]]:
+    """A row that ends in an estimate and its interval, and another for a bootstrap interval."""
+
+    def bounds(interval: Record) -> list[str]:
+        return [figure(interval["low"]), figure(interval["high"]), method_name(interval["method"])]
+
+    rows = [[*start, figure(answer["value"]), *bounds(answer)]]
+    if "bootstrap" in answer:
+        rows.append([""] * (len(start) + 1) + bounds(answer["bootstrap"]))
+    return rows
+
+
+def _levels(document: Record) -> Section:
+    levels, more = first(document["levels"], _MOST_LEVELS, "levels")
+    model, unit = document["model"], document["time_unit"]
+    rows = []
+    for position, level in enumerate(levels):
+        name = str(position) if level["stress"] is None else f"{level['stress']:,.6g}"
+        start = [name, f"{level['failures']:,}", figure(level["exposure"])]
+        rows += _rows(start, level["mean_life"])
+    stress = "Level" if levels[0]["stress"] is None else heading("Stress", document["stress_unit"])
+    # A known baseline's exposure is in the units of its cumulative hazard.
+    on_clock = model["baseline"] == ["Exponential()"] or model["model"] == "cumulative_exposure"
+    on_clock = on_clock or "shape" in document["parameters"]
+    exposure = heading("Exposure", unit if on_clock else None)
+    header = [stress, "Failures", exposure, heading("Mean life", unit), *_BOUNDS]
+    source = "from the fitted law" if model["link"] else "from each level's own rate"
+    meaning = "total time on test" if on_clock else "growth of the baseline's cumulative hazard"
+    text = (
+        f"Mean life is {source}, with {percent(document['confidence_level'])} intervals. "
+        f"Exposure is the units' {meaning}."
+    )
+    return Section("levels", "Stress levels", [Table(header, rows, "rrrrrrl"), *more, text])
+
+
+def _parameters(document: Record) -> Section:
+    model, units = document["model"], {"activation_energy": "eV"}
+    if model["baseline"] == ["Exponential()"]:
+        units["location"] = document["time_unit"]
+    text = (
+        f"{words.sentence(words.model_name(model))} Log-likelihood {model['log_likelihood']:,.3f}, "
+        f"AIC {model['aic']:,.2f}, {words.count(model['n_parameters'], 'parameter')}."
+    )
+    if (resamples := document["bootstrap"]) is not None:
+        text += (
+            f" The bootstrap has {words.count(resamples['n_resamples'], 'resample')}, of which "
+            f"{resamples['n_failed']:,} had no estimate."
+        )
+    rows = [
+        row
+        for name, answer in document["parameters"].items()
+        for row in _rows([heading(name.replace("_", " ").capitalize(), units.get(name))], answer)
+    ]
+    if not rows:
+        return Section("model", "Model", [text])
+    text += f" The parameters have {percent(document['confidence_level'])} intervals."
+    if model["link"]:
+        text += f" The law is: {_FORMULAS[model['link']]}."
+    table = Table(["Parameter", "Estimate", *_BOUNDS], rows, "lrrrl")
+    return Section("model", "Model", [table, text])
+
+
+_FORMULAS = {
+    "constant": "rate = intercept",
+    "proportional": "rate = slope * stress",
+    "linear": "rate = intercept + slope * stress",
+    "log_proportional": "ln rate = slope * stress",
+    "log_linear": "ln rate = intercept + slope * stress",
+    "inverse_power": "ln rate = intercept + slope * ln stress",
+    "arrhenius": "ln rate = intercept - slope / kT, for Boltzmann's k and T in kelvin",
+    "eyring": "life in proportion to exp(activation energy / kT) / T, for T in kelvin",
+}
+
+
+def _warnings(document: Record) -> Section | None:
+    if not document["warnings"]:
+        return None
+    return Section("warnings", "Warnings", [list(map(words.sentence, document["warnings"]))])
+
+
+def _data(document: Record) -> Section:
+    files, more_files = first(document["data"], _MOST_FILES, "files")
+    blocks: list[str | Table | list[str]] = []
+    for file in files:
+        runs, more = first(file["runs"], _MOST_RUNS, "runs")
+        name = "The table" if file["file"] == "-" else f'The file "{file["file"]}"'
+        failures = words.count(sum(run["failures"] for run in file["runs"]), "failure")
+        blocks.append(f"{name} has {failures} in {words.count(len(file['runs']), 'run')}:")
+        blocks += [[_run(run, document) for run in runs], *more]
+        blocks.append("How it was read: " + " ".join(file["notes"]))
+    return Section("data", "Data", [*blocks, *more_files])
+
+
+def _run(run: Record, document: Record) -> str:
+    seen = words.count(run["failures"], "failure")
+    seen += f", {run['found_at_inspection']:,} found at inspection" * bool(
+        run["found_at_inspection"]
+    )
+    seen += f", {run['withdrawn']:,} withdrawn" * bool(run["withdrawn"])
+    name = f'Run "{run["name"]}": ' * bool(run["name"])
+    return f"{name}{words.plan_text(run['plan'], document)}. Seen: {seen}."

@@ -1,0 +1,133 @@
+"""The report's pictures, drawn without pyplot and styled without touching ``rcParams``."""
+
+from __future__ import annotations
+
+import base64
+import io
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import stepstress as ss
+from stepstress import plot
+from stepstress._errors import StepStressError
+from stepstress._records import Record
+
+_WIDE, _HALF = (7.0, 3.2), (3.5, 2.6)
+# Okabe and Ito's colours, which most colour-blind readers can tell apart.
+_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"]
+_INK = "#1c2430"
+#: Matplotlib's own font, then usual ones for the scripts that it lacks.
+_FONTS = (
+    *("DejaVu Sans", "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "Yu Gothic"),
+    *("Malgun Gothic", "PingFang SC", "Hiragino Sans", "Arial Unicode MS"),
+)
+_MOST_CURVES = 6
+_ALTERNATIVES = {"two-sided": "two-sided", "lower": "greater", "upper": "less"}
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    wide: bool
+    #: A data URL, or None if the caption says why there is no picture.
+    source: str | None
+
+
+def pictures(analysis: ss.Analysis, document: Record) -> list[Picture]:
+    result = []
+    for position, (caption, draw) in enumerate(_wanted(analysis, document)):
+        wide = position == 0
+        try:
+            result.append(Picture(caption, wide, _svg(drawn(draw, _WIDE if wide else _HALF))))
+        except StepStressError as error:
+            result.append(
+                Picture(f"{caption.partition('.')[0]}: not drawn, as {error}.", wide, None)
+            )
+    return result
+
+
+def _wanted(analysis: ss.Analysis, document: Record) -> Iterator[tuple[str, Callable[..., Axes]]]:
+    """Each picture that applies, the main one first."""
+    fit, use, unit = analysis.fit, document["use"], document["time_unit"]
+    asked = document["study"].get("questions", {})
+    stress = use and use["stress"]
+    bounds = {
+        "confidence_level": document["confidence_level"],
+        "alternative": _ALTERNATIVES[document["bounds"]],
+    }
+    band = bounds | {"method": asked.get("interval"), "time_unit": unit}
+    runs = _runs(fit, document)
+    if len(fit.failures) > 1:
+        caption = "Life against stress."
+        if fit.link:
+            caption += " Levels far from the line speak against the law. The bounds hold at each"
+            caption += " stress, not at all of them at once."
+        yield caption, partial(plot.life_stress, fit, stress, p=0.1, **band)
+    if use is not None:
+        yield "Reliability of a new unit.", partial(plot.reliability, fit, stress, **band)
+    yield "The test as it was run.", partial(plot.stress_profile, runs, time_unit=unit)
+    if len(runs) <= _MOST_CURVES:
+        draw = partial(plot.fitted_distribution, fit, runs, time_unit=unit)
+        yield "Failures over the test, fitted and observed.", draw
+    caption = "Probability plot of the residuals. They follow the line if the model holds."
+    yield caption, partial(plot.probability, fit)
+    yield "Fitted hazard at each stress.", partial(plot.hazards, fit, time_unit=unit)
+    if analysis.link_test is not None:
+        caption = "The test of the law. It rejects to the right of the critical value."
+        yield caption, partial(plot.null_distribution, analysis.link_test, alpha=document["alpha"])
+    if analysis.bootstrap is not None and use is not None:
+        how = {
+            "method": asked.get("bootstrap_method", "t"),
+            "shortest": asked.get("shortest", False),
+        }
+        life = analysis.bootstrap.quantile(0.1, stress)
+        draw = partial(plot.bootstrap_distribution, life, unit=unit, **how, **bounds)
+        yield "B10 life in the bootstrap's resamples.", draw
+
+
+def _runs(fit: ss.Fit, document: Record) -> dict[str, ss.Sample]:
+    names = [run["name"] for file in document["data"] for run in file["runs"]]
+    if len(set(names)) < len(names) or "" in names:
+        names = [f"{number} {name}".rstrip() for number, name in enumerate(names, 1)]
+    return dict(zip(names, fit.samples, strict=True))
+
+
+def drawn(draw: Callable[..., Axes], size: tuple[float, float]) -> Figure:
+    """One plot in the report's style, whatever style the host application has set."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    fonts = [name for name in _FONTS if name in installed]
+    figure = Figure(figsize=size, layout="constrained", facecolor="white", edgecolor="white")
+    ax = figure.add_subplot(facecolor="white", axisbelow=True)
+    ax.set_prop_cycle(color=_COLOURS)
+    draw(ax=ax)
+    ax.grid(False, which="both")
+    ax.grid(True, color="#e4e7eb", linewidth=0.6, linestyle="-", alpha=1)
+    ax.tick_params(which="both", direction="out", colors=_INK, top=False, right=False)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.get_major_ticks()  # Ticks that are made later copy the style of the first.
+    for side, spine in ax.spines.items():
+        spine.set(visible=side in ("left", "bottom"), color=_INK, linewidth=0.8)
+    for text in figure.findobj(Text):
+        text.set(color=_INK, fontfamily=fonts, fontsize=8, fontweight="normal", usetex=False)
+    return figure
+
+
+def _svg(figure: Figure) -> str:
+    file = io.StringIO()
+    FigureCanvasSVG(figure).print_svg(file, metadata={"Date": None, "Creator": None})  # type: ignore[no-untyped-call]
+    # Matplotlib draws its ids at random. Numbering them makes a rerun give the same bytes.
+    numbers: dict[str, int] = {}
+    svg = re.sub(
+        r'(?:(?<=id=")|(?<=url\(#)|(?<=href="#))[mp][0-9a-f]{10}\b',
+        lambda match: f"n{numbers.setdefault(match[0], len(numbers))}",
+        file.getvalue(),
+    )
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()

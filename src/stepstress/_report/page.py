@@ -1,0 +1,42 @@
+"""The report as one self-contained HTML page."""
+
+from __future__ import annotations
+
+import os
+
+import stepstress as ss
+from stepstress._extras import require_extra
+from stepstress._records import Record
+from stepstress._report import details
+from stepstress._report.blocks import Table
+from stepstress._text import printable
+
+#: The sections that come before the pictures.
+_FINDINGS = ("system", "answer", "law", "reach", "distribution", "comparison")
+
+
+def render(analysis: ss.Analysis, document: Record, study_text: str) -> str:
+    require_extra("report")
+    import jinja2
+
+    from stepstress._report.figures import pictures
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(os.path.dirname(__file__)),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    sections = details.sections(document)
+    return environment.get_template("page.html").render(
+        title=details.title(document),
+        findings=[section for section in sections if section.key in _FINDINGS],
+        pictures=pictures(analysis, document),
+        details=[section for section in sections if section.key not in _FINDINGS],
+        document=document,
+        study=study_text.splitlines(),
+    )

@@ -1,0 +1,99 @@
+"""Small pieces of wording."""
+
+import math
+import re
+
+from stepstress._records import Record
+from stepstress._text import figure, link_name, unit_suffix, with_unit
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?")))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def measured(value: float, unit: str | None) -> str:
+    return with_unit(float(f"{value:.4g}"), unit)
+
+
+def stress_text(value: float, document: Record) -> str:
+    unit = document["stress_unit"]
+    return "stress " * (not unit) + with_unit(value, unit)
+
+
+def chance(value: float) -> str:
+    """A reliability, with enough digits to tell it from 1."""
+    if not 0.99 < value < 1:
+        return figure(value)
+    return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 16)}f}"
+
+
+def numbers(values: list[float]) -> str:
+    shown = [f"{value:.6g}" for value in values]
+    return ", ".join(shown if len(shown) <= 8 else [*shown[:3], "...", shown[-1]])
+
+
+def pvalue(test: Record, alpha: float) -> str:
+    """The p-value, with enough digits to show on which side of ``alpha`` it lies."""
+    p = test["pvalue"]
+    if p < 1e-12:
+        return "p < 1e-12"
+    if p > 0.99:
+        return "p > 0.99"
+    texts = (f"{p:#.{digits}g}" for digits in range(2, 18))
+    return "p = " + next(text for text in texts if _side(float(text), alpha) == _side(p, alpha))
+
+
+def _side(p: float, alpha: float) -> int:
+    return (p > alpha) - (p < alpha)
+
+
+def test_method(test: Record) -> str:
+    if not test["n_resamples"]:
+        return "approximate: chi-square for large samples"
+    kind = "exact," if test["exact"] else "approximate: parametric bootstrap,"
+    resamples = count(test["n_resamples"] - test["n_failed"], "resample")
+    return f"{kind} {resamples}, simulation error {test['pvalue_error']:.1g}"
+
+
+def baseline_name(baselines: list[str]) -> str:
+    names = [re.sub(r"\((\w+=None)?\)$", "", name) for name in baselines]
+    return (
+        names[0]
+        if len(names) == 1
+        else "By level " + ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+    )
+
+
+def model_name(model: Record) -> str:
+    """The model in a line."""
+    parts = [baseline_name(model["baseline"]) + " lives"]
+    if model["baseline"] != ["Exponential()"]:
+        parts.append(model["model"].replace("_", " "))
+    parts += ["with a location"] * model["location"]
+    parts.append(f"{link_name(model['link'])} law" if model["link"] else "a free rate a level")
+    return ", ".join(parts + ["rates ordered"] * model["ordered"])
+
+
+def plan_text(plan: Record, document: Record) -> str:
+    """A plan in a line."""
+    time, unit = document["time_unit"], document["stress_unit"]
+    parts = ["one repaired system" if plan["kind"] == "repair" else count(plan["n"], "unit")]
+    if plan.get("start"):
+        parts.append(f"watched from {with_unit(plan['start'], time)}")
+    if plan["stress"] is not None:
+        parts.append(f"stress {numbers(plan['stress'])}{unit_suffix(unit)}")
+    if plan["kind"] == "failure_steps":
+        return "; ".join([*parts, f"failures a step {numbers(plan['failures'])}"])
+    if plan["change_times"]:
+        parts.append(f"changed at {numbers(plan['change_times'])}{unit_suffix(time)}")
+    ends = []
+    if plan["end_time"] is not None:
+        ends.append(with_unit(plan["end_time"], time))
+    if plan["end_failures"] is not None:
+        ends.append(count(plan["end_failures"], "failure"))
+    parts.append(f"to stop at {' or '.join(ends)}" if ends else "run until no unit was left")
+    return "; ".join(parts)

@@ -1,0 +1,212 @@
+"""The one path from a study to its answers, for flags, study files and Python alike."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import stepstress as ss
+from stepstress import _checks
+from stepstress._errors import StepStressError, warn
+from stepstress._recording import recorded_warnings
+from stepstress._records import Record, Tabular, plain
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from stepstress._study.checks import StageProgress
+    from stepstress._study.study import Study
+
+JSON_VERSION = 1
+_MOST_THREADS = 1024
+
+
+def analyze(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    workers: int | Executor = 1,
+    progress: StageProgress | None = None,
+) -> Analysis:
+    """Run a study, as ``stepstress analyze`` does: read, fit, answer, and test the model.
+
+    Parameters
+    ----------
+    study : path or mapping
+        A study file, or its keys as nested dictionaries. There ``file`` may be anything that
+        `read_data` takes, and ``baseline`` anything that `fit` takes.
+    workers : int or concurrent.futures.Executor, default 1
+        As in `Fit.bootstrap`. The result does not depend on it.
+    progress : callable, optional
+        Called now and then as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> import io
+    >>> import stepstress as ss
+    >>> file = io.StringIO("time\\n12\\n31\\n47\\n58\\n66\\n71\\n73.5\\n75\\n76\\n")
+    >>> plan = {"n": 12, "failures": [3, 3, 3], "stress": [1, 2, 3]}
+    >>> study = {"data": {"file": file, "plan": plan}, "model": {"link": "log_linear"}}
+    >>> analysis = ss.analyze(study | {"questions": {"use_stress": 0}, "seed": 1})
+    >>> life = analysis.to_dict()["use"]["mean_life"]
+    >>> round(life["value"]), round(life["low"]), round(life["high"]), life["exact"]
+    (927, 170, 8590, True)
+    """
+    from stepstress._study import spelling, toml
+    from stepstress._study.study import Study
+
+    with spelling.spelt(spelling.STUDY_FILE):
+        if isinstance(study, Mapping):
+            parsed = Study.of_table(study)
+        elif isinstance(study, str | os.PathLike):
+            parsed = toml.read_study(os.fsdecode(study))
+        else:
+            raise StepStressError(f"study must be a path or a mapping, got {type(study).__name__}")
+        if progress is not None and not callable(progress):
+            raise StepStressError(f"progress is {progress!r}; pass a function of three arguments")
+        analysis = run_study(parsed, spelling.STUDY_FILE, workers, progress)
+    for caution in analysis.to_dict()["warnings"]:
+        warn(caution)
+    return analysis
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Tabular):
+    """The answers to a study, from `analyze`.
+
+    Attributes
+    ----------
+    fit : Fit
+    link_test : HypothesisTest or None
+        None if the law could not be tested; `to_dict` says why.
+    bootstrap : Bootstrap or None
+
+    Examples
+    --------
+    >>> import io
+    >>> import stepstress as ss
+    >>> analysis = ss.analyze({"data": {"file": io.StringIO("time\\n12\\n31\\n47\\n")}})
+    >>> [(row["quantity"], round(row["value"], 2)) for row in analysis.to_records()]
+    [('quantile', 3.16), ('mean_life', 30.0)]
+    >>> analysis.to_html()[:15]
+    '<!DOCTYPE html>'
+    """
+
+    fit: ss.Fit
+    link_test: ss.HypothesisTest | None
+    bootstrap: ss.Bootstrap | None
+    _json: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as ``stepstress analyze --json`` prints it. Infinities are None."""
+        result: dict[str, Any] = plain(self._document)
+        return result
+
+    @property
+    def _document(self) -> dict[str, Any]:
+        """The same with its infinities, which summaries tell from values that do not exist."""
+        document: dict[str, Any] = json.loads(self._json)
+        return document
+
+    def to_records(self) -> list[Record]:
+        """One row an answer at use stress; with no use stress, each level's mean life."""
+        document = self._document
+        if (use := document["use"]) is None:
+            asked = [("mean_life", row["stress"], row["mean_life"]) for row in document["levels"]]
+        else:
+            asked = [("quantile", use["stress"], row) for row in use["quantiles"]]
+            asked.append(("mean_life", use["stress"], use["mean_life"]))
+            asked += [("reliability", use["stress"], row) for row in use["reliability"]]
+        keys = ("p", "time", "value", "low", "high", "method", "exact")
+        return [
+            {"quantity": quantity, "stress": stress} | {key: row.get(key) for key in keys}
+            for quantity, stress, row in asked
+        ]
+
+    def summary(self) -> str:
+        """The text that ``stepstress analyze`` prints."""
+        from stepstress._report.text import render
+
+        return render(self._document)
+
+    def to_html(self) -> str:
+        """The report, as one self-contained page. It needs the ``report`` extra."""
+        from stepstress._report.page import render
+        from stepstress._study.toml import to_toml
+
+        document = self._document
+        with recorded_warnings() as cautions:
+            page = render(self, document, to_toml(document["study"]))
+        for caution in dict.fromkeys(cautions):
+            if caution not in document["warnings"]:
+                warn(caution)
+        return page
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_html` to a file, which is either whole or left as it was."""
+        from stepstress._study.output import write_text
+
+        write_text(os.fsdecode(path), self.to_html())
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def run_study(study: Study, style: str, workers: Any, progress: StageProgress | None) -> Analysis:
+    """``style`` says how warnings are to spell the settings."""
+    from stepstress._study import document, spelling
+    from stepstress._study.answers import Asker
+    from stepstress._study.baselines import make_baseline
+    from stepstress._study.checks import Checker
+    from stepstress._study.runs import load_all
+    from stepstress._study.settings import new_seed
+
+    study = dataclasses.replace(study, given={"seed": new_seed()} | study.given)
+    study.require_consistent()
+    # A check that cannot be made is only noted, so a bad argument must not pass for that.
+    if not (hasattr(workers, "submit") or hasattr(workers, "get_executor") or workers == -1):
+        _checks.count(workers, "workers", most=_MOST_THREADS)
+    values = study.values
+    with recorded_warnings() as cautions:
+        baseline, files = make_baseline(values["baseline"]), load_all(study)
+        fit = ss.fit(
+            [run for file in files for run in file.runs.values()],
+            baseline=baseline,
+            **{key: values[key] for key in ("link", "model", "ordered", "location")},
+        )
+        if values["use_stress"] is not None:
+            fit.rate(values["use_stress"])  # refuses a bad one before the long work
+        checker = Checker(fit, values, workers, progress)
+        bootstrap = None
+        if values["bootstrap"] is not None:
+            with spelling.renamed(n_resamples="bootstrap"):
+                bootstrap = fit.bootstrap(values["bootstrap"], **checker.simulation("Bootstrap"))
+        asker = Asker(fit, bootstrap, values)
+        answers = document.answers(asker, files, checker.stage("Finding intervals"))
+        test = checker.link_test()
+        checks = {
+            "link_test": checker.record(test),
+            "shape_test": checker.record(checker.shape_test()),
+            "goodness_of_fit": checker.record(checker.goodness_of_fit()),
+        }
+        comparison = checker.comparison()
+    for check in checks.values():
+        if "reason" in check:
+            check["reason"] = spelling.respell(check["reason"], style)
+    whole = {
+        "format_version": JSON_VERSION,
+        **document.heading(values, fit, files),
+        **answers,
+        **checks,
+        "comparison": comparison,
+        "warnings": [spelling.respell(caution, style) for caution in dict.fromkeys(cautions)],
+        **document.provenance(study, files),
+    }
+    text = json.dumps(whole, default=lambda array: array.tolist())
+    return Analysis(fit, None if isinstance(test, str) else test, bootstrap, text)

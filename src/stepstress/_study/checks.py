@@ -1,0 +1,167 @@
+"""The tests of a study's model. One that cannot be made says why, and stops nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+import stepstress as ss
+from stepstress._errors import StepStressError, warn
+from stepstress._recording import recorded_warnings
+from stepstress._records import Record
+from stepstress._study.baselines import make_baseline
+from stepstress._study.document import model_record
+from stepstress._study.settings import Values
+from stepstress._study.spelling import renamed
+
+StageProgress: TypeAlias = Callable[[str, int, int], object]
+#: A test, or the reason why there is none.
+Outcome: TypeAlias = "ss.HypothesisTest | str"
+
+#: A test that refits whole samples costs time in proportion to their size.
+_MOST_FAILURES = 2000
+#: The default resamples of a test that refits whole samples, and of one that draws totals.
+_REFITS, _TOTALS = 9999, 99_999
+
+
+@dataclass(frozen=True)
+class Checker:
+    fit: ss.Fit
+    values: Values
+    workers: Any
+    progress: StageProgress | None
+
+    def stage(self, name: str) -> Callable[[int, int], object] | None:
+        return None if self.progress is None else partial(self.progress, name)
+
+    def simulation(self, stage: str) -> dict[str, Any]:
+        """The keywords of one simulation. Each starts from the seed, as a call of its own would."""
+        return {"rng": self.values["seed"], "workers": self.workers, "progress": self.stage(stage)}
+
+    def _test_options(self, stage: str, resamples: int = _REFITS) -> dict[str, Any]:
+        return self.simulation(stage) | {"n_resamples": self.values["test_resamples"] or resamples}
+
+    @property
+    def _large(self) -> bool:
+        """Whether refitting resamples unit by unit would take long, and was not asked for."""
+        return self.fit.failures.sum() > _MOST_FAILURES and self.values["test_resamples"] is None
+
+    @property
+    def _needs_times(self) -> bool:
+        """Whether a refit needs each unit's time, where others need two totals a level."""
+        fit = self.fit
+        clock = fit.model == "cumulative_exposure" and not isinstance(fit.baseline, ss.Exponential)
+        inspected = any(len(sample.inspections) for sample in fit.samples)
+        return clock or inspected or "shape" in fit.parameter_names
+
+    def link_test(self) -> Outcome:
+        fit, values = self.fit, self.values
+        if fit.link is None:
+            return "no life-stress law was fitted"
+        if values["location"]:
+            return "there is no test of a law for a model with a location"
+        levels = np.count_nonzero((fit.failures > 0) | (fit.exposure > 0))
+        needed = len({"intercept", "slope"} & set(fit.parameter_names)) + 1
+        if levels < needed:
+            return (
+                f"a test needs at least {needed} stress levels with data, and there "
+                f"{'is 1' if levels == 1 else f'are {levels}'}"
+            )
+        slow = self._needs_times
+        try:
+            names = {"method": "test_method", "statistic": "test_statistic"}
+            with renamed(**names), _warnings_of("Testing the law"):
+                return ss.link_test(
+                    fit.samples,
+                    fit.link,
+                    baseline=fit.baseline,
+                    model=fit.model,
+                    ordered=fit.ordered,
+                    statistic=values["test_statistic"],
+                    method=values["test_method"]
+                    or ("asymptotic" if slow and self._large else None),
+                    **self._test_options("Testing the law", _REFITS if slow else _TOTALS),
+                )
+        except StepStressError as error:
+            if values["test_method"] or values["test_statistic"] != "likelihood_ratio":
+                raise
+            return str(error)
+
+    def shape_test(self) -> Outcome:
+        if not (isinstance(self.fit.baseline, ss.Weibull) and "shape" in self.fit.parameter_names):
+            return "no Weibull shape was estimated"
+        method = "asymptotic" if self._large else None
+        return self._attempt(partial(self.fit.shape_test, method=method), "Testing the shape")
+
+    def goodness_of_fit(self) -> Outcome:
+        if self._large:
+            return f"with over {_MOST_FAILURES:,} failures it is slow; `test_resamples` asks for it"
+        return self._attempt(self.fit.goodness_of_fit, "Testing the distribution")
+
+    def _attempt(self, test: Callable[..., ss.HypothesisTest], stage: str) -> Outcome:
+        try:
+            with _warnings_of(stage):
+                return test(**self._test_options(stage))
+        except StepStressError as error:
+            return str(error)
+
+    def comparison(self) -> list[Record] | None:
+        """Every pairing of the baselines and links that were named, the study's own included."""
+        fit, values = self.fit, self.values
+        if not (values["compare_baselines"] or values["compare_links"]):
+            return None
+        baselines = [fit.baseline, *(make_baseline([b]) for b in values["compare_baselines"] or ())]
+        fits = {_identity(fit): fit}
+        for baseline in baselines:
+            for link in [fit.link, *(values["compare_links"] or ())]:
+                if (other := self._candidate(baseline, link)) is not None:
+                    fits.setdefault(_identity(other), other)
+        table = ss.compare_models(
+            fits, use_stress=values["use_stress"], confidence_level=values["confidence_level"]
+        )
+        return [
+            model_record(other)
+            | {"chosen": other is fit, "aicc": row["aicc"], "weight": row["weight"]}
+            | {"b10": {"value": row["life"], "low": row["low"], "high": row["high"]} | how}
+            for other, row in zip(table.fits, table.to_records(), strict=True)
+            for how in [{"method": row["interval"], "exact": row["interval"] == "exact"}]
+        ]
+
+    def _candidate(self, baseline: object, link: str | None) -> ss.Fit | None:
+        """The fit under the study's model, or else under the one that suits this baseline."""
+        options = {key: self.values[key] for key in ("ordered", "location")}
+        reason = ""
+        for model in dict.fromkeys([self.values["model"], "cumulative_exposure", None]):
+            try:
+                with recorded_warnings():  # They would be taken for warnings of the study's model.
+                    return ss.fit(
+                        self.fit.samples, baseline=baseline, link=link, model=model, **options
+                    )
+            except StepStressError as error:
+                reason = str(error) if model or not reason else reason
+        warn(f"{baseline!r} with the {link} link is left out of the comparison: {reason}")
+        return None
+
+    def record(self, outcome: Outcome) -> Record:
+        if isinstance(outcome, str):
+            return {"tested": False, "reason": outcome}
+        (row,) = outcome.to_records()
+        return {"tested": True, **row, "rejected": outcome.pvalue <= self.values["alpha"]}
+
+
+@contextmanager
+def _warnings_of(stage: str) -> Iterator[None]:
+    """Several tests can give one warning, so each says whose it is."""
+    with recorded_warnings() as cautions:
+        yield
+    for caution in cautions:
+        warn(f"in {stage.lower()}, {caution}")
+
+
+def _identity(fit: ss.Fit) -> str:
+    return f"{fit.baseline!r} with the {fit.link} link"

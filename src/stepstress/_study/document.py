@@ -1,0 +1,114 @@
+"""The layout of the JSON, from which the summary and the report are written too."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy
+
+import stepstress as ss
+from stepstress._errors import StepStressError
+from stepstress._records import Record
+from stepstress._study.answers import Asker
+from stepstress._study.runs import Loaded
+from stepstress._study.settings import Values
+from stepstress._study.study import Study
+
+Progress: TypeAlias = Callable[[int, int], object]
+
+_PLAN_KEYS = ("n", "failures", "change_times", "stress", "start", "end_time", "end_failures")
+
+
+def heading(values: Values, fit: ss.Fit, files: list[Loaded]) -> Record:
+    return {
+        "title": values["title"],
+        "time_unit": next((file.time_unit for file in files if file.time_unit), None),
+        "stress_unit": fit.stress_unit,
+        **{key: values[key] for key in ("confidence_level", "bounds", "alpha")},
+        "model": model_record(fit),
+    }
+
+
+def model_record(fit: ss.Fit) -> Record:
+    baselines = fit.baseline if isinstance(fit.baseline, tuple) else [fit.baseline]
+    return {
+        "baseline": list(map(repr, baselines)),
+        "model": fit.model,
+        "link": fit.link,
+        "ordered": fit.ordered,
+        "location": "location" in fit.parameter_names,
+        "n_parameters": fit.n_parameters,
+        "log_likelihood": fit.log_likelihood,
+        "aic": fit.aic,
+    }
+
+
+def answers(asker: Asker, files: list[Loaded], progress: Progress | None) -> Record:
+    result: Record = {}
+    parts: dict[str, Callable[[], object]] = {
+        "use": asker.use,
+        "system": lambda: asker.values["needed"] and asker.system(_system_fit(asker.fit, files)),
+        "extrapolation": lambda: asker.extrapolation(result["use"] and result["use"]["stress"]),
+        "levels": lambda: asker.levels(headline=result["use"] is None),
+        "parameters": asker.parameters,
+    }
+    for done, (key, part) in enumerate(parts.items(), 1):
+        result[key] = part()
+        if progress is not None:
+            progress(done, len(parts))
+    return result | {"bootstrap": asker.bootstrap and asker.bootstrap.to_records()[0]}
+
+
+def _system_fit(fit: ss.Fit, files: list[Loaded]) -> ss.LoadSharingFit:
+    plans: list[Any] = [run.plan for run in fit.samples]
+    if not all(file.load_sharing for file in files):
+        raise StepStressError("`needed` is about load-sharing systems; give `load_sharing`")
+    if len({(plan.n, plan.stress[0]) for plan in plans}) > 1 or "location" in fit.parameter_names:
+        raise StepStressError(
+            "`needed` takes systems that all start with the same components and load, and no "
+            "`location`; leave it out to get the life of one component"
+        )
+    if fit.link in ("arrhenius", "eyring"):
+        raise StepStressError(f"`needed` takes a law of load, not the {fit.link} link")
+    model = {key: getattr(fit, key) for key in ("baseline", "model", "link", "ordered")}
+    return ss.load_sharing([run.times for run in fit.samples], plans[0].n, **model)
+
+
+def provenance(study: Study, files: list[Loaded]) -> Record:
+    """What is needed to get the same answers again. It names no folder of this machine."""
+    names = [
+        given if isinstance(given, str) and not os.path.isabs(given) else file.data.file_name or "-"
+        for source, file in zip(study.sources, files, strict=True)
+        for given in [source.reading["file"]]
+    ]
+    data = [
+        {
+            "file": name,
+            "sha256": file.data.sha256,
+            "rows": len(file.data),
+            "notes": file.notes,
+            "load_sharing": file.load_sharing,
+            "runs": [_run(*item) for item in file.runs.items()],
+        }
+        for name, file in zip(names, files, strict=True)
+    ]
+    versions = {"stepstress": ss.__version__, "numpy": np.__version__, "scipy": scipy.__version__}
+    seed = study.given["seed"]
+    return {"data": data, "seed": seed, "versions": versions, "study": study.to_table(names)}
+
+
+def _run(name: str, run: ss.Sample) -> Record:
+    plan = run.plan
+    kind = "repair" if isinstance(plan, ss.RepairPlan) else "time_steps"
+    return {
+        "name": name,
+        "plan": {"kind": "failure_steps" if isinstance(plan, ss.FailureStepPlan) else kind}
+        | {key: getattr(plan, key) for key in _PLAN_KEYS if hasattr(plan, key)},
+        "failures": len(run.times) + len(run.intervals),
+        "found_at_inspection": len(run.intervals),
+        "withdrawn": len(run.censored),
+        "duration": run.duration,
+    }

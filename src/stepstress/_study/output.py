@@ -1,0 +1,46 @@
+"""Writing files so that they are either whole or untouched."""
+
+import contextlib
+import os
+import stat
+from collections.abc import Iterable
+
+from stepstress._errors import StepStressError
+
+
+def require_writable(path: str, inputs: Iterable[str]) -> None:
+    """Refuse, before the work is done, a place that will not take the file or that holds input."""
+    target = os.path.realpath(path)
+    if os.path.isdir(target):
+        raise StepStressError(f'cannot write "{path}": it is a folder; add a file name')
+    if not os.path.isdir(os.path.dirname(target)):
+        raise StepStressError(f'cannot write "{path}": its folder does not exist')
+    for other in inputs:
+        with contextlib.suppress(OSError):
+            if os.path.samefile(target, other):
+                raise StepStressError(f'"{path}" is an input of this study; choose another name')
+
+
+def write_text(path: str, text: str) -> None:
+    content = text.encode("utf-8", "backslashreplace")
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
+            with open(path, "wb") as file:
+                file.write(content)
+        else:
+            _replace(os.path.realpath(path), content)
+    except OSError as error:
+        raise StepStressError(f'cannot write "{path}": {error.strerror}') from None
+
+
+def _replace(target: str, content: bytes) -> None:
+    draft = os.path.join(os.path.dirname(target), f".stepstress-{os.urandom(6).hex()}.part")
+    try:
+        with open(draft, "xb") as file:
+            with contextlib.suppress(OSError):
+                os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
+            file.write(content)
+        os.replace(draft, target)
+    finally:
+        with contextlib.suppress(OSError):
+            os.remove(draft)

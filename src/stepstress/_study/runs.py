@@ -1,0 +1,220 @@
+"""From a study's files and plan settings to samples."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import stepstress as ss
+from stepstress import _checks
+from stepstress._errors import StepStressError
+from stepstress._study import settings
+from stepstress._study.plans import CLOCK_KEYS, Plan, make_plan, shared_load_plan
+from stepstress._study.settings import Values
+from stepstress._study.spelling import STUDY_FILE, SpeltError, explain
+from stepstress._study.study import Source, Study
+
+_STEP_KEYS = {"stress", "failures", "change_times", "load_sharing"}
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """One file's table, its runs by name, and how they came about."""
+
+    data: ss.LifeData
+    runs: dict[str, ss.Sample]
+    notes: tuple[str, ...]
+    time_unit: str | None
+    #: Whether every run is a load-sharing system.
+    load_sharing: bool
+
+
+def load_all(study: Study) -> list[Loaded]:
+    files = []
+    for number, source in enumerate(study.sources, 1):
+        try:
+            files.append(_load(source, study.folder))
+        except StepStressError as error:
+            if len(study.sources) == 1:
+                raise
+            file = source.reading["file"]
+            name = f' ("{file}")' if isinstance(file, str) else ""
+            raise SpeltError(f"data[{number}]{name}: {explain(error, STUDY_FILE)}") from None
+    if len(units := sorted({f'"{file.time_unit}"' for file in files if file.time_unit})) > 1:
+        raise StepStressError(
+            f"the files give time in {' and '.join(units)}; convert them to one unit, or give each "
+            "the same `time_unit` if these are names for one"
+        )
+    return files
+
+
+def _load(source: Source, folder: str) -> Loaded:
+    file = source.reading["file"]
+    options = {s.key: source.reading[s.key] for s in settings.READING if s.key in source.reading}
+    data = ss.read_data(os.path.join(folder, file) if isinstance(file, str) else file, **options)
+    notes = list(data.notes)
+    unit = source.reading.get("time_unit", data.time_unit)
+    if data.time_unit not in (None, unit):
+        notes.append(
+            f'The file calls the unit of time "{data.time_unit}". The results call it "{unit}", '
+            "as asked; no time was converted."
+        )
+    runs = _runs(data, source, notes)
+    sharing = all((source.plan | source.runs.get(name, {})).get("load_sharing") for name in runs)
+    return Loaded(data, runs, tuple(dict.fromkeys(notes)), unit, sharing)
+
+
+def _runs(data: ss.LifeData, source: Source, notes: list[str]) -> dict[str, ss.Sample]:
+    shared = source.plan
+    repaired = shared.get("repaired", False)
+    given = {
+        key for plan in (shared, *source.runs.values()) for key in plan if plan[key] is not False
+    }
+    implied: dict[str, ss.Sample] = {}
+    if not given & _STEP_KEYS:
+        unit = shared.get("stress_unit") if data.stress is not None else None
+        implied = data.runs(repaired=repaired, stress_unit=unit)
+        notes.append("No steps were given, so each run is taken to be at constant stress.")
+        if given <= {"repaired", "stress_unit"} and not source.runs:
+            return implied
+    facts = _facts(data, by_stress=list(implied) if data.sample is None else [])
+    for name in source.runs:
+        if name not in facts:
+            known = ", ".join(f'"{run}"' for run in list(facts)[:8])
+            there = "has no sample column" if "" in facts else f"has the runs {known}"
+            raise StepStressError(f'there is a plan for the run "{name}", but the file {there}')
+    plans, chosen = {}, {}
+    loads: dict[str, float] = {}
+    if shared.get("load_sharing") and data.stress is not None:
+        loads, data = _first_loads(data, notes)
+    for name, fact in facts.items():
+        values = chosen[name] = _merged(shared, source.runs.get(name, {}))
+        if name in loads and values.setdefault("stress", [loads[name]])[0] != loads[name]:
+            raise StepStressError(
+                f'the file starts system "{name}" at the load {loads[name]:.15g}, and `stress` '
+                "gives another; leave it out"
+            )
+        if data.stress_unit is not None:
+            values.setdefault("stress_unit", data.stress_unit)
+        if name in implied and implied[name].plan.stress is not None:
+            values["stress"] = implied[name].plan.stress
+        try:
+            plans[name] = _plan(values, fact, notes)
+        except StepStressError as error:
+            raise StepStressError(f'run "{name}": ' * bool(name) + str(error)) from None
+    # A system's own end is taken from the file unless its plan has one.
+    own_end = [_ends_by_itself(values) for values in chosen.values()]
+    if any(own_end) and not all(own_end):
+        raise StepStressError(
+            "some repaired systems in the file have an end in their plan and some runs do not; "
+            "give `end_time` or `end_failures` to all of them or to none"
+        )
+    runs = data.runs(plans, repaired=all(own_end))
+    return {name: _inspected(run, chosen[name].get("inspections")) for name, run in runs.items()}
+
+
+@dataclass(frozen=True)
+class _Facts:
+    """What the rows of a run say about its plan."""
+
+    units: int
+    failures: int
+    last: float
+    #: Whether working units are listed at the last time, and whether any is listed at all.
+    survivors: bool
+    censored: bool
+
+
+def _facts(data: ss.LifeData, by_stress: list[str]) -> dict[str, _Facts]:
+    rows = np.flatnonzero(data.count)
+    if data.sample is not None:
+        index: dict[str, int] = {}
+        codes = np.array([index.setdefault(name, len(index)) for name in data.sample[rows]])
+        names = list(index)
+    elif data.stress is not None and by_stress:
+        names, values = by_stress, np.array(by_stress, dtype=np.float64)
+        codes = ((values[1:] + values[:-1]) / 2).searchsorted(data.stress[rows])
+    else:
+        names, codes = [""], np.zeros(len(rows), dtype=np.int64)
+    time, failed, count = data.time[rows], data.failed[rows], data.count[rows]
+    last = np.zeros(len(names))
+    np.maximum.at(last, codes, time)
+    weights = (count, count * failed, ~failed & (time == last[codes]), ~failed)
+    units, failures, survivors, censored = (np.bincount(codes, w, len(names)) for w in weights)
+    return {
+        name: _Facts(int(units[i]), int(failures[i]), last[i], survivors[i] > 0, censored[i] > 0)
+        for i, name in enumerate(names)
+    }
+
+
+def _first_loads(data: ss.LifeData, notes: list[str]) -> tuple[dict[str, float], ss.LifeData]:
+    """Each system's load at the start, and the table without a column that only repeats those."""
+    assert data.stress is not None
+    order = np.lexsort((data.stress, data.time))[::-1]
+    names = np.full(len(data), "") if data.sample is None else data.sample
+    loads = dict(zip(names[order].tolist(), data.stress[order].tolist(), strict=True))
+    if (data.stress != [loads[name] for name in names.tolist()]).any():
+        return loads, data  # It gives the load at each failure, which the reader checks.
+    notes.append("The stress column is taken as each system's load at the start.")
+    return loads, replace(data, stress=None)
+
+
+def _merged(shared: Values, own: Values) -> Values:
+    """A run's own kind of steps replaces the shared kind."""
+    dropped = CLOCK_KEYS if "failures" in own else ("failures",) * ("change_times" in own)
+    return {key: value for key, value in shared.items() if key not in dropped} | own
+
+
+def _has_end(values: Values) -> bool:
+    return any(key in values for key in ("failures", "end_time", "end_failures"))
+
+
+def _ends_by_itself(values: Values) -> bool:
+    return bool(values.get("repaired")) and not _has_end(values)
+
+
+def _plan(values: Values, facts: _Facts, notes: list[str]) -> Plan:
+    """The plan, with what the settings leave out taken from the rows where those settle it."""
+    if values.get("load_sharing"):
+        return shared_load_plan(values, facts.failures)
+    if _ends_by_itself(values):
+        # Only a limit: the reader ends each system where its rows do.
+        return make_plan(values | {"end_time": float(np.finfo(np.float64).max)})
+    if values.get("repaired"):
+        return make_plan(values)
+    if "n" not in values:
+        if not facts.censored:
+            raise StepStressError(
+                f"the file lists {facts.failures:,} failures and no unit that survived, so give "
+                f"`n`, the number of units that went on test; it is {facts.failures} if all failed"
+            )
+        values = values | {"n": facts.units}
+        notes.append("The number on test was not given, so it is that of the units listed.")
+    plan = make_plan(values)
+    if not _has_end(values) and (facts.survivors or facts.units < values["n"]):
+        seen = f", which the file puts at {facts.last:.15g}" * bool(facts.survivors)
+        raise StepStressError(
+            "some units outlasted the test, so say how it stopped: give `end_time` if by the "
+            f"clock{seen}, or `end_failures` if at a count, here {facts.failures}"
+        )
+    return plan
+
+
+def _inspected(run: ss.Sample, inspections: list[float] | None) -> ss.Sample:
+    """The run with its schedule. With no intervals in the file, times are those of inspections."""
+    if inspections is None:
+        return run
+    times, intervals = run.times, run.intervals
+    if len(intervals) == 0:
+        end = getattr(run.plan, "end_time", None)
+        start = getattr(run.plan, "start", 0.0)
+        schedule = np.unique([start, *inspections, *[end] * (end is not None)])
+        rule = "no inspection was made then; list every one in `inspections`"
+        _checks.require(np.isin(times, schedule[1:]), times, "the failure time", rule)
+        intervals = np.column_stack((schedule[schedule.searchsorted(times) - 1], times))
+        times = times[:0]
+    return ss.Sample(
+        run.plan, times, censored=run.censored, intervals=intervals, inspections=inspections
+    )
