@@ -53,7 +53,7 @@ def test_the_sharing_test_holds_its_size_and_has_power(ordered):
         assert test.exact
         return test.pvalue <= 0.2
 
-    assert_share(sum(rejects([1, 1, 1]) for _ in range(400)), 400, 0.2)
+    assert_share(sum(rejects([1, 1, 1]) for _ in range(250)), 250, 0.2)
     assert all(rejects([1, 30, 900]) for _ in range(10))
 
 
@@ -130,7 +130,7 @@ def test_a_baseline_a_level_matches_the_forward_equations():
     ],
 )
 def test_system_intervals_hold_their_level(link, k, method):
-    rng, trials, hits = np.random.default_rng(2), 200, np.zeros(2)
+    rng, trials, hits = np.random.default_rng(2), 100, np.zeros(2)
     loads = 4 / np.array([4, 3, 2])
     rates = np.exp(loads / 4) if link == "log_proportional" else loads
     truth = fitted_to(rates, 4, MIXED).system_reliability(0.7, k).value

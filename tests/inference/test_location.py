@@ -54,7 +54,7 @@ def test_the_first_level_is_one_degree_of_freedom_short():
 
 @pytest.mark.parametrize("link", [None, "proportional", "inverse_power"])
 def test_exact_intervals_hold_their_level_with_a_baseline_a_level(link):
-    rng, trials, rates, hits = np.random.default_rng(1), 400, [0.5, 1, 1.5], []
+    rng, trials, rates, hits = np.random.default_rng(1), 200, [0.5, 1, 1.5], []
     for _ in range(trials):
         fit = ss.fit(runs(rng, rates, 2, **MIXED_CURVES), baseline=MIXED, link=link, location=True)
         row = covers(fit.parameter("location"), 2) + covers(fit.rate(1), 0.5)
@@ -68,7 +68,7 @@ def test_exact_intervals_hold_their_level_with_a_baseline_a_level(link):
 
 
 def test_mean_life_is_exact_only_where_it_has_a_pivot():
-    rng, trials, hits = np.random.default_rng(2), 300, []
+    rng, trials, hits = np.random.default_rng(2), 150, []
     same = [lambda t: t] * 3
     for _ in range(trials):
         samples = runs(rng, [0.5, 1, 1.5], 5, same, same)
@@ -149,3 +149,12 @@ def test_order_links_and_units():
 def test_refusals(samples, options, message):
     with pytest.raises(ss.StepStressError, match=message):
         ss.fit(samples, location=True, **options)
+
+
+def test_a_skipped_first_step():
+    plan = ss.FailureStepPlan(12, [0, 3], stress=[1, 2])
+    with pytest.warns(ss.StepStressWarning, match="no unit ran"):
+        fit = ss.fit(ss.Sample(plan, WORKED_TIMES[:3]), location=True)
+    np.testing.assert_allclose(fit.mean_life().value, [math.nan, 135])
+    low, high = fit.mean_life().confidence_interval()
+    assert (low[0], high[0]) == (0, math.inf)

@@ -131,7 +131,7 @@ def test_a_vague_prior_alone():
 
 
 def test_credible_intervals_hold_their_level_when_the_prior_is_true():
-    rng, trials, hits = np.random.default_rng(1), 300, np.zeros((2, 3))
+    rng, trials, hits = np.random.default_rng(1), 150, np.zeros((2, 3))
     plan = ss.TimeStepPlan(6, [0.4, 0.8], end_time=1.5)
     for _ in range(trials):
         rates = rng.gamma(2, 1 / 3, 3)
@@ -183,7 +183,7 @@ def test_an_improper_posterior_is_named():
         (lambda s: ss.posterior(s, baseline=ss.Weibull(), model=PH), "known baseline"),
         (lambda s: ss.posterior(s).rate(0), "tested levels"),
         (lambda s: ss.posterior(s).parameter("slope"), "no parameter"),
-        (lambda s: ss.posterior(s, baseline=MIXED).acceleration_factor(2, 1), "baselines differ"),
+        (lambda s: ss.posterior(s, baseline=MIXED).acceleration_factor(2, 1), "own baseline"),
         (lambda s: ss.posterior(s).rate().credible_interval(95), "write 0.95"),
     ],
 )

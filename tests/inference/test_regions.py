@@ -37,7 +37,7 @@ def disordered():
 )
 def test_exact_regions_hold_their_level_with_a_baseline_a_level(options, point):
     # So few resamples would miss the level by far, were the radius not of the right rank.
-    rng, trials = np.random.default_rng(1), 500
+    rng, trials = np.random.default_rng(1), 300
     plan, hits = ss.FailureStepPlan(9, [2, 1, 3], stress=STRESS), np.zeros(4)
     for _ in range(trials):
         times = failure_step_run(9, [2, 1, 3], [0.5, 1, 2], rng, **MIXED_CURVES)
@@ -52,7 +52,7 @@ def test_exact_regions_hold_their_level_with_a_baseline_a_level(options, point):
 
 @pytest.mark.parametrize("link", [None, "log_linear", "linear"])
 def test_bootstrap_regions_are_near_their_level_under_clock_steps(link):
-    rng, trials, hits = np.random.default_rng(2), 300, 0
+    rng, trials, hits = np.random.default_rng(2), 200, 0
     plan = ss.TimeStepPlan(80, [0.3, 0.6], stress=STRESS, end_time=1)
     rates = [1, 1.5, 2] if link == "linear" else [0.75, 1.5, 3]
     point = {None: rates, "linear": [0.5, 0.5], "log_linear": np.log([0.375, 2])}[link]

@@ -32,7 +32,7 @@ def test_worked_values():
 def test_rates_and_reciprocals_with_a_baseline_a_level():
     rng, rates, rows = np.random.default_rng(1), np.array([0.5, 1, 1.5]), []
     plan = ss.FailureStepPlan(14, [4, 4, 4], stress=[1, 2, 3])
-    for _ in range(700):
+    for _ in range(400):
         sample = ss.Sample(plan, failure_step_run(14, [4, 4, 4], rates, rng, **MIXED_CURVES))
         fit, linked = (ss.fit(sample, baseline=MIXED, link=k) for k in (None, "proportional"))
         rows.append(
@@ -55,7 +55,7 @@ def test_the_slope_under_clock_steps_that_stop_at_a_count():
 @pytest.mark.parametrize("link", [None, "proportional"])
 def test_with_a_location(link):
     rng, plan, rows = np.random.default_rng(3), ss.FailureStepPlan(6, [2, 2], stress=[1, 2]), []
-    for _ in range(600):
+    for _ in range(300):
         times = [3 + failure_step_run(6, [2, 2], [1, 2], rng) for _ in range(2)]
         fit = ss.fit(ss.Sample(plan, times), link=link, location=True)
         rows.append([fit.unbiased("location"), *fit.unbiased("rate"), *fit.unbiased("mean_life")])

@@ -19,10 +19,16 @@ from stepstress._experiment.resampling import TotalsJob, TotalsLaw
 from stepstress._inference.answers import Answer, Multiple
 from stepstress._inference.known_life import KnownLife
 from stepstress._inference.location_pivots import FirstFailure
-from stepstress._inference.location_scalars import FromHazard, LocatedLife, Location, OfRates
+from stepstress._inference.location_scalars import (
+    FromHazard,
+    LocatedLife,
+    Location,
+    OfRates,
+    Untested,
+)
 from stepstress._inference.questions import Question
 from stepstress._inference.rate_model import RateModel
-from stepstress._inference.scalars import CALIBRATION, Fixed, Scalar
+from stepstress._inference.scalars import CALIBRATION, Scalar
 from stepstress._inference.solution import Solution
 from stepstress._inference.totals_solution import TotalsSolution
 from stepstress._kernels import draws
@@ -194,7 +200,7 @@ class LocationSolution(Solution):
 
         def life(stress: float, level: float, other: float = 0.0) -> Scalar:
             if math.isnan(self.log_rate(self.likeliest, stress, question.all_levels).value):
-                return Fixed(math.nan)
+                return Untested(math.nan)
             return LocatedLife(self, name, stress, int(level), other)
 
         assert question.values is not None

@@ -10,7 +10,7 @@ import numpy as np
 from stepstress._checks import Floats, Ints
 from stepstress._inference.answers import Scale
 from stepstress._inference.own_bounds import OwnBounds
-from stepstress._inference.scalars import EXACT, Scalar
+from stepstress._inference.scalars import EXACT, Fixed, Scalar
 from stepstress._models.baseline import Baseline
 from stepstress._models.threshold import mean_beyond
 
@@ -77,6 +77,12 @@ class Location(OwnBounds):
         solution = self.solution
         log_rate = solution.first_rate.resampled(table[:-1])[0]
         return table[-1], np.exp(-log_rate) / solution.units
+
+
+class Untested(Fixed):
+    """Life, or a cumulative hazard, on a level where no unit ran."""
+
+    limits = 0.0, math.inf
 
 
 @dataclass(frozen=True)

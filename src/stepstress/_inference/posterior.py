@@ -262,11 +262,10 @@ class PosteriorEstimate(Tabular):
     >>> import stepstress as ss
     >>> sample = ss.Sample(ss.FailureStepPlan(12, [3], stress=[1]), [12, 31, 47])
     >>> life = ss.posterior(sample).mean_life(1)
-    >>> life
-    quantity   stress  value    mode  variance
-    mean_life       1  256.5  128.25   65792.2
+    >>> round(life.value, 2), round(life.mode, 2)
+    (256.5, 128.25)
     >>> [round(bound, 1) for bound in life.credible_interval(method="hpd")]
-    [45.1, 632.2]
+    [45.1, 632.0]
     """
 
     _question: Question

@@ -304,8 +304,9 @@ class Life(Image):
         """Log life and log weight, at the nodes that count in a moment of this order."""
         w, log_weights = self._nodes
         below = np.maximum(self._centre - w, 0)
-        kept = log_weights + order * np.minimum(below * self._growth + 5 * below, 5 * _FAR) > -60
-        kept |= log_weights + order * below * self._growth > -60
+        # Before it settles to its final power, life may grow faster; allow for five more.
+        log_rise = self._growth * below + 5 * np.minimum(below, _FAR)
+        kept = log_weights + order * log_rise > -60
         near = np.maximum(w[kept], self._centre - _FAR)
         return np.log(self.at(near)) + self._growth * (near - w[kept]), log_weights[kept]
 

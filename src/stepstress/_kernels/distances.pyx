@@ -10,8 +10,10 @@ The Hellinger distance is sqrt(2 - 2 exp(-Bhattacharyya)), which rounds to its m
 the Bhattacharyya distance loses a digit. Arrays have one row a level and one column a replicate.
 """
 
+from libc.math cimport INFINITY
+
 from stepstress._kernels.generator cimport BLOCK
-from stepstress._kernels.vecmath cimport Out, at_least, at_most, exp_moderate, vlog
+from stepstress._kernels.vecmath cimport Out, at_least, at_most, exp_moderate, log_normal
 
 cdef enum:
     _JEFFREYS
@@ -26,7 +28,8 @@ LIKELIHOOD_RATIO = _LIKELIHOOD_RATIO
 cdef inline double log_one_plus(double z) noexcept nogil:
     """log(1 + z) for z >= 0, with the rounding of 1 + z put back."""
     cdef double y = 1.0 + z
-    return vlog(y) + (z - (y - 1.0) if y < 2.0 else 0.0)
+    cdef double log = log_normal(y) + (z - (y - 1.0) if y < 2.0 else 0.0)
+    return log if y < INFINITY else y
 
 
 cdef void add_level(
@@ -51,7 +54,8 @@ cdef void add_level(
         for i in range(width):
             m = at_most(expected[i], 1e300)
             gap = m / r[i]
-            term = r[i] * ((gap - 1.0) - vlog(gap))
+            term = r[i] * ((gap - 1.0) - log_normal(at_least(gap, 1e-307)))
+            term = term if gap > 0.0 else INFINITY
             total[i] += 2.0 * (term if r[i] > 0.0 else m)
 
 
@@ -93,7 +97,7 @@ cdef void add_line(
             total[i] += r * (u[i] - 1.0) * (u[i] - 1.0) / u[i]
     elif kind == _BHATTACHARYYA:
         for i in range(width):
-            total[i] += 0.5 * r * log_one_plus((u[i] - 1.0) * (u[i] - 1.0) / (4.0 * u[i]))
+            total[i] += r * (log_normal(0.5 + 0.5 * u[i]) - 0.5 * error[i])
     else:
         for i in range(width):
             total[i] += 2.0 * (r * error[i] - exposure[i] * (u[i] - 1.0))

@@ -124,7 +124,8 @@ def _settle(on: Callable[[Floats], Floats], knots: Floats, size: int, tolerance:
     with np.errstate(all="ignore"):
         row = [on(times)]
         for refinement in range(_REFINEMENTS):
-            times = np.insert(times, range(1, len(times)), times[:-1] + np.diff(times) / 2)
+            times = np.repeat(times, 2)[1:]
+            times[1::2] = times[:-1:2] + (times[2::2] - times[:-1:2]) / 2
             last, row = row, [on(times)]
             for order, coarse in enumerate(last[:3], start=1):
                 change = (row[-1] - coarse) / (4**order - 1)
