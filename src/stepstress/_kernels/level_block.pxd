@@ -6,7 +6,7 @@
 from libc.math cimport NAN
 from libc.stdlib cimport malloc
 
-from stepstress._kernels.vecmath cimport Out, at_least
+from stepstress._kernels.vecmath cimport Out, aligned, at_least
 
 cdef enum:
     WIDTH = 128  # lanes in a block, so that a handful of levels stays in the first-level cache
@@ -14,6 +14,7 @@ cdef enum:
 cdef struct Block:
     Py_ssize_t levels, stride, width
     const double* x  # the covariate of each level, scaled to lie within [-1, 1]
+    void* memory
     double* failures
     double* inverse  # 1 / failures, or 0 where there is none
     double* exposure
@@ -24,14 +25,15 @@ cdef struct Block:
 
 
 cdef inline int open_block(Block* b, const double[::1] x, Py_ssize_t size) except -1:
-    """Allocate the rows; the caller frees b.failures."""
+    """Allocate the rows; the caller frees b.memory."""
     b.levels = x.shape[0]
     b.x = &x[0]
     b.stride = max(1, min(size, <Py_ssize_t>WIDTH))
     cdef Py_ssize_t cells = b.levels * b.stride
-    b.failures = <double*>malloc(5 * cells * sizeof(double))
-    if b.failures == NULL:
+    b.memory = malloc(5 * cells * sizeof(double) + 64)
+    if b.memory == NULL:
         raise MemoryError
+    b.failures = aligned(b.memory)
     b.inverse = b.failures + cells
     b.exposure = b.inverse + cells
     b.fitted = b.exposure + cells

@@ -122,7 +122,7 @@ def fit(
                     information[i] = b.failures[i] / at_least(b.scratch[i] * b.scratch[i], 1e-300)
             line_covariance(&b, information, True, &out[2, start], &out[3, start], &out[4, start])
             start += b.width
-    free(b.failures)
+    free(b.memory)
 
 
 def test(
@@ -164,4 +164,4 @@ def test(
             score_statistic(&b, &out[1, start])
             line_residual(&b, means, &out[2, start])
             start += b.width
-    free(b.failures)
+    free(b.memory)

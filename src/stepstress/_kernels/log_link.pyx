@@ -283,7 +283,7 @@ def fit(
                     &b, b.fitted, intercept, &out[2, start], &out[3, start], &out[4, start]
                 )
             start += b.width
-    free(b.failures)
+    free(b.memory)
 
 
 cdef void likelihood_ratio(const Block* b, const Line* line, Out out) noexcept nogil:
@@ -388,4 +388,4 @@ def test(
             else:
                 wald_one_anchor(&b, wald)
             start += b.width
-    free(b.failures)
+    free(b.memory)

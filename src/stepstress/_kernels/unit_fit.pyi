@@ -12,7 +12,7 @@ def maximise(
     steps: _Ints,
     entries: _Ints,
     groups: _Ints,
-    data: _Floats,
+    data: tuple[_Floats, ...],
     starts: _Floats,
     active: NDArray[np.uint8],
     held: int,
@@ -29,7 +29,7 @@ def derivatives(
     steps: _Ints,
     entries: _Ints,
     groups: _Ints,
-    data: _Floats,
+    data: tuple[_Floats, ...],
     points: _Floats,
     out: _Floats,
 ) -> None: ...

@@ -22,7 +22,15 @@ from stepstress._kernels.unit_likelihood cimport (
     survey,
     triangle,
 )
-from stepstress._kernels.vecmath cimport Out, at_least, at_most, log_normal, vexp
+from stepstress._kernels.vecmath cimport (
+    Out,
+    aligned,
+    at_least,
+    at_most,
+    log_normal,
+    vexp,
+    whole_vectors,
+)
 
 cdef enum:
     MAXIMUM = 0  # a proper one
@@ -39,9 +47,16 @@ cdef enum:
     SPREAD = 4  # levels with an exactly timed failure
     SCALARS = 5
 
+# Where a row of data comes from: a row with a number a lane, or one number for all lanes.
+cdef struct Source:
+    const double* numbers
+    bint shared
+
 cdef struct Search:
     Model model
-    Py_ssize_t data_rows, moving_rows
+    void* memory
+    Source* sources
+    Py_ssize_t block, data_rows, moving_rows
     double* state
     double* point
     double* step
@@ -68,26 +83,31 @@ cdef int open_search(
     const int64_t[:, ::1] steps,
     const int64_t[:, ::1] entries,
     const int64_t[:, ::1] groups,
-    Py_ssize_t data_rows,
+    tuple data,
     Py_ssize_t lanes,
 ) except -1:
-    """Describe the model and allocate the rows; the caller frees s.model.data."""
+    """Describe the model and allocate the rows; the caller frees s.memory, and keeps the data."""
     cdef Model* m = &s.model
-    cdef Py_ssize_t j, rows, span = 1
+    cdef const double[:, ::1] block
+    cdef Py_ssize_t j, rows, span = 1, data_rows = 0
+    for block in data:
+        data_rows += block.shape[0]
     m.family, m.timed, m.free = family, timed, is_free
     m.levels, m.n_entries, m.n_groups = design.shape[1], entries.shape[0], groups.shape[0]
     m.size = 1 + (m.levels if is_free else 2)
     m.x, m.offset, m.steps, m.entries = &design[0, 0], &design[1, 0], &steps[0, 0], &entries[0, 0]
     m.groups = &groups[0, 0] if m.n_groups else NULL
-    m.stride = max(1, min(lanes, <Py_ssize_t>WIDTH if data_rows < 50_000 else 8))
+    s.block = whole_vectors(min(lanes, <Py_ssize_t>WIDTH if data_rows < 50_000 else 8))
+    m.stride = s.block + (8 if s.block == WIDTH else 0)  # so that a column spreads over the cache
     for j in range(m.n_entries):
         span = max(span, <Py_ssize_t>(entries[j, 4] - entries[j, 3]))
     s.data_rows = data_rows
     s.moving_rows = data_rows + m.levels + SCALARS + 2 * m.size
     rows = s.moving_rows + m.levels + span + 2 * sum_rows(m.size) + 3 * m.size
-    m.data = <double*>calloc(rows * m.stride + m.size * m.size + m.n_entries // 8 + 1, 8)
-    if m.data == NULL:
+    s.memory = calloc(rows * m.stride + m.size * m.size + 2 * data_rows + m.n_entries // 8 + 9, 8)
+    if s.memory == NULL:
         raise MemoryError
+    m.data = aligned(s.memory)
     m.counts = m.data + data_rows * m.stride
     s.state = m.counts + m.levels * m.stride
     s.point = s.state + SCALARS * m.stride
@@ -100,21 +120,41 @@ cdef int open_search(
     s.newton = s.trial + m.size * m.stride
     s.tangent = s.newton + m.size * m.stride
     s.scratch = s.tangent + m.size * m.stride
-    m.idle = <unsigned char*>(s.scratch + m.size * m.size)
+    s.sources = <Source*>(s.scratch + m.size * m.size)
+    m.idle = <unsigned char*>(s.sources + data_rows)
+    rows = 0
+    for block in data:
+        for j in range(block.shape[0]):
+            s.sources[rows].numbers, s.sources[rows].shared = &block[j, 0], block.shape[1] == 1
+            rows += 1
     return 0
 
 
-cdef void load_rows(
-    const Model* m, double* rows, const double[:, ::1] source, Py_ssize_t start
+cdef inline void load_row(
+    Out row, const double* numbers, bint shared, Py_ssize_t start, Py_ssize_t lanes
 ) noexcept nogil:
-    """Columns from `start` on; a single column serves every lane."""
-    cdef Py_ssize_t i, row
-    for row in range(source.shape[0]):
-        if source.shape[1] == 1:
-            for i in range(m.width):
-                rows[row * m.stride + i] = source[row, 0]
-        else:
-            memcpy(rows + row * m.stride, &source[row, start], m.width * sizeof(double))
+    """Lanes from `start` on. The last vector is filled up with copies."""
+    cdef Py_ssize_t i, copied = 0 if shared else lanes
+    cdef double filler = numbers[0]
+    for i in range(copied):
+        row[i] = numbers[start + i]
+    for i in range(copied, whole_vectors(lanes)):
+        row[i] = filler
+
+
+cdef void load(
+    Search* s, const double[:, ::1] points, Py_ssize_t start, Py_ssize_t lanes
+) noexcept nogil:
+    cdef Model* m = &s.model
+    cdef Py_ssize_t row
+    m.width = whole_vectors(lanes)
+    for row in range(s.data_rows):
+        load_row(
+            m.data + row * m.stride, s.sources[row].numbers, s.sources[row].shared, start, lanes
+        )
+    for row in range(m.size):
+        load_row(s.point + row * m.stride, &points[row, 0], points.shape[1] == 1, start, lanes)
+    survey(m)
 
 
 cdef void advance(
@@ -161,7 +201,7 @@ cdef void impose(Search* s) noexcept nogil:
 cdef void substitute(Search* s) noexcept nogil:
     """Carry the derivatives over to the coordinates that stay free under the constraint."""
     cdef Model* m = &s.model
-    cdef Py_ssize_t i, p, q, n = m.width, stride = m.stride, held = s.held
+    cdef Py_ssize_t i, p, q, n = whole_vectors(m.width), stride = m.stride, held = s.held
     cdef double* gradient = s.sums + stride
     cdef double* hessian = gradient + m.size * stride
     cdef double* cell
@@ -190,7 +230,7 @@ cdef void newton_step(Search* s) noexcept nogil:
     A pivot of the wrong sign is turned round, so the step always climbs at first.
     """
     cdef Model* m = &s.model
-    cdef Py_ssize_t i, p, q, k, n = m.width, stride = m.stride, size = m.size
+    cdef Py_ssize_t i, p, q, k, n = whole_vectors(m.width), stride = m.stride, size = m.size
     cdef double* gradient = s.sums + stride
     cdef double* a = gradient + size * stride
     cdef double* cell
@@ -340,19 +380,19 @@ cdef void close_ranks(Search* s) noexcept nogil:
         else:
             i += 1
     # Whole vectors cost less than a scalar tail, so finished lanes fill the last one.
-    for i in range(m.width, min((m.width + 7) & ~7, m.stride)):
+    for i in range(m.width, whole_vectors(m.width)):
         s.state[LANE * m.stride + i] = -1.0
-    m.width = min((m.width + 7) & ~7, m.stride)
+    m.width = whole_vectors(m.width)
 
 
 cdef void climb(
     Search* s, Py_ssize_t start, Py_ssize_t rounds, double tolerance, double[:, ::1] out
 ) noexcept nogil:
     cdef Model* m = &s.model
-    cdef Py_ssize_t i, p, turn, stride = m.stride, working = m.width
+    cdef Py_ssize_t i, p, turn, stride = m.stride, working = min(m.width, out.shape[1] - start)
     cdef int status
     for i in range(m.width):
-        s.state[LANE * stride + i] = start + i
+        s.state[LANE * stride + i] = start + i if i < working else -1
         s.state[BEST * stride + i] = -INFINITY
         s.state[FRACTION * stride + i] = s.state[SPREAD * stride + i] = 0.0
         s.state[DECREMENT * stride + i] = INFINITY
@@ -389,7 +429,7 @@ def maximise(
     const int64_t[:, ::1] steps,
     const int64_t[:, ::1] entries,
     const int64_t[:, ::1] groups,
-    const double[:, ::1] data,
+    tuple data,
     const double[:, ::1] starts,
     const unsigned char[::1] active,
     Py_ssize_t held,
@@ -400,23 +440,22 @@ def maximise(
 ):
     """Climb from each start, moving only the active coordinates; the held one is not active.
 
-    The rows of design are x and the offset. The rows of out are the log-likelihood, the status,
-    the number of levels with a failure, the point and, if there is room, the lower triangle of
-    its covariance.
+    The rows of design are x and the offset. data is a tuple of arrays whose rows are numbered
+    on from one to the next; any of them may be a single column for all lanes.
+
+    The rows of out are the log-likelihood, the status, the number of levels with a failure, the
+    point and, if there is room, the lower triangle of its covariance.
     """
     cdef Search s
     cdef Py_ssize_t start = 0, lanes = out.shape[1]
-    open_search(&s, family, timed, design, is_free, steps, entries, groups, data.shape[0], lanes)
+    open_search(&s, family, timed, design, is_free, steps, entries, groups, data, lanes)
     s.active, s.held, s.constraint = &active[0], held, &constraint[0]
     with nogil:
         while start < lanes:
-            s.model.width = min(s.model.stride, lanes - start)
-            load_rows(&s.model, s.model.data, data, start)
-            load_rows(&s.model, s.point, starts, start)
-            survey(&s.model)
+            load(&s, starts, start, min(s.block, lanes - start))
             climb(&s, start, rounds, tolerance, out)
-            start += s.model.stride
-    free(s.model.data)
+            start += s.block
+    free(s.memory)
 
 
 def derivatives(
@@ -427,23 +466,21 @@ def derivatives(
     const int64_t[:, ::1] steps,
     const int64_t[:, ::1] entries,
     const int64_t[:, ::1] groups,
-    const double[:, ::1] data,
+    tuple data,
     const double[:, ::1] points,
     double[:, ::1] out,
 ):
     """The rows of out are the log-likelihood, its gradient and its Hessian's lower triangle."""
     cdef Search s
     cdef Model* m = &s.model
-    cdef Py_ssize_t row, start = 0, lanes = out.shape[1]
-    open_search(&s, family, timed, design, is_free, steps, entries, groups, data.shape[0], lanes)
+    cdef Py_ssize_t row, width, start = 0, lanes = out.shape[1]
+    open_search(&s, family, timed, design, is_free, steps, entries, groups, data, lanes)
     with nogil:
         while start < lanes:
-            m.width = min(m.stride, lanes - start)
-            load_rows(m, m.data, data, start)
-            load_rows(m, s.point, points, start)
-            survey(m)
+            width = min(s.block, lanes - start)
+            load(&s, points, start, width)
             evaluate(m, s.point, s.sums)
             for row in range(out.shape[0]):
-                memcpy(&out[row, start], s.sums + row * m.stride, m.width * sizeof(double))
-            start += m.stride
-    free(m.data)
+                memcpy(&out[row, start], s.sums + row * m.stride, width * sizeof(double))
+            start += s.block
+    free(s.memory)

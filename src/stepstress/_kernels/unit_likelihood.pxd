@@ -20,7 +20,15 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from stepstress._kernels.standard_laws cimport law_terms, saturation
-from stepstress._kernels.vecmath cimport Out, at_least, at_most, log_normal, to_bits, vexp
+from stepstress._kernels.vecmath cimport (
+    Out,
+    at_least,
+    at_most,
+    log_normal,
+    to_bits,
+    vexp,
+    whole_vectors,
+)
 
 cdef enum:
     WIDTH = 64
@@ -34,7 +42,7 @@ cdef struct Model:
     const int64_t* steps
     const int64_t* entries
     const int64_t* groups
-    Py_ssize_t stride, width  # of a row of lanes, and the lanes in use
+    Py_ssize_t stride, width  # of a row of lanes, and the lanes in use; both whole vectors
     double* data
     double* counts  # exactly timed failures a level
     double* rates
@@ -76,7 +84,7 @@ cdef inline void survey(Model* m) noexcept nogil:
     cdef double taken
     cdef unsigned long long used
     cdef Out counts
-    cdef Py_ssize_t i, j, s, n = m.width
+    cdef Py_ssize_t i, j, s, n = whole_vectors(m.width)
     memset(m.counts, 0, m.levels * m.stride * sizeof(double))
     for j in range(m.n_entries):
         entry = m.entries + 6 * j
@@ -108,15 +116,44 @@ cdef inline void wear_on_step(
     cdef const double* start = m.data + m.steps[3 * s + 1] * m.stride
     cdef const double* end = m.data + m.steps[3 * s + 2] * m.stride
     cdef double whole
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, n = whole_vectors(m.width)
     if m.timed:
-        for i in range(m.width):
+        for i in range(n):
             whole = rate[i] * time[i]
             whole = whole if time[i] > start[i] else 0.0
             wear[i] = 0.0 if time[i] > end[i] else whole
     else:
-        for i in range(m.width):
+        for i in range(n):
             wear[i] = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
+
+
+cdef inline void add_wear(
+    const Model* m, Py_ssize_t s, bint first, const double* time, Out age, Out mean, Out square
+) noexcept nogil:
+    """Add one step to the age and to its first two moments in x, which the first step starts."""
+    cdef const double* rate = m.rates + m.steps[3 * s] * m.stride
+    cdef const double* start = m.data + m.steps[3 * s + 1] * m.stride
+    cdef const double* end = m.data + m.steps[3 * s + 2] * m.stride
+    cdef double x = m.x[m.steps[3 * s]]
+    cdef double wear
+    cdef double timed[WIDTH]
+    cdef Py_ssize_t i, n = whole_vectors(m.width)
+    if m.timed:
+        wear_on_step(m, s, time, timed)
+        for i in range(n):
+            age[i] = timed[i] + (1e-305 if first else age[i])
+            mean[i] = timed[i] * x + (0.0 if first else mean[i])
+            square[i] = timed[i] * (x * x) + (0.0 if first else square[i])
+    elif first:
+        for i in range(n):
+            wear = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
+            age[i], mean[i], square[i] = wear + 1e-305, wear * x, wear * (x * x)
+    else:
+        for i in range(n):
+            wear = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
+            age[i] += wear
+            mean[i] += wear * x
+            square[i] += wear * (x * x)
 
 
 cdef inline void add_entries(
@@ -141,7 +178,7 @@ cdef inline void add_entries(
     cdef const double* failed
     cdef double* hessian = sums + (1 + m.size) * m.stride
     cdef double* share
-    cdef Py_ssize_t i, j, k, s, other, p, n = m.width, stride = m.stride
+    cdef Py_ssize_t i, j, k, s, other, p, n = whole_vectors(m.width), stride = m.stride
     for i in range(n):
         shape[i] = vexp(point[i])
     memset(total, 0, sizeof(total))
@@ -157,19 +194,8 @@ cdef inline void add_entries(
                 wear_on_step(m, s, time, share)
                 for i in range(n):
                     age[i] = share[i] + (age[i] if s > entry[3] else 1e-305)
-                continue
-            wear_on_step(m, s, time, wear)
-            x = m.x[m.steps[3 * s]]
-            if s == entry[3]:
-                for i in range(n):
-                    age[i] = wear[i] + 1e-305
-                    mean[i] = wear[i] * x
-                    square[i] = wear[i] * (x * x)
             else:
-                for i in range(n):
-                    age[i] += wear[i]
-                    mean[i] += wear[i] * x
-                    square[i] += wear[i] * (x * x)
+                add_wear(m, s, s == entry[3], time, age, mean, square)
         for i in range(n):
             log_age[i] = log_normal(age[i])
             z[i] = shape[i] * log_age[i]
@@ -235,7 +261,7 @@ cdef inline void add_group(
     cdef double row[WIDTH]
     cdef double gain, chance, extra = 0.0 if group[3] else 1.0
     cdef double* part = m.part
-    cdef Py_ssize_t i, p, q, n = m.width, stride = m.stride, rows = sum_rows(m.size)
+    cdef Py_ssize_t i, p, q, n = whole_vectors(m.width), stride = m.stride, rows = sum_rows(m.size)
     memset(part, 0, rows * stride * sizeof(double))
     add_entries(m, group[0], group[1], point, part)
     for i in range(n):
@@ -267,7 +293,7 @@ cdef inline void evaluate(Model* m, const double* point, double* sums) noexcept 
     cdef const double* counts
     cdef Out rates
     cdef double x, offset
-    cdef Py_ssize_t i, k, n = m.width, stride = m.stride
+    cdef Py_ssize_t i, k, n = whole_vectors(m.width), stride = m.stride
     memset(sums, 0, sum_rows(m.size) * stride * sizeof(double))
     for k in range(m.levels):
         x, offset = m.x[k], m.offset[k]

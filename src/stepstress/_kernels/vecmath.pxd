@@ -113,3 +113,13 @@ cdef inline double sin_quarter(double x) noexcept nogil:
         + (z2 * z2) * ((0.0001604411507421909 - z * 3.59864335298231e-06)
                        + z2 * 5.633933781537854e-08)
     )
+
+
+cdef inline Py_ssize_t whole_vectors(Py_ssize_t lanes) noexcept nogil:
+    """Lanes rounded up to the widest vector, so that the compiler needs no scalar tail."""
+    return ((lanes + 7) >> 3) << 3
+
+
+cdef inline double* aligned(void* memory) noexcept nogil:
+    """The first cache line's start in an allocation that has 64 bytes to spare."""
+    return <double*>((<size_t>memory + 63) & ~<size_t>63)

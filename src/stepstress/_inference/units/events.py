@@ -76,7 +76,11 @@ class Packed(NamedTuple):
     steps: Ints
     entries: Ints
     groups: Ints
-    data: Floats
+    data: tuple[Floats, ...]
+
+    @property
+    def columns(self) -> int:
+        return max(block.shape[1] for block in self.data)
 
 
 def pack(courses: Sequence[Events], timed: bool) -> Packed:
@@ -149,11 +153,9 @@ class _Packer:
             self.groups.append((np.array(entries, dtype=np.int64), found[index], events.repaired))
 
     def finish(self) -> Packed:
-        data = np.empty((self.n_rows, max(block.shape[1] for block in self.blocks)))
-        row = 0
-        for block in self.blocks:
-            data[row : row + len(block)] = block
-            row += len(block)
+        data = tuple(map(np.ascontiguousarray, self.blocks))
+        if all(block.shape[1] == 1 for block in data):
+            data = (np.concatenate(data),)
         groups = np.empty((len(self.groups), 4), dtype=np.int64)
         entry = sum(map(len, self.entries))
         for index, (entries, count, poisson) in enumerate(self.groups):

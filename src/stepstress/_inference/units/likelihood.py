@@ -93,7 +93,7 @@ class UnitLikelihood:
             if held == 0:
                 starts = np.vstack([np.full(starts.shape[1], terms[0]), starts[1:]])
         rows = self.size + covariance * self.size * (self.size + 1) // 2
-        out = np.empty((3 + rows, max(data.data.shape[1], starts.shape[1])))
+        out = np.empty((3 + rows, max(data.columns, starts.shape[1])))
         starts = np.ascontiguousarray(starts)
         model = self.family, self.timed, self.design, self.free
         unit_fit.maximise(*model, *data, starts, active, held, terms, *effort, out)
@@ -102,7 +102,7 @@ class UnitLikelihood:
     def derivatives(self, data: Packed, points: Floats) -> Floats:
         """Rows: the log-likelihood, its gradient, and its Hessian's lower triangle."""
         rows = 1 + self.size + self.size * (self.size + 1) // 2
-        out = np.empty((rows, max(data.data.shape[1], points.shape[1])))
+        out = np.empty((rows, max(data.columns, points.shape[1])))
         model = self.family, self.timed, self.design, self.free
         unit_fit.derivatives(*model, *data, np.ascontiguousarray(points), out)
         return out
