@@ -1,10 +1,9 @@
 import json
 import math
 
-import mpmath
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import stepstress as ss
 
@@ -43,31 +42,25 @@ def test_rates_and_likelihood_match_the_twin(link):
 
 
 @pytest.mark.parametrize(("use", "tail"), [(0, 0.025), (-40, 1e-6), (2, 0.4)])
-def test_conditional_bounds_match_mpmath(use, tail):
+def test_conditional_bounds_match_adaptive_quadrature(use, tail):
     plan = ss.FailureStepPlan(4, [1, 1, 2], stress=[1, 2, 4])
     fit = ss.fit(ss.Sample(plan, [5, 7, 7.5, 7.6]), link="log_linear")
-    z, exposure = fit.stress - use, fit.exposure
-    nodes = np.linspace(-14, 16, 61 if use >= 0 else 241)
+    z = fit.stress - use
 
-    def total(d):
-        return sum(t * mpmath.exp(d * x) for t, x in zip(exposure, z, strict=True))
+    def integral(factor, end=12.0):
+        def integrand(d):
+            log_sum = special.logsumexp(d * z, b=fit.exposure)
+            return math.exp(d * (fit.failures @ z) - 4 * log_sum) * factor(log_sum)
 
-    def density(d):
-        return mpmath.exp(d * float(fit.failures @ z)) / total(d) ** 4
+        points = np.linspace(-8, end, 21)
+        return integrate.quad(integrand, -9, end, points=points, epsabs=0, limit=200)[0]
 
-    def below(rate):  # the gamma law of shape 4, in closed form
-        def chance(d):
-            x = rate * total(d)
-            return density(d) * (1 - mpmath.exp(-x) * (1 + x + x**2 / 2 + x**3 / 6))
-
-        return mpmath.quad(chance, nodes, method="gauss-legendre", maxdegree=2) / whole
-
-    whole = mpmath.quad(density, nodes, method="gauss-legendre", maxdegree=3)
+    whole = integral(lambda _: 1)
     low, high = fit.rate(use).confidence_interval(1 - 2 * tail)
-    assert (float(below(low)), float(1 - below(high))) == approx((tail, tail), 2e-6)
+    below = integral(lambda log_sum: special.gammainc(4, low * math.exp(log_sum)))
+    above = integral(lambda log_sum: special.gammaincc(4, high * math.exp(log_sum)))
     slope = fit.parameter("slope").confidence_interval(1 - tail, alternative="greater").low
-    share = mpmath.quad(density, np.linspace(-20, slope, 30), method="gauss-legendre") / whole
-    assert float(share) == approx(tail, 1e-7)
+    assert (below, above, integral(lambda _: 1, slope)) == approx((tail * whole,) * 3, 1e-7)
 
 
 @pytest.mark.parametrize("link", [None, *LINKS])

@@ -151,7 +151,11 @@ def test_quantile_and_reliability_bounds_are_each_others_inverse(method):
     fit = ss.fit(SAMPLE, link="inverse_power", **CE)
     life = fit.quantile(0.1, 10).confidence_interval(method=method, alternative="greater").low
     chance = fit.reliability(life, 10).confidence_interval(method=method, alternative="greater").low
-    assert chance == pytest.approx(0.9, abs=1e-8 if method == "likelihood_ratio" else 2e-3)
+    # The two are calibrated at different points, so they agree only to a twentieth of an error.
+    estimate = fit.reliability(life, 10)
+    error = estimate.standard_error / (estimate.value * -math.log(estimate.value))
+    gap = abs(math.log(math.log(chance) / math.log(0.9))) / error
+    assert gap < (1e-8 if method == "likelihood_ratio" else 0.05)
 
 
 def test_the_default_interval_is_calibrated_and_repeats():

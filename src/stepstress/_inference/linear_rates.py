@@ -155,7 +155,7 @@ class Blend(Functional):
                 return total
 
             step = bisect_decreasing(score, np.zeros_like(far), far)
-        rates: Floats = np.maximum(base + step * change, 0)
+            rates: Floats = np.maximum(base + step * change, 0)
         return rates
 
 

@@ -102,7 +102,7 @@ class Regression(Frozen):
 
         Both are analytic, so the trapezoid rule is good to about 1e-12 on such a grid.
         """
-        sd = float(self.fitted @ self._z**2) ** -0.5
+        sd = float(self.fitted @ (self.x - self.centre) ** 2) ** -0.5
         step = 0.7 / math.sqrt(max(self.total, self.fitted.sum()) + 3) / max(reach, self._width)
         trials = min(sd, 1.0) * _TRIAL_DISTANCES
         left_out = self.log_density(trials, self.log_sum(trials)).reshape(2, -1) < -_NEGLIGIBLE

@@ -121,7 +121,7 @@ class Weibull(ShapeFamily):
     _kernel_code = 0
 
     def _log_mean(self, sigma: Floats) -> tuple[Floats, Floats]:
-        return special.gammaln(1 + sigma), special.digamma(1 + sigma)
+        return np.asarray(special.gammaln(1 + sigma)), np.asarray(special.digamma(1 + sigma))
 
     @property
     def ageing(self) -> str:

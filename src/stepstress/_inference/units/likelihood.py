@@ -26,6 +26,8 @@ class Effort(NamedTuple):
 
 #: The last step leaves an error of about 1e-7 standard errors.
 RESAMPLE = Effort(60, 1e-7)
+#: Where only the maximum's height is wanted; it leaves an error of about 1e-6 in that.
+HEIGHT = Effort(60, 1e-4)
 OBSERVED = Effort(300, 1e-18)
 
 

@@ -14,6 +14,7 @@ from stepstress._inference.scalars import CALIBRATION, Scalar, sixth_of_skewness
 from stepstress._inference.units.cohorts import EventsJob
 from stepstress._inference.units.events import Packed, pack
 from stepstress._inference.units.likelihood import (
+    HEIGHT,
     INVALID,
     MAXIMUM,
     RESAMPLE,
@@ -67,8 +68,8 @@ class Roots(Refitting):
 
     def run(self, state: State, size: int) -> Floats:
         data = self.draw(state, size)
-        held = self.model.maximise(data, self.point, RESAMPLE, self.target.constraint(self.truth))
-        ends = self.model.maximise(data, held.table, RESAMPLE)
+        held = self.model.maximise(data, self.point, HEIGHT, self.target.constraint(self.truth))
+        ends = self.model.maximise(data, held.table, HEIGHT)
         with np.errstate(invalid="ignore", over="ignore"):
             roots = np.sqrt(2 * np.maximum(ends.log_likelihood - held.log_likelihood, 0))
             roots *= np.sign(self.target.value(ends.table) - self.truth)
@@ -167,7 +168,7 @@ class UnitScalar(Scalar):
 
     def acceleration(self) -> float:
         job = _Scores.at(self.peak.problem, self.peak.point, self._direction[:, 0])
-        scores = CALIBRATION.collect(job)[0]
+        scores = _CALIBRATION.collect(job)[0]
         return sixth_of_skewness(scores[np.isfinite(scores)])
 
 

@@ -10,7 +10,7 @@ from stepstress._errors import StepStressError
 from stepstress._experiment.chunks import Job, MonteCarlo, State
 from stepstress._experiment.experiment import Experiment
 from stepstress._inference.solution import Solution
-from stepstress._inference.units.likelihood import RESAMPLE, UnitLikelihood
+from stepstress._inference.units.likelihood import HEIGHT, UnitLikelihood
 from stepstress._inference.units.problem import Problem
 from stepstress._inference.units.profiles import Refitting, Roots, UnitScalar
 from stepstress._inference.units.solution import UnitSolution
@@ -83,7 +83,7 @@ class _LinkRatios(Refitting):
     def run(self, state: State, size: int) -> Floats:
         data = self.draw(state, size)
         null = self.refit(data)
-        free = self.free.maximise(data, _freed(self.model, null.table), RESAMPLE)
+        free = self.free.maximise(data, _freed(self.model, null.table), HEIGHT)
         with np.errstate(invalid="ignore"):
             ratios = np.maximum(2 * (free.log_likelihood - null.log_likelihood), 0)
         return np.where(self.identified(null), ratios, math.nan)[np.newaxis]
