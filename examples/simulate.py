@@ -24,7 +24,7 @@ def insulation() -> str:
     plan = ss.TimeStepPlan(60, [350, 450], stress=kilovolts, stress_unit="kV", end_time=500)
     rates = (kilovolts / 20) ** 4 / 600
     model = {"baseline": ss.Weibull(2), "model": "cumulative_exposure"}
-    return table(ss.simulate(plan, rates, rng=2, **model))
+    return table(ss.simulate(plan, rates, rng=3, **model))
 
 
 def table(run: ss.Sample) -> str:

@@ -82,6 +82,20 @@ def test_an_empty_level_shows_its_bound(ax):
     assert_allclose(line(plot.life_stress(fit, ax=ax), "Lower end"), [[1], [120 / -np.log(0.025)]])
 
 
+def test_a_level_with_no_estimate_does_not_hide_the_others(ax):
+    def run(stress, times):
+        return ss.Sample(ss.TimeStepPlan(3, [], stress=[stress], end_time=99), times)
+
+    runs = [run(1, []), run(2, [20, 40, 80]), run(3, [5, 10, 20])]
+    fit = ss.fit(runs, baseline=ss.Lognormal(1), link="log_linear")
+    plot.life_stress(fit, p=0.5, method="wald", ax=ax)
+    assert_allclose(line(ax, "Each level"), [[2, 3], [40, 10]], rtol=1e-6)
+    ax.clear()
+    tied = ss.Sample(ss.FailureStepPlan(4, [1, 1, 1], stress=[1, 2, 3]), [5, 5, 6])
+    plot.life_stress(ss.fit(tied, link="log_linear"), method="wald", ax=ax)
+    assert_allclose(line(ax, "Each level"), [[1, 3], [20, 2]])
+
+
 def test_reliability(ax, fit):
     times, curve = line(plot.reliability(fit, 0, ax=ax), "Fitted")
     assert_allclose(curve, np.exp(-times / 927.467238), rtol=1e-7)

@@ -53,7 +53,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
     options.add_settings(parser.add_argument_group("checks of the model"), settings.CHECKS)
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON in place of the summary")
-    group.add_argument("--report", metavar="HTML", help="also write a one-page report with plots")
+    group.add_argument("--report", metavar="HTML", help="also write a report with plots")
     group.add_argument("--save-study", metavar="TOML", help="also save the settings, to rerun them")
     options.add_settings(group, (settings.TITLE, settings.TIME_UNIT))
     options.add_simulation_options(parser)

@@ -1,11 +1,14 @@
 """The sections that a reader checks against: levels, parameters, data and warnings."""
 
+import math
+
 from stepstress._records import Record
 from stepstress._report import findings, words
 from stepstress._report.blocks import Section, Table, first
 from stepstress._text import figure, heading, method_name, percent
 
 _MOST_LEVELS = 40
+_SHORT_TABLE = 10
 _MOST_RUNS = 12
 _MOST_FILES = 20
 
@@ -30,6 +33,8 @@ def _rows(start: list[str], answer: Record) -> list[list[str]]:
     """A row that ends in an estimate and its interval, and another for a bootstrap interval."""
 
     def bounds(interval: Record) -> list[str]:
+        if math.isnan(answer["value"]):
+            return ["-", "-", "-"]
         return [figure(interval["low"]), figure(interval["high"]), method_name(interval["method"])]
 
     rows = [[*start, figure(answer["value"]), *bounds(answer)]]
@@ -58,7 +63,11 @@ def _levels(document: Record) -> Section:
         f"Mean life is {source}, with {percent(document['confidence_level'])} intervals. "
         f"Exposure is the units' {meaning}."
     )
-    return Section("levels", "Stress levels", [Table(header, rows, "rrrrrrl"), *more, text])
+    table = Table(header, rows, "rrrrrrl")
+    if len(rows) > _SHORT_TABLE and len({row[-1] for row in rows}) == 1:
+        table = Table(header[:-1], [row[:-1] for row in rows], "rrrrrr")
+        text = f"Every interval is {rows[0][-1]}. {text}"
+    return Section("levels", "Stress levels", [table, " ".join([*more, text])])
 
 
 def _parameters(document: Record) -> Section:

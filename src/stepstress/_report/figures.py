@@ -27,7 +27,7 @@ _INK = "#1c2430"
 #: Matplotlib's own font, then usual ones for the scripts that it lacks.
 _FONTS = (
     *("DejaVu Sans", "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "Yu Gothic"),
-    *("Malgun Gothic", "PingFang SC", "Hiragino Sans", "Arial Unicode MS"),
+    *("Malgun Gothic", "PingFang SC", "Hiragino Sans", "Arial Unicode MS", "WenQuanYi Micro Hei"),
 )
 _MOST_CURVES = 6
 _ALTERNATIVES = {"two-sided": "two-sided", "lower": "greater", "upper": "less"}
@@ -68,8 +68,7 @@ def _wanted(analysis: ss.Analysis, document: Record) -> Iterator[tuple[str, Call
     if len(fit.failures) > 1:
         caption = "Life against stress."
         if fit.link:
-            caption += " Levels far from the line speak against the law. The bounds hold at each"
-            caption += " stress, not at all of them at once."
+            caption += " The bounds hold at each stress, not at all of them at once."
         yield caption, partial(plot.life_stress, fit, stress, p=0.1, **band)
     if use is not None:
         yield "Reliability of a new unit.", partial(plot.reliability, fit, stress, **band)

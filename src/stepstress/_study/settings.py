@@ -186,7 +186,7 @@ MODEL = (
     *LIFETIMES,
     LINK,
     _switch("ordered", "rates do not fall as stress rises"),
-    _switch("location", "estimate a time before which nothing fails"),
+    _switch("location", "estimate a threshold; for the exponential, a failure-free time"),
 )
 
 USE_STRESS = Setting("use_stress", _checks.number, "Y", "the stress in service")
@@ -230,7 +230,7 @@ CHECKS = (
     ),
     Setting("test_resamples", _checks.count, "N", "resamples for each test's p-value"),
     _asked("compare_baselines", baseline, "NAME", "other baselines to set beside the model"),
-    _asked("compare_links", text, "NAME", "and other laws", choices=LINKS),
+    _asked("compare_links", text, "NAME", "other laws to set beside the model", choices=LINKS),
 )
 
 SEED = Setting("seed", seed, "N", "the seed of all simulation; without it one is picked and shown")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -145,17 +146,31 @@ def _unlinked(fit: ss.Fit) -> tuple[ss.Fit, bool]:
     if shapes:
         baseline = type(baseline)(fit.parameter(shapes[0]).value)
     located = "location" in fit.parameter_names
+    refit = partial(ss.fit, baseline=baseline, model=fit.model, location=located)
     with recorded_warnings():  # of levels with no failure, which the plot shows
-        free = ss.fit(fit.samples, baseline=baseline, model=fit.model, location=located)
-    return free, bool(shapes)
+        try:
+            return refit(fit.samples), bool(shapes)
+        except StepStressError:
+            # Runs that saw only levels with no failure say nothing about the other levels.
+            useful = [run for run in fit.samples if _meets_failures(run, fit)]
+            if len(useful) == len(fit.samples):
+                raise
+            return refit(useful), bool(shapes)
+
+
+def _meets_failures(run: ss.Sample, fit: ss.Fit) -> bool:
+    if fit.stress is None or run.plan.stress is None:
+        return True
+    levels = fit.stress.searchsorted(run.plan.stress, side="right") - 1
+    return bool(fit.failures[levels].any())
 
 
 def _draw_levels(ax: Axes, fit: ss.Fit, p: float | None, options: dict[str, Any]) -> list[Floats]:
     try:
         free, held = _unlinked(fit)
     except StepStressError:
-        return [np.empty(0)]  # Some level has no estimate, as when its failures took no time.
-    x = np.arange(len(fit.failures), dtype=np.float64) if fit.stress is None else fit.stress
+        return _draw_ratios(ax, fit, p)
+    x = np.arange(len(free.failures), dtype=np.float64) if free.stress is None else free.stress
     life, seen = _life(free, p), free.failures > 0
     values, shown = np.asarray(life.value), np.flatnonzero(seen)[_axes.thinned(int(seen.sum()))]
     name = "Each level" + " alone" * (free is not fit) + ", at the fitted shape" * held
@@ -173,6 +188,18 @@ def _draw_levels(ax: Axes, fit: ss.Fit, p: float | None, options: dict[str, Any]
         name = "Lower end for a level with no failure"
         ax.plot(x[empty], low[empty], "^", color=INK, mfc="white", ms=6, label=name)
     return [values[seen], low, high[seen]]
+
+
+def _draw_ratios(ax: Axes, fit: ss.Fit, p: float | None) -> list[Floats]:
+    """Where some level has no estimate of its own, the others of an exponential fit still do."""
+    plain = isinstance(fit.baseline, ss.Exponential) and "location" not in fit.parameter_names
+    if not plain or fit.stress is None or any(len(run.inspections) for run in fit.samples):
+        return [np.empty(0)]
+    seen = np.flatnonzero((fit.failures > 0) & (fit.exposure > 0))
+    seen = seen[_axes.thinned(len(seen))]
+    lives = fit.exposure[seen] / fit.failures[seen] * (1.0 if p is None else -np.log1p(-p))
+    ax.plot(fit.stress[seen], lives, "o", color=INK, ms=3, label="Each level alone")
+    return [lives]
 
 
 def reliability(
@@ -271,10 +298,12 @@ def hazards(fit: ss.Fit, *, time_unit: str | None = None, ax: Axes | None = None
         raise StepStressError("no level has a fitted hazard above zero, so there is none to draw")
     ax.set(xscale="log", yscale="log", xlim=(first, last))
     low, high = ax.get_ylim()
-    ax.set_ylim(low / 1.3, high * 1.3)
+    lowest_peak = min(float(np.max(line.get_ydata())) for line in ax.lines)
+    ax.set_ylim(max(low, lowest_peak / _WIDEST_FACTOR) / 1.3, high * 1.3)
     _axes.plain_ticks(ax.xaxis)
     _axes.plain_ticks(ax.yaxis)
     _axes.label(ax.xaxis, "Time", time_unit)
-    _axes.label(ax.yaxis, "Hazard", time_unit and f"per {time_unit}")
+    per = "per " if " " in str(time_unit) else "1/"
+    _axes.label(ax.yaxis, "Hazard", time_unit and f"{per}{time_unit}")
     _axes.legend(ax)
     return ax

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BINS = 60
+_SCALES = ("rate", "mean_life", "quantile", "acceleration_factor", "shape", "sigma")
 _STATISTICS = {"likelihood_ratio": "Likelihood ratio", "score": "Score", "wald": "Wald"}
 
 
@@ -171,7 +172,8 @@ def bootstrap_distribution(
     if len(finite) == 0 or finite.min() == finite.max():
         raise StepStressError("the replicates do not vary, so they have no distribution to draw")
     span = np.append(np.quantile(finite, [0.002, 0.998]), marks[np.isfinite(marks)])
-    logarithmic = span.min() > 0 and span.max() > 5 * span.min()
+    asked = interval.to_records()[0]
+    logarithmic = asked["quantity"] in _SCALES and 0 < 5 * span.min() < span.max()
     ax = _axes.axes(ax)
     ax.set_xscale("log" if logarithmic else "linear")
     edges = (np.geomspace if logarithmic else np.linspace)(span.min(), span.max(), _BINS + 1)
@@ -182,7 +184,6 @@ def bootstrap_distribution(
         ax.axvline(bound, color=INK, linewidth=1, linestyle="--", label=name)
     if logarithmic:
         _axes.plain_ticks(ax.xaxis)
-    asked = interval.to_records()[0]
     quantity = asked["quantity"].replace("_", " ").capitalize()
     _axes.label(ax.xaxis, life_name(asked["p"]) if "p" in asked else quantity, unit)
     _axes.label(ax.yaxis, "Share of resamples")
