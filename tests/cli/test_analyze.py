@@ -206,6 +206,14 @@ def test_an_empty_level_gives_strict_json_and_a_warning(cli):
     assert life["low"] == approx(120 / -np.log(0.025))
 
 
+def test_many_failures_are_not_resampled_unasked(cli):
+    cli.write("many.csv", "time,count", "0.5,1000", "1.5,2000", "2.5,3000")
+    line = "many.csv --n 9000 --stress 1 2 3 --change-at 1 2 --end-time 3 --link log_linear"
+    out = " ".join(cli.run(line, "--interval", "wald")[1].split())
+    assert "chi-square for large samples" in out
+    assert "--test-resamples asks for it" in out
+
+
 def test_standard_input_and_reading_options(cli, monkeypatch):
     text = "Zeit;x\n" + "".join(f"{str(time).replace('.', ',')};a\n" for time in WORKED_TIMES)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode("utf-16"))))

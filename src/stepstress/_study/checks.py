@@ -48,7 +48,7 @@ class Checker:
 
     @property
     def _large(self) -> bool:
-        """Whether refitting resamples unit by unit would take long, and was not asked for."""
+        """Whether drawing resamples unit by unit would take long, and was not asked for."""
         return self.fit.failures.sum() > _MOST_FAILURES and self.values["test_resamples"] is None
 
     @property
@@ -73,6 +73,14 @@ class Checker:
                 f"{'is 1' if levels == 1 else f'are {levels}'}"
             )
         slow = self._needs_times
+        # Unless its plan fixes the failures, a resample's totals are summed unit by unit.
+        plans: list[Any] = [sample.plan for sample in fit.samples]
+        counted = all(
+            isinstance(plan, ss.FailureStepPlan)
+            or (len(plan.change_times) == 0 and plan.end_time is None)
+            for plan in plans
+        )
+        too_slow = self._large and (slow or not counted) and not fit.ordered
         try:
             names = {"method": "test_method", "statistic": "test_statistic"}
             with renamed(**names), _warnings_of("Testing the law"):
@@ -83,8 +91,7 @@ class Checker:
                     model=fit.model,
                     ordered=fit.ordered,
                     statistic=values["test_statistic"],
-                    method=values["test_method"]
-                    or ("asymptotic" if slow and self._large else None),
+                    method=values["test_method"] or ("asymptotic" if too_slow else None),
                     **self._test_options("Testing the law", _REFITS if slow else _TOTALS),
                 )
         except StepStressError as error:
