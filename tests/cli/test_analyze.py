@@ -104,10 +104,11 @@ def test_repaired_systems_end_where_their_rows_do(cli):
 def test_beams_share_a_load_that_starts_as_the_file_says(cli):
     result = cli.json(
         f"{published_path('dortmund_beams')} --load-sharing --n 35 --stress-column "
-        "initial_stress_mpa --link inverse_power --use-stress 50 --interval wald"
+        "initial_stress_mpa --link inverse_power --use-stress 50"
     )
     assert result["parameters"]["exponent"]["value"] == approx(2.921134961)
     assert result["use"]["mean_life"]["value"] == approx(5.4149374e8)
+    assert ends(result["use"]["mean_life"]) == approx((3.7199484e8, 8.1322101e8))
 
 
 def test_life_of_a_load_sharing_system(cli):
