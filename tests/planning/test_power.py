@@ -35,6 +35,22 @@ def test_the_designs_of_bedbur_and_seiche(failures, powers, critical):
     assert power.exact
 
 
+def test_the_wald_test_cannot_see_a_rate_fall_to_zero():
+    """Its power has a limit far below 1. This is the statistic in matrix form, in that limit."""
+    failures, size = np.array([6, 11, 13, 19, 24]), 20_000
+    rates = np.array(STRESS) - 0.5 + 1e-9
+    power = ss.link_test_power(failures, STRESS, "log_linear", rates, n_resamples=200_000, rng=1)
+    free = rates * failures / np.random.default_rng(1).gamma(failures, size=(size, 5))
+    powers = np.array([[4, 3, 2], [-3, -2, -1]])  # the line through the last two levels
+    line = np.exp(np.log(free[:, 3:]) @ powers)
+    covariance = np.einsum("ai,aj,ij->aij", line, line, powers.T / failures[3:] @ powers)
+    covariance += np.eye(3) * (free[:, :3] ** 2 / failures[:3])[:, np.newaxis]
+    gaps = free[:, :3] - line
+    wald = np.einsum("ai,aij,aj->a", gaps, np.linalg.inv(covariance), gaps)
+    assert_share((wald > power.critical_value("wald")).sum(), size, power.wald)
+    assert power.wald < 0.31 and power.likelihood_ratio == 1
+
+
 def test_two_equal_levels_have_the_power_of_the_f_test():
     law = stats.f(16, 16)
     expected = law.sf(law.isf(0.025) / 2.5) + law.cdf(law.ppf(0.025) / 2.5)

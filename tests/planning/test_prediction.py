@@ -58,7 +58,7 @@ def test_a_link_gives_exact_intervals_on_a_level_with_no_failure():
     def chance(times, end):
         """The predicted chance that the level ends by then."""
         test = RunningTest.of(plan, times[:3], (), None, *model.values())
-        belief = _linked(test, resolve_link("log_linear", plan.stress, None))[0]
+        belief = _linked(test, resolve_link("log_linear", plan.stress, None), 0)[0]
         return Wait(belief, test.level_count).chance(test.exposure_until(end))
 
     runs = ss.simulate(plan, [1, 2, 4, 16], size=300, rng=1, **model).times
@@ -96,7 +96,7 @@ def test_bounds_that_the_data_do_not_give_are_infinite():
     assert tuple(one_sided) == pytest.approx((31, both.high))
 
 
-def test_between_failures_the_intervals_nearly_hold_their_level():
+def test_between_failures_the_intervals_hold_their_level():
     plan, size, now = ss.RepairPlan([], end_failures=40), 150, 8.0
     below = np.zeros(2)
     for times in ss.simulate(plan, [1], size=size, rng=2).times:
@@ -107,6 +107,9 @@ def test_between_failures_the_intervals_nearly_hold_their_level():
         assert not event.exact
     assert_share(below[0], size, 0.1)
     assert_share(below[1], size, 0.9)
+    # Two failures in an exposure of 8: the bounds are those for three failures and for two.
+    low, high = ss.predict_failure(plan, [1, 5], now=now).next_failure
+    assert (low, high) == pytest.approx((8 * 0.975 ** (-1 / 3), 8 * 0.025 ** (-1 / 2)))
 
 
 def test_withdrawals_ties_and_units():

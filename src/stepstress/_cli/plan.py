@@ -69,6 +69,7 @@ _PHRASES = {
     "smallest_test": "smallest",
     "predict_failure": "predict",
     "as now": "as --now",
+    "raise n": "raise --n",
 } | {key: setting.flag for key, setting in _OWN.items() if "_" in key or key == "minimum"}
 
 

@@ -43,16 +43,16 @@ class Count:
         if not (self.possible and self.failures):
             return np.full(hazard.shape, float(self.possible))
         if self.repaired:
-            return special.gammainc(self.failures, hazard)
-        return np.asarray(special.betainc(self.failures, self._spare, -np.expm1(-hazard)))
+            return np.asarray(special.gammainc(self.failures, hazard), dtype=np.float64)
+        return np.asarray(special.betainc(self.failures, self._spare, -np.expm1(-hazard)), float)
 
     def pending(self, hazard: Floats) -> Floats:
         """1 - `reached`, with its digits where it is small."""
         if not (self.possible and self.failures):
             return 1 - self.reached(hazard)
         if self.repaired:
-            return special.gammaincc(self.failures, hazard)
-        return np.asarray(special.betainc(self._spare, self.failures, np.exp(-hazard)))
+            return np.asarray(special.gammaincc(self.failures, hazard), dtype=np.float64)
+        return np.asarray(special.betainc(self._spare, self.failures, np.exp(-hazard)), float)
 
     def hazard(self, reached: Floats, pending: Floats) -> Floats:
         """The inverse of `reached` and of `pending`, given both."""

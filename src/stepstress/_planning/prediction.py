@@ -150,20 +150,24 @@ def predict_failure(
         law = resolve_link(_checks.choice(link, "link", _LINKS), levels.stress, levels.stress_unit)
         if np.count_nonzero(test.failures * test.exposure) < law.n_parameters:
             law = None
-    belief, exact = _own_level(test, link) if law is None else _linked(test, law)
     bounded = law is not None or test.failures[test.level] > 0
+
+    def believe(extra: float) -> tuple[Belief, bool]:
+        return _own_level(test, link, extra) if law is None else _linked(test, law, extra)
 
     def interval(count: Count, horizon: float, beyond: float) -> PredictionInterval:
         """The data speak up to ``horizon``, and a later bound is given as ``beyond``."""
+        soonest, exact = believe(1.0)
         if not count.possible:
             return PredictionInterval(horizon if below else test.now, horizon, horizon, True)
-        wait = Wait(belief, count)
-        low = min(_quantile(test, wait, below, horizon), horizon) if below else test.now
-        median, high = (
-            min(_quantile(test, wait, p, horizon) if bounded and p < 1 else math.inf, beyond)
-            for p in (0.5, 1 - above)
-        )
-        return PredictionInterval(low, median, high, exact)
+        low, median, high = test.now, math.inf, math.inf
+        if below:
+            low = min(_quantile(test, Wait(soonest, count), below, horizon), horizon)
+        if bounded:
+            median = _quantile(test, Wait(believe(0.5)[0], count), 0.5, horizon)
+        if bounded and above:
+            high = _quantile(test, Wait(believe(0.0)[0], count), 1 - above, horizon)
+        return PredictionInterval(low, min(median, beyond), min(high, beyond), exact)
 
     horizon = test.step_end if law is None else float(test.edges[-1])
     first = interval(Count(1, test.at_risk, test.plan._repaired), horizon, math.inf)
@@ -172,10 +176,11 @@ def predict_failure(
     return Prediction(first, last, test.now, test.step, used, float(confidence_level))
 
 
-# Exposure that the clock cut off, and not a failure, counts as half a failure more (Jeffreys).
+# Exposure that the clock cut off lies between two failures. As for exact Poisson bounds, the next
+# one counts for the lower bound and not for the upper; ``extra`` is how much of it counts.
 
 
-def _own_level(test: RunningTest, link: str | None) -> tuple[Belief, bool]:
+def _own_level(test: RunningTest, link: str | None, extra: float) -> tuple[Belief, bool]:
     level = test.level
     if not test.exposure[level] > 0:
         advice = "name a link, which lets earlier levels speak for it"
@@ -185,16 +190,16 @@ def _own_level(test: RunningTest, link: str | None) -> tuple[Belief, bool]:
             f"{test.levels.name(level)} has had no exposure yet, so nothing is known of its rate; "
             f"{advice}, or give a later time as now"
         )
-    failures = test.failures[level] + 0.5 * test.cut_off[level]
+    failures = test.failures[level] + extra * test.cut_off[level]
     belief = Belief.of_total(failures, test.exposure[level], np.ones(len(test.levels)))
     return belief, not test.cut_off[level] and math.isinf(test.step_end)
 
 
-def _linked(test: RunningTest, link: Link) -> tuple[Belief, bool]:
+def _linked(test: RunningTest, link: Link, extra: float) -> tuple[Belief, bool]:
     everywhere = np.ones(len(test.levels), dtype=bool)
     model = LogLink(test.levels, link, everywhere, test.lifetimes.power, False, None)
     if link.has_slope:
-        share = 1 / np.count_nonzero(test.exposure)  # half a failure for each of two parameters
+        share = 2 * extra / max(np.count_nonzero(test.cut_off), 2)  # once for each parameter
         if (instant := (test.failures > 0) & (test.exposure == 0)).any():
             raise StepStressError(
                 f"{test.levels.names(instant)} has failures but no exposure; record the times "
@@ -202,7 +207,7 @@ def _linked(test: RunningTest, link: Link) -> tuple[Belief, bool]:
             )
         belief = Belief.of_line(model, test.failures + share * test.cut_off, test.exposure)
         return belief, not test.cut_off.any() and math.isinf(test.step_end)
-    failures = float(test.failures.sum()) + 0.5 * (not test.at_failure)
+    failures = float(test.failures.sum()) + extra * (not test.at_failure)
     belief = Belief.of_total(failures, float(model.weights @ test.exposure), model.weights)
     return belief, test.at_failure and math.isinf(test.edges[-1])
 
