@@ -317,3 +317,9 @@ def test_the_information_for_a_shape_is_what_a_large_fit_observes(plan, baseline
         life.standard_error / life.value, rel=0.05
     )
     assert abs(math.log(life.value / outlook.life)) < 4 * outlook.large_sample_standard_error
+
+
+def test_a_skipped_step_changes_nothing():
+    plans = [PLANS[0], ss.FailureStepPlan(12, [3, 5], stress=[1, 3])]
+    skipped, short = ss.evaluate_plan(plans, [RATES, RATES[::2]], n_resamples=100, rng=1, **USE)
+    assert skipped.interval_ratio == pytest.approx(short.interval_ratio)

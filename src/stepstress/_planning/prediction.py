@@ -199,7 +199,7 @@ def _linked(test: RunningTest, link: Link, extra: float) -> tuple[Belief, bool]:
     everywhere = np.ones(len(test.levels), dtype=bool)
     model = LogLink(test.levels, link, everywhere, test.lifetimes.power, False, None)
     if link.has_slope:
-        share = 2 * extra / max(np.count_nonzero(test.cut_off), 2)  # once for each parameter
+        share = 2 * extra / max(int(test.cut_off.sum()), 2)  # once for each parameter
         if (instant := (test.failures > 0) & (test.exposure == 0)).any():
             raise StepStressError(
                 f"{test.levels.names(instant)} has failures but no exposure; record the times "
