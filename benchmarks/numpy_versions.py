@@ -87,7 +87,7 @@ def jeffreys_radius(failures, size, seed):
 
 
 def tail_points(values, tail=0.025):
-    """Both tails' order statistics; it reorders the values. One rank a call is NumPy's fast path."""
+    """Both tails' order statistics; it reorders the values. NumPy is quickest a rank a call."""
     rank = int(tail * (len(values) + 1)) - 1
     values.partition(rank)
     low, rest = values[rank], values[rank + 1 :]

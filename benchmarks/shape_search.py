@@ -34,6 +34,11 @@ def problem(seed):
     widths = rng.dirichlet(np.full(levels, 2.0))
     edges, rates = np.append(0, widths.cumsum()), np.exp(rng.uniform(0, 4) * stress)
     power = shape if model == "proportional_hazards" else 1
+    if rng.random() < 0.6:  # steps that share the failures out, as a planner would choose them
+        shares = -np.log1p(-failing * widths.cumsum())
+        ages = baseline.inverse_cumulative_hazard(shares) ** power
+        edges[1:] = np.cumsum(np.diff(ages, prepend=0) / rates) ** (1 / power)
+        edges /= edges[-1]
     wear = baseline.inverse_cumulative_hazard(-np.log1p(-failing)) ** power
     rates *= wear / (rates @ np.diff(edges**power))
     unit, n = 10 ** rng.uniform(-6, 9), int(np.clip(rng.integers(5, 60) / failing, 8, 400))

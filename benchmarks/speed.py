@@ -121,7 +121,8 @@ def main(word=""):
             rival_time, one, two = best_times(theirs, partial(ours, 1), partial(ours, 2), repeats=7)
             threaded = "" if rows is totals_rows else f"{rival_time / two:10.1f}x"
             print(
-                f"{name:40}{1e3 * rival_time:10.1f}{1e3 * one:10.1f}{rival_time / one:9.1f}x{threaded}",
+                f"{name:40}{1e3 * rival_time:10.1f}{1e3 * one:10.1f}"
+                f"{rival_time / one:9.1f}x{threaded}",
                 flush=True,
             )
 

@@ -123,7 +123,7 @@ class BootstrapEstimate(PointEstimate):
 
     def _replicates_of(self, element: np.int64) -> Floats:
         scalar = self._answer.scalars[self._answer.which[element]]
-        return self._answer.scale(scalar.resampled(self._table)[0], np.array([element]))
+        return self._answer.scale(scalar.values(self._table), np.array([element]))
 
     @property
     def standard_error(self) -> float | Floats:
@@ -228,26 +228,34 @@ class _ConfidenceLaw:
     shift: float = 0.0
     #: BCa's bias correction and acceleration.
     correction: tuple[float, float] | None = None
+    #: Whether the order statistics' logarithms are meant.
+    logged: bool = False
 
     @classmethod
     def of(cls, scalar: Scalar, table: Floats, method: str) -> "_ConfidenceLaw":
-        values, errors = scalar.resampled(table)
         estimate, limits = scalar.value, scalar.limits
-        if method == "t":
-            if len(errors) == 1:
-                return cls(values, limits, -1.0, 2 * estimate)
+        if method == "t" and len(scalar.resampled(table[:, :2])[1]) > 1:
+            values, errors = scalar.resampled(table)
             with np.errstate(invalid="ignore", divide="ignore"):
                 pivots = (values - estimate) / errors
             # As a replicate runs off to infinity its error grows faster.
             pivots[np.isnan(pivots)] = 0.0
             return cls(pivots, limits, -scalar.error, estimate)
-        if (undefined := np.isnan(values)).any():
-            values = values[~undefined]
+        draws = scalar.exponentiated(table)
+        logged = draws is not None
+        if draws is None:
+            draws = scalar.values(table)
+            if math.isnan(draws.min()):
+                draws = draws[~np.isnan(draws)]
+        if method == "t":
+            return cls(draws, limits, -1.0, 2 * estimate, logged=logged)
         if method == "percentile":
-            return cls(values, limits)
-        lower = np.count_nonzero(values < estimate) + np.count_nonzero(values <= estimate)
-        bias = float(special.ndtri((lower / 2 + 0.5) / (len(values) + 1)))
-        return cls(values, limits, correction=(bias, scalar.acceleration()))
+            return cls(draws, limits, logged=logged)
+        # Ties with the estimate, which are common where only counts matter, count half.
+        sides = estimate + 1e-9 * min(scalar.error, 1.0) * np.array([-1, 1])
+        lower = sum(np.count_nonzero(draws < x) for x in (np.exp(sides) if logged else sides))
+        bias = float(special.ndtri((lower / 2 + 0.5) / (len(draws) + 1)))
+        return cls(draws, limits, correction=(bias, scalar.acceleration()), logged=logged)
 
     def _ranks(self, shares: Floats) -> Ints:
         """The order statistics (from 0) that cut these shares off, rounded outward."""
@@ -262,6 +270,7 @@ class _ConfidenceLaw:
         return ranks.astype(np.int64) - 1
 
     def _bounds(self, draws: Floats) -> Floats:
+        draws = np.log(draws) if self.logged else draws
         return np.clip(self.shift + self.factor * draws, *self.limits)
 
     def quantiles(self, shares: Floats) -> Floats:

@@ -21,7 +21,7 @@ NEEDS_LINK = "for any other stress, fit a link"
 
 @dataclass(frozen=True, eq=False)
 class FreeRates(RateModel):
-    """The table holds each level's log rate, then its failures unless the plans fix them."""
+    """The table holds each level's rate, then its failures unless the plans fix them."""
 
     levels: Levels
     fixed: Floats | None
@@ -32,47 +32,50 @@ class FreeRates(RateModel):
 
     def fit(self, failures: Floats, exposure: Floats) -> Floats:
         table = np.empty((self.rows, exposure.shape[1]))
-        rates = table[: len(self.levels)]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            np.log(np.divide(failures, exposure, out=rates), out=rates)
+        self._estimate(failures, exposure, table[: len(self.levels)])
         if self.fixed is None:
             table[len(self.levels) :] = failures
         return table
 
+    def _estimate(self, failures: Floats, exposure: Floats, out: Floats) -> None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.divide(failures, exposure, out=out)
+
     def rates(self, table: Floats) -> Floats:
-        return np.exp(table[: len(self.levels)])
+        return table[: len(self.levels)]
+
+    def _failures(self, table: Floats) -> Floats:
+        return table[len(self.levels) :] if self.fixed is None else self.fixed[:, np.newaxis]
 
     def counts(self, table: Floats, level: int) -> Floats:
         """The failures behind one level's estimate."""
-        if self.fixed is not None:
-            return self.fixed[level : level + 1]
-        counts: Floats = table[len(self.levels) + level]
+        counts: Floats = self._failures(table)[level]
         return counts
 
     def interior(self, table: Floats, estimate: Floats) -> Floats:
-        estimated = np.isfinite(estimate[: len(self.levels), 0])
+        estimated = self.rates(estimate)[:, 0] > 0
         if not estimated[0]:
-            table[0] = -math.inf  # so that a level without data does not read as a failed resample
+            table[0] = 0.0  # so that a level without data does not read as a failed resample
         if self.fixed is None:
-            table[0, ~np.isfinite(table[: len(self.levels)][estimated]).all(axis=0)] = math.nan
+            table[0, ~(self.rates(table)[estimated] > 0).all(axis=0)] = math.nan
         return table
 
     def check(self, experiment: Experiment, estimate: Floats) -> tuple[str, ...]:
-        log_rates, names = estimate[: len(self.levels), 0], self.levels.names
-        if (instant := log_rates == math.inf).any():
+        rates, names = self.rates(estimate)[:, 0], self.levels.names
+        if (instant := rates == math.inf).any():
             raise StepStressError(
                 f"{names(instant)} has failures but no exposure, as they all came at the instant "
                 "it began, so its rate has no maximum likelihood estimate; record the times more "
                 "finely, or fit a link, which still gives life at every stress"
             )
         cautions = []
-        if (empty := log_rates == -math.inf).any():
+        if (empty := rates == 0).any():
             cautions.append(
                 f"there is no failure on {names(empty)}, so the rate there has no maximum "
                 "likelihood estimate above 0 and life has only a lower bound; the other levels "
                 "are not affected, and a link would give an estimate on every level"
             )
-        if (unseen := np.isnan(log_rates)).any():
+        if (unseen := np.isnan(rates)).any():
             cautions.append(
                 f"no unit ran on {names(unseen)}, so the rate there has no maximum likelihood "
                 "estimate and is NaN; the other levels are not affected, and a link would give an "
@@ -94,7 +97,7 @@ class FreeRates(RateModel):
         if top == bottom:
             return 0.0
         for level in (top, bottom):
-            if not math.isfinite(estimate[level, 0]):
+            if not estimate[level, 0] > 0:
                 raise StepStressError(
                     f"there is no failure on {self.levels.name(level)}, so no acceleration factor "
                     "to or from it can be estimated; fit a link, or ask for each level's life"
@@ -132,23 +135,24 @@ class FreeRates(RateModel):
 
 @dataclass(frozen=True, eq=False)
 class OrderedRates(FreeRates):
-    """The table's failures are those of each level's pooled block."""
+    """Adjacent levels that break the order are pooled into blocks with one rate."""
 
     least_rise = 0.0
 
-    def fit(self, failures: Floats, exposure: Floats) -> Floats:
-        table = np.empty((self.rows, exposure.shape[1]))
-        rates = table[: len(self.levels)]
-        isotonic.pool(failures, exposure, rates, table[len(self.levels) :])
-        with np.errstate(divide="ignore"):
-            np.log(rates, out=rates)
-        if not exposure.all():
-            rates[(exposure == 0) & (failures == 0)] = math.nan
-        return table
+    def _estimate(self, failures: Floats, exposure: Floats, out: Floats) -> None:
+        isotonic.pool(failures, exposure, out)
+        if not failures.all():
+            out[(exposure == 0) & (failures == 0)] = math.nan
+
+    def counts(self, table: Floats, level: int) -> Floats:
+        counts = np.zeros(table.shape[1])
+        for rates, failures in zip(self.rates(table), self._failures(table), strict=True):
+            counts += failures * (rates == table[level])
+        return counts
 
     def n_parameters(self, estimate: Floats) -> int:
-        log_rates = estimate[: len(self.levels)]
-        return len(np.unique(log_rates[~np.isnan(log_rates)]))
+        rates = self.rates(estimate)
+        return len(np.unique(rates[~np.isnan(rates)]))
 
     def holding(self, level: int, rate: float, failures: Floats, exposure: Floats) -> Floats:
         rates = _ordered_between(failures, exposure, [level])
@@ -189,7 +193,7 @@ def _ordered_between(failures: Floats, exposure: Floats, cuts: list[int]) -> Flo
     for start, stop in zip([-1, *cuts], [*cuts, len(rates)], strict=True):
         if stop > start + 1:
             run = slice(start + 1, stop)
-            isotonic.pool(failures[run], exposure[run], rates[run], np.empty_like(rates[run]))
+            isotonic.pool(failures[run], exposure[run], rates[run])
     return rates
 
 
@@ -201,8 +205,12 @@ class LevelRate(Functional):
     level: int
 
     def value(self, table: Floats) -> Floats:
-        values: Floats = table[self.level]
-        return values
+        with np.errstate(divide="ignore"):
+            return np.log(self.exponentiated(table))
+
+    def exponentiated(self, table: Floats) -> Floats:
+        rates: Floats = table[self.level]
+        return rates
 
     def error(self, table: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -226,8 +234,8 @@ class LevelRatio(Functional):
     bottom: int
 
     def value(self, table: Floats) -> Floats:
-        with np.errstate(invalid="ignore"):
-            values: Floats = table[self.top] - table[self.bottom]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            values: Floats = np.log(table[self.top] / table[self.bottom])
         return values
 
     def error(self, table: Floats) -> Floats:

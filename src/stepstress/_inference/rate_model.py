@@ -37,6 +37,10 @@ class Functional(ABC):
     def limits(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    def exponentiated(self, table: Floats) -> Floats | None:
+        """See `Scalar.exponentiated`."""
+        return None
+
     def pivot(self, experiment: Experiment, estimate: Floats) -> Pivot | None:
         return None
 

@@ -81,6 +81,14 @@ class Scalar(ABC):
         An error that is the same in every column may have length 1.
         """
 
+    def values(self, table: Floats) -> Floats:
+        """The first half of `resampled`."""
+        return self.resampled(table)[0]
+
+    def exponentiated(self, table: Floats) -> Floats | None:
+        """exp(value) in each column, if the table holds that: it can be ranked as it stands."""
+        return None
+
     @abstractmethod
     def acceleration(self) -> float:
         """Efron's BCa constant: a sixth of the score's skewness in the least favourable family."""

@@ -62,7 +62,7 @@ def _against_ordered(
 ) -> tuple[Floats, Floats]:
     """The ordered rates, and the statistics with the score in the Wald's place too."""
     ordered = np.empty(exposure.shape)
-    isotonic.pool(failures, exposure, ordered, np.empty(exposure.shape))
+    isotonic.pool(failures, exposure, ordered)
     with np.errstate(divide="ignore", invalid="ignore"):
         gain = log_likelihood(failures, exposure, ordered) - log_likelihood(
             failures, exposure, null

@@ -65,7 +65,7 @@ class TotalsSolution(Solution):
         fixed = totals.failures.astype(np.float64) if experiment.fixed_failures else None
         model: RateModel
         if link is None:
-            model = OrderedRates(levels, None) if ordered else FreeRates(levels, fixed)
+            model = (OrderedRates if ordered else FreeRates)(levels, fixed)
         else:
             model = linked_rates(
                 levels,
@@ -160,7 +160,7 @@ class TotalsSolution(Solution):
             return Fixed(functional)
         if isinstance(functional, LevelRate):
             level = functional.level
-            if self.estimate[level, 0] == -math.inf:
+            if self.estimate[level, 0] == 0:
                 return EmptyLevel(self, functional)
             if math.isnan(self.estimate[level, 0]):
                 if all_levels:
@@ -213,6 +213,12 @@ class TotalsScalar(Scalar):
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         return self.functional.value(table), self.functional.error(table)
+
+    def values(self, table: Floats) -> Floats:
+        return self.functional.value(table)
+
+    def exponentiated(self, table: Floats) -> Floats | None:
+        return self.functional.exponentiated(table)
 
     def acceleration(self) -> float:
         solution, (low, high) = self.solution, self.limits
@@ -276,7 +282,8 @@ class _Roots(_Refits):
         with np.errstate(invalid="ignore"):
             drop = log_likelihood(*totals, self.model.rates(table)) - log_likelihood(*totals, held)
             sign = np.sign(self.functional.value(table) - self.truth)
-            return (sign * np.sqrt(2 * np.maximum(drop, 0)))[np.newaxis]
+            roots: Floats = sign * np.sqrt(2 * np.maximum(drop, 0))
+        return roots[np.newaxis]
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ def load(kernel: str, instruction_set: str = SIMD) -> ModuleType:
 if TYPE_CHECKING:
     from . import distances as distances
     from . import draws as draws
+    from . import isotonic as isotonic
     from . import linear_link as linear_link
     from . import log_link as log_link
     from . import unit_draws as unit_draws
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 else:
     distances = load("distances")
     draws = load("draws")
+    isotonic = load("isotonic")
     linear_link = load("linear_link")
     log_link = load("log_link")
     unit_draws = load("unit_draws")

@@ -1,6 +1,16 @@
 """Pooling adjacent violators, so that failures / exposure never falls from level to level."""
 
+from libc.math cimport INFINITY
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
+
+cdef enum:
+    FEW = 8  # up to this many levels, all pools at once in vectors beat one pass with branches
+    WIDTH = 128
+
+cdef struct Pool:
+    double failures, exposure
+    Py_ssize_t end
 
 
 cdef inline void pool_one(
@@ -10,14 +20,13 @@ cdef inline void pool_one(
     Py_ssize_t stride,
     Py_ssize_t levels,
     double* rates,
-    double* counts,
-    Py_ssize_t* ends,
+    Pool* stack,
 ) noexcept nogil:
-    # Blocks 0 .. top - 1 are finished for now and strictly increasing; their totals are stacked
-    # in the outputs. The open block (r, t) swallows the levels ahead of it that do not rise, then
-    # the blocks behind it that are not lower. Each level joins once, so the time is linear. Ratios
-    # are compared crosswise, which lets a level have no failure, no exposure, or neither.
-    cdef Py_ssize_t k = 0, top = 0, first
+    # The pools on the stack are strictly increasing. The open pool (r, t) swallows the levels
+    # ahead of it that do not rise, then the pools behind it that are not lower. Each level joins
+    # once, so the time is linear. Ratios are compared crosswise, which lets a level have no
+    # failure, no exposure, or neither.
+    cdef Py_ssize_t k = 0, top = 0, pool
     cdef double r, t
     while k < levels:
         r = failures[k * failures_stride]
@@ -28,55 +37,82 @@ cdef inline void pool_one(
                 r += failures[k * failures_stride]
                 t += exposure[k * stride]
                 k += 1
-            if top == 0 or counts[(top - 1) * stride] * t < r * rates[(top - 1) * stride]:
+            if top == 0 or stack[top - 1].failures * t < r * stack[top - 1].exposure:
                 break
             top -= 1
-            r += counts[top * stride]
-            t += rates[top * stride]
-        counts[top * stride] = r
-        rates[top * stride] = t
-        ends[top] = k
+            r += stack[top].failures
+            t += stack[top].exposure
+        stack[top].failures, stack[top].exposure, stack[top].end = r, t, k
         top += 1
-    while top > 0:
-        top -= 1
-        r = counts[top * stride]
-        t = r / rates[top * stride]
-        first = ends[top - 1] if top else 0
-        for k in range(first, ends[top]):
-            rates[k * stride] = t
-            counts[k * stride] = r
+    k = 0
+    for pool in range(top):
+        r = stack[pool].failures / stack[pool].exposure
+        while k < stack[pool].end:
+            rates[k * stride] = r
+            k += 1
 
 
-def pool(
-    const double[:, ::1] failures,
-    const double[:, ::1] exposure,
-    double[:, ::1] rates,
-    double[:, ::1] counts,
-):
-    """The ordered rates, and the failures in each level's block.
+cdef void pool_few(
+    const double* failures,
+    bint shared,
+    const double* exposure,
+    Py_ssize_t stride,
+    Py_ssize_t levels,
+    Py_ssize_t n,
+    double* rates,
+) noexcept nogil:
+    # A level's rate is the greatest, over the starts of pools that hold it, of the least over
+    # their ends.
+    cdef double ratio[FEW][WIDTH]
+    cdef double best[FEW][WIDTH]
+    cdef double r[WIDTH]
+    cdef double t[WIDTH]
+    cdef Py_ssize_t i, k, first
+    for k in range(levels):
+        for i in range(n):
+            best[k][i] = 0.0
+    for first in range(levels):
+        for i in range(n):
+            r[i] = t[i] = 0.0
+        for k in range(first, levels):
+            for i in range(n):
+                r[i] += failures[k] if shared else failures[k * stride + i]
+                t[i] += exposure[k * stride + i]
+                ratio[k][i] = r[i] / t[i]
+        for i in range(n):
+            t[i] = INFINITY
+        for k in range(levels - 1, first - 1, -1):
+            for i in range(n):
+                t[i] = ratio[k][i] if ratio[k][i] < t[i] else t[i]
+                best[k][i] = t[i] if t[i] > best[k][i] else best[k][i]
+    for k in range(levels):
+        memcpy(rates + k * stride, best[k], n * sizeof(double))
+
+
+def pool(const double[:, ::1] failures, const double[:, ::1] exposure, double[:, ::1] rates):
+    """The ordered rates. That of a level with neither failures nor exposure has no meaning.
 
     Rows are levels and columns are replicates; failures may be a single column for all.
     """
-    cdef Py_ssize_t i, levels = exposure.shape[0], size = exposure.shape[1]
-    cdef Py_ssize_t shared = failures.shape[1] == 1
-    cdef Py_ssize_t* ends = <Py_ssize_t*>malloc(levels * sizeof(Py_ssize_t))
-    if ends == NULL:
+    cdef Py_ssize_t i = 0, levels = exposure.shape[0], size = exposure.shape[1]
+    cdef bint shared = failures.shape[1] == 1
+    cdef const double* counts
+    cdef Pool* stack = <Pool*>malloc(levels * sizeof(Pool))
+    if stack == NULL:
         raise MemoryError
     with nogil:
-        if size == 1:
-            pool_one(
-                &failures[0, 0], 1, &exposure[0, 0], 1, levels, &rates[0, 0], &counts[0, 0], ends
-            )
-        else:
-            for i in range(size):
+        while i < size:
+            counts = &failures[0, 0 if shared else i]
+            if size == 1:
+                pool_one(counts, 1, &exposure[0, 0], 1, levels, &rates[0, 0], stack)
+            elif levels > FEW:
                 pool_one(
-                    &failures[0, 0 if shared else i],
-                    failures.shape[1],
-                    &exposure[0, i],
-                    size,
-                    levels,
-                    &rates[0, i],
-                    &counts[0, i],
-                    ends,
+                    counts, failures.shape[1], &exposure[0, i], size, levels, &rates[0, i], stack
                 )
-    free(ends)
+            else:
+                pool_few(
+                    counts, shared, &exposure[0, i], size, levels,
+                    min(<Py_ssize_t>WIDTH, size - i), &rates[0, i],
+                )
+            i += 1 if levels > FEW else WIDTH
+    free(stack)

@@ -2,6 +2,7 @@
 vector_kernels = [
   'distances',
   'draws',
+  'isotonic',
   'linear_link',
   'log_link',
   'unit_draws',
@@ -11,7 +12,6 @@ vector_kernels = [
 scalar_kernels = [
   'clock_law',
   'cpu',
-  'isotonic',
   'stages',
   'totals',
 ]
@@ -25,6 +25,7 @@ directives = [
   '-Xwraparound=False',
   '-Xcdivision=True',
   '-I', meson.project_source_root() / 'src',
+  '--shared=stepstress._kernels.views',
 ]
 
 # Every build must give the same bits: no fused multiply-add and no reassociation.
@@ -42,6 +43,18 @@ else
     }
   endif
 endif
+
+# Cython's memoryview support is built once, not into every kernel.
+py.extension_module(
+  'views',
+  custom_target(
+    output: 'views.c',
+    command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+  ),
+  limited_api: '3.11',
+  subdir: 'stepstress/_kernels',
+  install: true,
+)
 
 modules = {}
 foreach kernel : scalar_kernels

@@ -5,7 +5,8 @@ Each has H(t) = G(b log t) for a standard law G and a shape b, which a fit can e
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -70,7 +71,8 @@ class ShapeFamily(Baseline):
         return self._value
 
     def _with_shape(self, shape: float) -> "ShapeFamily":
-        return replace(self, **{self._parameter: shape})
+        family: Callable[[float], ShapeFamily] = type(self)
+        return family(shape)
 
     @abstractmethod
     def _log_mean(self, sigma: Floats) -> tuple[Floats, Floats]:

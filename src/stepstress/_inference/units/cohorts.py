@@ -60,11 +60,13 @@ class ClockCohort:
     runs: tuple[int, float, bool, float, float, Floats, Floats, Floats]
 
     def draw(self, state: State, model: KernelModel, size: int) -> Events:
-        runs, units, repaired = self.runs[:3]
+        runs, units, repaired, stop, first_hazard, worn, rates, exits = self.runs
         block = np.empty((3, self.rows + (self.start > 0), size))
         block[:, self.rows :] = np.reshape([self.start, 0.0, -runs * units], (3, 1, 1))
-        times, failed, weight = block[:, : self.rows]
-        unit_draws.by_clock(state, *model, *self.runs, times, failed, weight)
+        rows = block[0, : self.rows], block[1, : self.rows], block[2, : self.rows]
+        unit_draws.by_clock(
+            state, *model, runs, units, repaired, stop, first_hazard, worn, rates, exits, *rows
+        )
         events = Events(self.levels, repaired, self.edges, block[0], block[1], block[2])
         return events.inspected(self.windows) if len(self.windows) else events
 

@@ -55,7 +55,7 @@ class Course(ABC):
 
     def step_at(self, times: Floats, run: Ints | int) -> Ints:
         if len(self.changes) == 1:
-            return self.changes[0].searchsorted(times)
+            return np.searchsorted(self.changes.ravel(), times)
         steps: Ints = (self.changes[run] < times[:, np.newaxis]).sum(axis=1)
         return steps
 
@@ -171,7 +171,8 @@ class ClockCourse(Course):
         times, row = np.unique(times, return_inverse=True)
         windows, found = np.empty((0, 2)), np.empty(0)
         if len(self.sample.intervals):
-            pairs, found = np.unique(self.sample.intervals, axis=0, return_counts=True)
+            pairs, counts = np.unique(self.sample.intervals, axis=0, return_counts=True)
+            found = counts.astype(np.float64)
             windows = self.read(pairs.ravel()).reshape(-1, 2)
         return Events(
             self.levels,
@@ -181,7 +182,7 @@ class ClockCourse(Course):
             np.bincount(row[: len(failed)], minlength=len(times)).astype(float)[:, np.newaxis],
             np.bincount(row, np.concatenate(weight)).astype(float)[:, np.newaxis],
             windows=windows,
-            found=found.astype(float)[:, np.newaxis],
+            found=found[:, np.newaxis],
         )
 
     @cached_property

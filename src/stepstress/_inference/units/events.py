@@ -80,7 +80,7 @@ class Packed(NamedTuple):
 
     @property
     def columns(self) -> int:
-        return max(block.shape[1] for block in self.data)
+        return max(int(block.shape[1]) for block in self.data)
 
 
 def pack(courses: Sequence[Events], timed: bool) -> Packed:
@@ -147,7 +147,7 @@ class _Packer:
         for index, (after, by) in enumerate(events.windows):
             entries = [(bys[index], _ZERO, _ONE, first, last, 0)]
             entries += [(afters[index], _ZERO, _MINUS_ONE, first, last, 0)] * int(opened[index])
-            for s in np.flatnonzero((after <= changes) & (changes < by) & self.timed):
+            for s in np.flatnonzero((after <= changes) & (changes < by) & self.timed).tolist():
                 entries.append((edges[s + 1], _ZERO, _ONE, pinned + s, pinned + s + 1, 1))
                 entries.append((edges[s + 1], _ZERO, _MINUS_ONE, pinned + s + 1, pinned + s + 2, 1))
             self.groups.append((np.array(entries, dtype=np.int64), found[index], events.repaired))

@@ -166,6 +166,9 @@ class UnitScalar(Scalar):
             variance = quadratic_form(table[size:], self.target.gradient(table[:size]))
             return self.target.value(table[:size]), np.sqrt(variance)
 
+    def values(self, table: Floats) -> Floats:
+        return self.target.value(table[: len(self.peak.point)])
+
     def acceleration(self) -> float:
         job = _Scores.at(self.peak.problem, self.peak.point, self._direction[:, 0])
         scores = _CALIBRATION.collect(job)[0]

@@ -1,0 +1,76 @@
+"""Every example in the README, the manual and the docstrings runs and prints what it says."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shutil
+
+import matplotlib
+import pytest
+
+import stepstress as ss
+
+from support import ROOT
+
+matplotlib.use("Agg")
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = ["stepstress"] + [
+    module.name
+    for module in pkgutil.walk_packages(ss.__path__, "stepstress.")
+    if "_kernels" not in module.name and "__main__" not in module.name
+]
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_the_examples(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    yield
+    importlib.import_module("matplotlib.pyplot").close("all")
+
+
+def run(tests):
+    report = []
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    for test in tests:
+        runner.run(test, out=report.append)
+    assert not report, "".join(report)
+    assert runner.tries
+
+
+def examples(page):
+    return re.findall(r"^```pycon\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def test_page(page):
+    run(
+        [
+            doctest.DocTestParser().get_doctest(
+                "\n".join(examples(page)), {}, page.name, str(page), 0
+            )
+        ]
+    )
+
+
+def test_docstrings():
+    finder = doctest.DocTestFinder()
+    run(test for name in MODULES for test in finder.find(importlib.import_module(name)))
+
+
+@pytest.mark.parametrize("name", ss.__all__)
+def test_every_public_name_has_an_example_and_a_place_in_the_reference(name):
+    assert ">>>" in getattr(ss, name).__doc__
+    assert f"`{name}`" in (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def test_the_tests_that_the_manual_names_exist():
+    named = re.findall(
+        r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs" / "papers.md").read_text(encoding="utf-8")
+    )
+    assert len(named) > 30
+    for file, test in named:
+        (path,) = (ROOT / "tests").rglob(file)
+        assert f"def {test}(" in path.read_text(encoding="utf-8"), (file, test)
