@@ -99,10 +99,10 @@ def test_too_few_resamples_are_refused():
         ss.fit(worked_sample()).bootstrap(20, rng=1).rate(1).confidence_interval()
 
 
-@given(st.integers(0, 49_999), st.sampled_from(["random", "ascending", "descending", "tied"]))
+@given(st.integers(0, 99_999), st.sampled_from(["random", "ascending", "descending", "tied"]))
 def test_selection_equals_sorting(rank, kind):
-    values = np.random.default_rng(rank).normal(size=50_000)
+    values = np.random.default_rng(rank).normal(size=100_000)
     ordered = np.sort(values := values.round() if kind == "tied" else values)
     values = {"ascending": ordered, "descending": ordered[::-1]}.get(kind, values)
-    ranks = [rank, rank // 50, 49_999 - rank // 50]
-    assert np.array_equal(select(values, ranks), ordered[ranks])
+    for ranks in ([rank], [rank // 20], [99_999 - rank // 20, rank // 50]):
+        assert np.array_equal(select(values, ranks), ordered[ranks])

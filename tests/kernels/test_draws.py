@@ -94,7 +94,7 @@ def test_the_stream_is_the_same_on_every_build_and_platform(draws):
     draws.add_units(state, 21, *steps, counts, out)
     draws.add_runs(state, 2, 9.0, False, 6.0, *steps, np.array([1.0, 0.0]), counts, out)
     digest = hashlib.sha256(np.concatenate([counts, out]).astype("<f8").tobytes()).hexdigest()
-    assert digest[:16] == "d813ca74db07b8f8"
+    assert digest[:16] == "b3c7f947e74a9d7e"
 
 
 @pytest.mark.parametrize("last_width", [0.7, np.inf])

@@ -8,7 +8,7 @@ import os
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -40,6 +40,7 @@ _THREAD_BATCH_WORK = 1 << 20
 _EXECUTOR_BATCH_WORK = 1 << 24
 _EXECUTOR_BATCHES_IN_FLIGHT = 256
 
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
@@ -98,9 +99,14 @@ class MonteCarlo:
         a, b, c = generator(rng).integers(2**64, size=3, dtype=np.uint64).tolist()
         return cls(size, (a, b, c), workers, progress)
 
+    @property
+    def threads(self) -> int:
+        """The threads of this process that the caller has offered."""
+        return self.workers if isinstance(self.workers, int) else 1
+
     def detached(self) -> "MonteCarlo":
         """A copy that a result can keep: it pickles, and holds no executor or callback."""
-        return MonteCarlo(self.size, self.key, self.workers if isinstance(self.workers, int) else 1)
+        return MonteCarlo(self.size, self.key, self.threads)
 
     def collect(self, job: Job, *, spare_rows: int = 0) -> Floats:
         """All replicates, shape (rows, size). The caller will need ``spare_rows`` more."""
@@ -144,17 +150,28 @@ class MonteCarlo:
         with ExitStack() as stack:
             if not isinstance(workers, int):
                 results = _in_order(stack, workers, task, batches, _EXECUTOR_BATCHES_IN_FLIGHT)
-            elif workers > 1 and len(starts) > 1:
-                from concurrent.futures import ThreadPoolExecutor
-
-                pool = stack.enter_context(ThreadPoolExecutor(workers))
-                results = _in_order(stack, pool, task, batches, 4 * workers)
             else:
-                results = map(task, batches)
+                results = _on_threads(stack, min(workers, len(starts)), task, batches)
             for start, result in zip(starts, results, strict=True):
                 if self.progress is not None:
                     self.progress(min((start + step) * size, self.size), self.size)
                 yield result
+
+
+def for_each(function: Callable[[int], None], count: int, threads: int) -> None:
+    """Call the function on 0, 1, ..., count - 1."""
+    with ExitStack() as stack:
+        for _ in _on_threads(stack, min(threads, count), function, iter(range(count))):
+            pass
+
+
+def _on_threads(
+    stack: ExitStack, threads: int, task: Callable[[_Item], _Result], items: Iterator[_Item]
+) -> Iterator[_Result]:
+    if threads <= 1:
+        return map(task, items)
+    pool = stack.enter_context(ThreadPoolExecutor(threads))
+    return _in_order(stack, pool, task, items, 4 * threads)
 
 
 def _workers(workers: Any) -> Workers:
@@ -177,8 +194,8 @@ def _workers(workers: Any) -> Workers:
 def _in_order(
     stack: ExitStack,
     executor: Executor,
-    task: Callable[[range], _Result],
-    batches: Iterator[range],
+    task: Callable[[_Item], _Result],
+    batches: Iterator[_Item],
     window: int,
 ) -> Iterator[_Result]:
     """Like ``executor.map``, with at most ``window`` batches pending. ``stack`` cancels them."""

@@ -49,7 +49,7 @@ class Schedule:
         stepwise = failures + 2.5 * math.sqrt(failures * segments) + 2 * segments
         if plan._repaired or plan._stop_count < plan._units or self.withdrawn.any():
             return math.inf, stepwise
-        return plan._units * (1 + segments) / 10, stepwise
+        return plan._units * (2 + segments) / 20, stepwise
 
     def work(self, rates: Floats) -> float:
         """The cost of one replicate, in gamma draws."""

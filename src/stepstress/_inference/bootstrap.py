@@ -1,7 +1,7 @@
 """The parametric bootstrap: resample once, then answer any question."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import special
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._errors import StepStressError, warn
-from stepstress._experiment.chunks import MonteCarlo
+from stepstress._experiment.chunks import MonteCarlo, for_each
 from stepstress._experiment.levels import Levels
 from stepstress._inference.estimate import Interval, PointEstimate, tails
 from stepstress._inference.order_statistics import select
@@ -25,6 +25,7 @@ METHODS = ("t", "percentile", "bca")
 #: A larger share of resamples with no estimate could move the bounds of a 95% interval.
 WORRYING_SHARE = 0.01
 _WORKING_ROWS = 4
+_WORTH_THREADS = 200_000
 _SHORTEST_BCA_SPLITS = 2001
 
 
@@ -51,6 +52,7 @@ class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
     n_failed: int
     _solution: Solution
     _table: Floats
+    _threads: int = field(compare=False)
 
     @classmethod
     def _run(cls, solution: Solution, run: MonteCarlo) -> "Bootstrap":
@@ -72,7 +74,7 @@ class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
                 "are left out, so bootstrap intervals may be too short; prefer the fit's own "
                 "confidence_interval"
             )
-        return cls(run.size, n_failed, solution, table)
+        return cls(run.size, n_failed, solution, table, run.threads)
 
     @property
     def _levels(self) -> Levels:
@@ -83,7 +85,8 @@ class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
         return self._solution.parameter_names
 
     def _estimate(self, question: Question) -> "BootstrapEstimate":
-        return BootstrapEstimate(question, self._solution.answer(question), self._table)
+        answer = self._solution.answer(question)
+        return BootstrapEstimate(question, answer, self._table, self._threads)
 
     def to_records(self) -> list[Record]:
         return [{"n_resamples": self.n_resamples, "n_failed": self.n_failed}]
@@ -106,6 +109,7 @@ class BootstrapEstimate(PointEstimate):
     """
 
     _table: Floats
+    _threads: int = field(compare=False)
 
     @cached_property
     def replicates(self) -> Floats:
@@ -176,9 +180,12 @@ class BootstrapEstimate(PointEstimate):
         if not answer.scale.increasing:
             below, above = above, below
         ends = np.empty((2, len(answer.which)))
-        for index, scalar in enumerate(answer.scalars):
-            elements = np.flatnonzero(answer.which == index)
+
+        def fill(index: int) -> None:
+            elements, scalar = np.flatnonzero(answer.which == index), answer.scalars[index]
             ends[:, elements] = self._ends(scalar, elements, method, below, above, shortest)
+
+        for_each(fill, len(answer.scalars), self._threads if size >= _WORTH_THREADS else 1)
         low, high = map(self._question.shaped, ends if answer.scale.increasing else ends[::-1])
         name = f"bootstrap_{method}" + "_shortest" * shortest
         return Interval(low, high, float(confidence_level), alternative, self._question, (name,))

@@ -9,32 +9,42 @@ import numpy as np
 
 from stepstress._checks import Floats
 from stepstress._experiment.chunks import Job, MonteCarlo
+from stepstress._kernels import selection
 
-_PILOT = 4096
+_PILOT = 16_384
 _KEPT_WHOLE = 1 << 21
 
 
 def select(values: Floats, ranks: Sequence[int]) -> Floats:
-    """``np.sort(values)[ranks]``, for replicates in random order with no NaN."""
-    return np.array([_select_one(values, rank) for rank in ranks])
+    """``np.sort(values)[ranks]``, for replicates with no NaN; quickest for ranks near the ends."""
+    kept, places = _ends(values, ranks) or (values.copy(), ranks)
+    result = np.empty(len(ranks))
+    for index, place in enumerate(places):
+        kept.partition(place)  # NumPy is quickest a rank a call
+        result[index] = kept[place]
+    return result
 
 
-def _select_one(values: Floats, rank: int) -> float:
-    # The first few replicates give a threshold that almost surely leaves the rank in one tail.
+def _ends(values: Floats, ranks: Sequence[int]) -> tuple[Floats, list[int]] | None:
+    """The values at the two ends, and the ranks among those; None if that saves nothing.
+
+    The first few replicates give thresholds that almost surely leave the ranks outside.
+    """
     size = len(values)
-    share = min(rank + 1, size - rank) / size
-    if size > 8 * _PILOT and share < 0.2:
-        depth = int(_PILOT * share + 5 * math.sqrt(_PILOT * share) + 5)
-        pilot = np.sort(values[:_PILOT])
-        if 2 * rank < size:
-            tail = values[np.flatnonzero(values <= pilot[depth])]
-            place = rank
-        else:
-            tail = values[np.flatnonzero(values >= pilot[-1 - depth])]
-            place = rank - (size - len(tail))
-        if 0 <= place < len(tail):
-            values, rank = tail, place
-    return float(np.partition(values, rank)[rank])
+    below = max((rank + 1 for rank in ranks if 2 * rank < size), default=0)
+    above = max((size - rank for rank in ranks if 2 * rank >= size), default=0)
+    if size < 4 * _PILOT or 4 * (below + above) > size:
+        return None
+    pilot = np.sort(values[:_PILOT])
+    depths = [int(n + 4 * math.sqrt(n) + 5) for n in (below * _PILOT / size, above * _PILOT / size)]
+    low, high = pilot[depths[0]], pilot[-1 - depths[1]]
+    kept = np.empty((2 * sum(depths) + 40) * size // _PILOT + 1024)
+    count = selection.outside(np.ascontiguousarray(values), low, high, kept)
+    kept = kept[: max(count, 0)]
+    lows = np.count_nonzero(kept <= low)
+    if lows < below or count - lows < above:
+        return None
+    return kept, [rank if 2 * rank < size else rank - (size - count) for rank in ranks]
 
 
 def largest(run: MonteCarlo, job: Job, row: int, rank: int) -> float:
@@ -45,7 +55,7 @@ def largest(run: MonteCarlo, job: Job, row: int, rank: int) -> float:
     pilot = replace(run, size=min(run.size, _KEPT_WHOLE), progress=None).collect(job)[row]
     kept = pilot[~np.isnan(pilot)]
     if run.size <= _KEPT_WHOLE:
-        return _select_one(kept, len(kept) - rank)
+        return float(select(kept, [len(kept) - rank])[0])
     descending = np.concatenate(([math.inf], np.sort(kept)[::-1], [-math.inf]))
     expected = rank * len(pilot) / run.size
     margin = 6 * math.sqrt(expected) + 6
@@ -63,7 +73,7 @@ def largest(run: MonteCarlo, job: Job, row: int, rank: int) -> float:
             if rank <= from_high:
                 return float(high)
             place = len(between) - (rank - from_high)
-            return _select_one(between, place) if place >= 0 else float(low)
+            return float(select(between, [place])[0] if place >= 0 else low)
         margin *= 4
 
 

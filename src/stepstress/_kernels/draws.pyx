@@ -37,7 +37,7 @@ BLOCK_SIZE = BLOCK
 
 cdef enum:
     HALF = BLOCK // 2
-    GROUP = 16  # uniforms whose product cannot underflow: 16 * 53 bits
+    GROUP = 48  # uniforms in one product, which underflows with a chance below 1e-200
 
 
 cdef inline uint64_t scramble(uint64_t x) noexcept nogil:
@@ -193,35 +193,39 @@ cdef void expose_group(
     const double* u,
     Py_ssize_t units,
     double entry,
-    double exit,
     double width,
     double rate,
+    Out gone,
+    Out logs,
     Out failures,
     Out exposure,
 ) noexcept nogil:
-    # A unit with survival chance u fails on the step if exit < u <= entry, after an exposure of
-    # log(entry / u) / rate. Those add up to the logarithm of one product.
+    # A unit fails when its cumulative hazard reaches -log(u); the step begins at `entry`. The
+    # units gone by a step's end have u above a threshold, and their hazards add up to the
+    # logarithm of one product. `gone` and `logs` carry those two on from the step before.
     cdef double product[LANES]
-    cdef double entered[LANES]
-    cdef double passed[LANES]
-    cdef double value, ratio, scale = 1.0 / at_least(entry, 1e-300)
-    cdef double mean = 1.0 / rate if rate > 0.0 else 0.0
-    cdef double stay = width if exit > 0.0 else 0.0
+    cdef double count[LANES]
+    cdef double a, b, c, d, spent, threshold = vexp(-(entry + rate * width))
+    cdef double stay = width if threshold > 0.0 else 0.0
     cdef Py_ssize_t i, j
     for i in range(LANES):
-        product[i] = 1.0
-        entered[i] = 0.0
-        passed[i] = 0.0
-    for j in range(units):
+        product[i], count[i] = 1.0, 0.0
+    for j in range(0, units, 4):
         for i in range(LANES):
-            value = u[j * LANES + i]
-            ratio = at_most(value * scale, 1.0)
-            product[i] *= ratio if value > exit else 1.0
-            entered[i] += 0.0 if value > entry else 1.0
-            passed[i] += 0.0 if value > exit else 1.0
+            a, b = u[j * LANES + i], u[(j + 1) * LANES + i]
+            c, d = u[(j + 2) * LANES + i], u[(j + 3) * LANES + i]
+            product[i] *= ((a if a > threshold else 1.0) * (b if b > threshold else 1.0)) * (
+                (c if c > threshold else 1.0) * (d if d > threshold else 1.0)
+            )
+            count[i] += ((1.0 if a > threshold else 0.0) + (1.0 if b > threshold else 0.0)) + (
+                (1.0 if c > threshold else 0.0) + (1.0 if d > threshold else 0.0)
+            )
     for i in range(LANES):
-        failures[i] = entered[i] - passed[i]
-        exposure[i] = passed[i] * stay - mean * log_normal(product[i])
+        a = log_normal(product[i])
+        failures[i] = count[i] - gone[i]
+        spent = at_least((logs[i] - a) - failures[i] * entry, 0.0) * (1.0 / rate)
+        exposure[i] = (units - count[i]) * stay + spent
+        gone[i], logs[i] = count[i], a
 
 
 def add_units(
@@ -236,14 +240,16 @@ def add_units(
     """Add the totals of units that run through clock steps until they fail or time is up.
 
     Step s is on level levels[s], where a unit that survives it gains the exposure widths[s] and
-    fails at rates[s] for each unit of exposure. The last width may be infinite.
+    fails at rates[s] for each unit of exposure. Rates are positive; a width may be infinite.
     """
     cdef Generator* g = <Generator*>&state[0]
     cdef double u[GROUP * LANES]
     cdef double count[LANES]
     cdef double gained[LANES]
-    cdef double entry, exit
-    cdef Py_ssize_t s, left, group, start = 0, width, size = failures.shape[1]
+    cdef double gone[LANES]
+    cdef double logs[LANES]
+    cdef double entry
+    cdef Py_ssize_t i, s, left, group, start = 0, width, size = failures.shape[1]
     with nogil:
         while start < size:
             width = min(<Py_ssize_t>LANES, size - start)
@@ -252,13 +258,16 @@ def add_units(
                 group = min(<Py_ssize_t>GROUP, left)
                 left -= group
                 fill_uniform(g, u, group * LANES)
-                entry = 1.0
+                for i in range(group * LANES, (group + 3) // 4 * 4 * LANES):
+                    u[i] = 0.0
+                for i in range(LANES):
+                    gone[i] = logs[i] = 0.0
+                entry = 0.0
                 for s in range(levels.shape[0]):
-                    exit = entry * vexp(-rates[s] * widths[s])
-                    expose_group(u, group, entry, exit, widths[s], rates[s], count, gained)
+                    expose_group(u, group, entry, widths[s], rates[s], gone, logs, count, gained)
                     add_to(&failures[levels[s], start], count, width)
                     add_to(&exposure[levels[s], start], gained, width)
-                    entry = exit
+                    entry = at_most(entry + rates[s] * widths[s], 1e4)
             start += LANES
 
 

@@ -27,22 +27,26 @@ cdef inline double along_run(
     return (a + b) + (c + d)
 
 
-cdef inline double down_column(
-    const double* column, Py_ssize_t runs, Py_ssize_t stride, bint from_zero
+cdef void across_runs(
+    const double* values, Py_ssize_t runs, Py_ssize_t width, double* gaps
 ) noexcept nogil:
-    """Sum over runs of one column less the column before it."""
-    cdef double a = 0.0, b = 0.0
-    cdef Py_ssize_t i
-    if from_zero:
-        for i in range(runs):
-            a += column[i * stride]
-        return a
-    for i in range(runs // 2):
-        a += column[2 * i * stride] - column[2 * i * stride - 1]
-        b += column[(2 * i + 1) * stride] - column[(2 * i + 1) * stride - 1]
-    if runs % 2:
-        a += column[(runs - 1) * stride] - column[(runs - 1) * stride - 1]
-    return a + b
+    """Add to gaps[j] each short run's values[j] - values[j - 1], reading the memory once."""
+    cdef double sums[TILE]
+    cdef double follows[TILE]  # 0 where a run begins
+    cdef Py_ssize_t i, n, start = 0, turn = 0, span = TILE // width * width, size = runs * width
+    for i in range(span):
+        sums[i], follows[i] = 0.0, 1.0 if i % width else 0.0
+    while start < size:
+        n = min(span, size - start)
+        sums[0] += values[start]
+        for i in range(1, n):
+            sums[i] += values[start + i] - follows[i] * values[start + i - 1]
+        start += n
+        turn += 1
+        if turn % TILE == 0 or start == size:
+            for i in range(span):
+                gaps[i % width] += sums[i]
+                sums[i] = 0.0
 
 
 def spacings(
@@ -54,22 +58,27 @@ def spacings(
     Every term is non-negative, so nothing cancels.
     """
     cdef Py_ssize_t runs = values.shape[0], width = values.shape[1]
-    cdef Py_ssize_t i = 0, j, k, last, rows
-    cdef Py_ssize_t tile = TILE // 4 if width <= 32 else 1
+    cdef Py_ssize_t i, j, k
+    cdef double gaps[TILE]
     with nogil:
-        while i < runs:
-            rows = min(tile, runs - i)
-            for k in range(cuts.shape[0] - 1):
-                j = cuts[k]
+        if width <= TILE:
+            for j in range(width):
+                gaps[j] = 0.0
+            across_runs(&values[0, 0], runs, width, gaps)
+        for k in range(cuts.shape[0] - 1):
+            if width <= TILE:
+                for j in range(cuts[k], cuts[k + 1]):
+                    exposure[k] += (units - j) * gaps[j]
+                continue
+            for i in range(runs):
+                if cuts[k] == 0 < cuts[k + 1]:
+                    exposure[k] += units * values[i, 0]
+                j = max(<Py_ssize_t>cuts[k], 1)
                 while j < cuts[k + 1]:
-                    if tile > 1 or j == 0:
-                        exposure[k] += (units - j) * down_column(&values[i, j], rows, width, j == 0)
-                        j += 1
-                    else:
-                        last = min(j + TILE, <Py_ssize_t>cuts[k + 1])
-                        exposure[k] += along_run(&values[i, 0], j, last, units)
-                        j = last
-            i += rows
+                    exposure[k] += along_run(
+                        &values[i, 0], j, min(j + TILE, <Py_ssize_t>cuts[k + 1]), units
+                    )
+                    j += TILE
 
 
 def by_clock(

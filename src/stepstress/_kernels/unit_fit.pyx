@@ -405,7 +405,7 @@ cdef void climb(
         advance(m, s.point, s.step, s.state + FRACTION * stride, s.trial)
         if s.held:
             impose(s)
-        evaluate(m, s.trial, s.sums)
+        evaluate(m, s.trial, s.sums, s.active[1] and not s.held)
         if s.held:
             substitute(s)
         newton_step(s)
@@ -479,7 +479,7 @@ def derivatives(
         while start < lanes:
             width = min(s.block, lanes - start)
             load(&s, points, start, width)
-            evaluate(m, s.point, s.sums)
+            evaluate(m, s.point, s.sums, False)
             for row in range(out.shape[0]):
                 memcpy(&out[row, start], s.sums + row * m.stride, width * sizeof(double))
             start += s.block

@@ -19,11 +19,12 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from stepstress._kernels.standard_laws cimport law_terms, saturation
+from stepstress._kernels.standard_laws cimport WEIBULL, law_terms, saturation
 from stepstress._kernels.vecmath cimport (
     Out,
     at_least,
     at_most,
+    exp_moderate,
     log_normal,
     to_bits,
     vexp,
@@ -154,6 +155,92 @@ cdef inline void add_wear(
             age[i] += wear
             mean[i] += wear * x
             square[i] += wear * (x * x)
+
+
+cdef inline void add_weibull_line(
+    const Model* m, Py_ssize_t entries, double* point, double* sums, bint settle
+) noexcept nogil:
+    # The commonest case of add_entries, in half the arithmetic. With L = log(age), and u and v the
+    # mean and variance of x over the age, the sums w* are weighted by weight * H and f* by failed.
+    # Moving the intercept only scales the former, so to `settle` it at its best costs nothing.
+    cdef double shape[WIDTH]
+    cdef double age[WIDTH]
+    cdef double mean[WIDTH]
+    cdef double square[WIDTH]
+    cdef double log_age[WIDTH]
+    cdef double hazard[WIDTH]
+    cdef double t[12][WIDTH]  # w, wL, wLL, wu, wLu, wuu, wv, f, fL, fu, fv, the greatest z
+    cdef double b, h, u, v, z, move, factor
+    cdef const int64_t* entry
+    cdef const double* failed
+    cdef const double* weight
+    cdef Py_ssize_t i, j, s, n = whole_vectors(m.width), stride = m.stride
+    for i in range(n):
+        shape[i] = vexp(point[i])
+    memset(t, 0, sizeof(t))
+    for j in range(entries):
+        if m.idle[j]:
+            continue
+        entry = m.entries + 6 * j
+        failed, weight = m.data + entry[1] * stride, m.data + entry[2] * stride
+        for s in range(entry[3], entry[4]):
+            add_wear(m, s, s == entry[3], m.data + entry[0] * stride, age, mean, square)
+        for i in range(n):
+            log_age[i] = log_normal(age[i])
+        for i in range(n):
+            z = shape[i] * log_age[i]
+            z = z if weight[i] != 0.0 else 0.0
+            t[11][i] = at_least(z, t[11][i])
+            hazard[i] = weight[i] * exp_moderate(at_least(at_most(z, 600.0), -700.0))
+        for i in range(n):
+            h = 1.0 / age[i]
+            u = mean[i] * h
+            v = square[i] * h - u * u
+            h = hazard[i]
+            z = h * log_age[i]
+            t[0][i] += h
+            t[1][i] += z
+            t[2][i] += z * log_age[i]
+            t[3][i] += h * u
+            t[4][i] += z * u
+            t[5][i] += h * u * u
+            t[6][i] += h * v
+            t[7][i] += failed[i]
+            t[8][i] += failed[i] * log_age[i]
+            t[9][i] += failed[i] * u
+            t[10][i] += failed[i] * v
+    for i in range(n if settle else 0):
+        factor = t[7][i] / t[0][i]
+        factor = factor if factor > 1e-100 and factor < 1e100 else 1.0
+        move = log_normal(factor) / shape[i]
+        t[2][i] = factor * (t[2][i] + move * (2.0 * t[1][i] + move * t[0][i]))
+        t[1][i] = factor * (t[1][i] + move * t[0][i])
+        t[4][i] = factor * (t[4][i] + move * t[3][i])
+        t[0][i] *= factor
+        t[3][i] *= factor
+        t[5][i] *= factor
+        t[6][i] *= factor
+        t[8][i] += move * t[7][i]
+        hazard[i] = move
+    if settle:
+        add_scaled(n, point + stride, 1.0, hazard)
+        add_product(n, sums, 1.0, hazard, t[7])
+    for i in range(n):
+        b = shape[i]
+        h, u, z = t[0][i], t[3][i], b * (t[8][i] - t[1][i])
+        t[11][i] = NAN if t[11][i] > 600.0 else (b - 1.0) * t[8][i] + t[7][i] * point[i] - h
+        t[10][i] = (b - 1.0) * t[10][i] - b * (t[6][i] + b * t[5][i])
+        t[8][i] = -b * b * u
+        t[6][i] = -b * b * h
+        t[5][i] = b * (t[7][i] - h - b * t[1][i])
+        t[1][i] = z + t[7][i]
+        v = b * (t[9][i] - u - b * t[4][i])
+        t[4][i] = z - b * b * t[2][i]
+        t[2][i] = (b - 1.0) * t[7][i] - b * h
+        t[3][i] = (b - 1.0) * t[9][i] - b * u
+        t[0][i], t[7][i], t[9][i] = t[11][i], v, t[10][i]
+    for j in range(10):  # the rows of t now match those of the sums
+        add_scaled(n, sums + j * stride, 1.0, t[j])
 
 
 cdef inline void add_entries(
@@ -288,7 +375,8 @@ cdef inline void add_group(
             )
 
 
-cdef inline void evaluate(Model* m, const double* point, double* sums) noexcept nogil:
+cdef inline void evaluate(Model* m, double* point, double* sums, bint settle) noexcept nogil:
+    """If `settle`, the intercept may be moved to its best value first, where that is known."""
     cdef double log_rate[WIDTH]
     cdef const double* counts
     cdef Out rates
@@ -313,6 +401,10 @@ cdef inline void evaluate(Model* m, const double* point, double* sums) noexcept 
             rates[i] = vexp(log_rate[i])
         for i in range(n):
             sums[i] += 0.0 if -650.0 < log_rate[i] < 650.0 else NAN
-    add_entries(m, 0, m.groups[0] if m.n_groups else m.n_entries, point, sums)
+    k = m.groups[0] if m.n_groups else m.n_entries
+    if m.family == WEIBULL and not m.free:
+        add_weibull_line(m, k, point, sums, settle and m.n_groups == 0)
+    else:
+        add_entries(m, 0, k, point, sums)
     for k in range(m.n_groups):
         add_group(m, m.groups + 4 * k, point, sums)
