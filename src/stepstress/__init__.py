@@ -1,34 +1,20 @@
 """Step-stress life tests, load-sharing systems and minimal repair."""
 
-from stepstress import plot
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from stepstress._errors import StepStressError, StepStressWarning
 from stepstress._experiment.plans import FailureStepPlan, RepairPlan, TimeStepPlan
 from stepstress._experiment.sample import Sample
 from stepstress._experiment.simulate import simulate
 from stepstress._inference.bootstrap import Bootstrap, BootstrapEstimate
-from stepstress._inference.comparison import ModelComparison, compare_models
 from stepstress._inference.estimate import Estimate, Interval
 from stepstress._inference.fit import Fit, fit
 from stepstress._inference.link_tests import link_test, rate_test
-from stepstress._inference.load_sharing import LoadSharingFit, load_sharing
-from stepstress._inference.mle_distribution import (
-    LevelDistribution,
-    MLEDistribution,
-    mle_distribution,
-)
 from stepstress._inference.null_distribution import NullDistribution, null_distribution
-from stepstress._inference.posterior import (
-    InverseGammaPrior,
-    Posterior,
-    PosteriorEstimate,
-    posterior,
-)
 from stepstress._inference.regions import ConfidenceRegion
 from stepstress._inference.units.residuals import Residuals
 from stepstress._inference.verdicts import HypothesisTest
-from stepstress._io.data import LifeData
-from stepstress._io.errors import ReadError
-from stepstress._io.read import read_data
 from stepstress._models.hazard_families import (
     BurrXII,
     ExponentiatedPower,
@@ -40,14 +26,69 @@ from stepstress._models.hazard_families import (
 )
 from stepstress._models.own_hazard import CumulativeHazard
 from stepstress._models.scale_families import Exponential, Loglogistic, Lognormal, Weibull
-from stepstress._planning.allocation import optimal_allocation
-from stepstress._planning.change_times import optimal_change_times
-from stepstress._planning.evaluation import evaluate_plan, matching_clock_plan
-from stepstress._planning.outlook import PlanEvaluation
-from stepstress._planning.power import LinkTestPower, link_test_power
-from stepstress._planning.prediction import predict_failure
-from stepstress._planning.smallest import smallest_test
-from stepstress._study.analysis import Analysis, analyze
+
+if TYPE_CHECKING:
+    from stepstress import plot
+    from stepstress._inference.comparison import ModelComparison, compare_models
+    from stepstress._inference.load_sharing import LoadSharingFit, load_sharing
+    from stepstress._inference.mle_distribution import (
+        LevelDistribution,
+        MLEDistribution,
+        mle_distribution,
+    )
+    from stepstress._inference.posterior import (
+        InverseGammaPrior,
+        Posterior,
+        PosteriorEstimate,
+        posterior,
+    )
+    from stepstress._io.data import LifeData
+    from stepstress._io.errors import ReadError
+    from stepstress._io.read import read_data
+    from stepstress._planning.allocation import optimal_allocation
+    from stepstress._planning.change_times import optimal_change_times
+    from stepstress._planning.evaluation import evaluate_plan, matching_clock_plan
+    from stepstress._planning.outlook import PlanEvaluation
+    from stepstress._planning.power import LinkTestPower, link_test_power
+    from stepstress._planning.prediction import predict_failure
+    from stepstress._planning.smallest import smallest_test
+    from stepstress._study.analysis import Analysis, analyze
+else:
+    # What most programs never use is imported on first use.
+    _LATE = {
+        "_inference.comparison": ("ModelComparison", "compare_models"),
+        "_inference.load_sharing": ("LoadSharingFit", "load_sharing"),
+        "_inference.mle_distribution": ("LevelDistribution", "MLEDistribution", "mle_distribution"),
+        "_inference.posterior": (
+            "InverseGammaPrior",
+            "Posterior",
+            "PosteriorEstimate",
+            "posterior",
+        ),
+        "_io.data": ("LifeData",),
+        "_io.errors": ("ReadError",),
+        "_io.read": ("read_data",),
+        "_planning.allocation": ("optimal_allocation",),
+        "_planning.change_times": ("optimal_change_times",),
+        "_planning.evaluation": ("evaluate_plan", "matching_clock_plan"),
+        "_planning.outlook": ("PlanEvaluation",),
+        "_planning.power": ("LinkTestPower", "link_test_power"),
+        "_planning.prediction": ("predict_failure",),
+        "_planning.smallest": ("smallest_test",),
+        "_study.analysis": ("Analysis", "analyze"),
+    }
+
+    def __getattr__(name: str) -> object:
+        if name == "plot":
+            return import_module("stepstress.plot")
+        for module, names in _LATE.items():
+            if name in names:
+                return getattr(import_module(f"stepstress.{module}"), name)
+        raise AttributeError(f"module 'stepstress' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
 
 __version__ = "0.1.0"
 

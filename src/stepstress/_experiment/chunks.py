@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
@@ -159,9 +160,14 @@ class MonteCarlo:
 
 
 def for_each(function: Callable[[int], None], count: int, threads: int) -> None:
-    """Call the function on 0, 1, ..., count - 1."""
+    """Call the function on 0, 1, ..., count - 1, in the caller's context."""
+    context = copy_context()
+
+    def call(index: int) -> None:
+        context.copy().run(function, index)
+
     with ExitStack() as stack:
-        for _ in _on_threads(stack, min(threads, count), function, iter(range(count))):
+        for _ in _on_threads(stack, min(threads, count), call, iter(range(count))):
             pass
 
 

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import stepstress as ss
 from stepstress import _checks
-from stepstress._errors import StepStressError, warn
-from stepstress._recording import recorded_warnings
+from stepstress._errors import StepStressError, recorded_warnings, warn
 from stepstress._records import Record, Tabular, plain
 
 if TYPE_CHECKING:

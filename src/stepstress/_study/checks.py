@@ -11,8 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import stepstress as ss
-from stepstress._errors import StepStressError, warn
-from stepstress._recording import recorded_warnings
+from stepstress._errors import StepStressError, recorded_warnings, warn
 from stepstress._records import Record
 from stepstress._study.baselines import make_baseline
 from stepstress._study.document import model_record

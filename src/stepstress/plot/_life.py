@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 import stepstress as ss
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._errors import StepStressError
-from stepstress._recording import recorded_warnings
+from stepstress._errors import StepStressError, recorded_warnings
 from stepstress._text import life_name, link_name, with_unit
 from stepstress.plot import _axes
 from stepstress.plot._axes import FAINT, INK, finite_positive, literal

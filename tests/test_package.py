@@ -1,0 +1,145 @@
+"""The package as a whole: its layers, its imports, and what all its results promise."""
+
+import ast
+import copy
+import dataclasses
+import importlib.metadata
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import stepstress as ss
+
+from support import WORKED_TIMES, worked_sample
+
+PACKAGE = Path(ss.__file__).parent
+HELPERS = {"_checks", "_errors", "_extras", "_memory", "_records", "_text"}
+CORE = ["_kernels", "_models", "_experiment", "_inference", "_planning"]
+SHELL = ["_io", "plot", "_report", "_study", "_cli", "__main__"]
+
+
+def imported(path):
+    """The package's top-level modules that a file imports."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("stepstress"):
+            parts = node.module.split(".")[1:2] or [alias.name for alias in node.names]
+            yield from (part for part in parts if part in {*HELPERS, *CORE, *SHELL})
+
+
+@pytest.mark.parametrize("layer", [*CORE, *SHELL[:-1], *sorted(HELPERS)])
+def test_imports_point_down(layer):
+    ladder = CORE if layer in CORE else SHELL
+    allowed = set(ladder[: ladder.index(layer) + 1]) if layer in ladder else set()
+    allowed |= HELPERS if layer != "_kernels" else set()
+    paths = [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]
+    assert paths
+    for path in paths:
+        assert set(imported(path)) <= allowed, path
+
+
+def test_importing_loads_no_extra_and_little_of_scipy():
+    heavy = ["matplotlib", "jinja2", "openpyxl", "pandas", "scipy.stats", "scipy.optimize"]
+    script = (
+        f"import sys; from stepstress import *; print([m for m in {heavy} if m in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_the_version_is_stated_alike():
+    try:
+        assert importlib.metadata.version("stepstress") == ss.__version__
+    except importlib.metadata.PackageNotFoundError:
+        pytest.skip("the package is not installed")
+    assert (PACKAGE / "py.typed").exists()
+
+
+CLOCK = ss.TimeStepPlan(12, [50, 72], stress=[1, 2, 3], end_time=77)
+WEIBULL = {"baseline": ss.Weibull(), "model": "cumulative_exposure", "link": "log_linear"}
+FEW = {"n_resamples": 199, "rng": 1}
+SYSTEMS = [[1, 3, 4], [2, 2.5, 3], [0.5, 2, 2.2]]
+
+
+def linked():
+    return ss.fit(worked_sample(), link="log_linear")
+
+
+def shaped():
+    times = [9, 20, 28, 33, 41, 47, 52, 55, 58, 61, 64, 66, 69, 71, 72.5, 73, 74, 74.5, 75, 76]
+    return ss.fit(ss.Sample(ss.FailureStepPlan(25, [6, 8, 6], stress=[1, 2, 3]), times), **WEIBULL)
+
+
+RESULTS = {
+    "fit": linked,
+    "shape fit": shaped,
+    "located fit": lambda: ss.fit(worked_sample(), location=True),
+    "estimate": lambda: linked().quantile([0.1, 0.5], 0),
+    "shape estimate": lambda: shaped().mean_life(0),
+    "clock estimate": lambda: ss.fit(ss.Sample(CLOCK, WORKED_TIMES)).mean_life(),
+    "interval": lambda: linked().rate().confidence_interval(),
+    "bootstrap": lambda: linked().bootstrap(**FEW, progress=lambda *_: None),
+    "bootstrap estimate": lambda: linked().bootstrap(**FEW).rate(),
+    "test": lambda: ss.link_test(worked_sample(), "linear", **FEW, progress=lambda *_: None),
+    "goodness of fit": lambda: shaped().goodness_of_fit(**FEW),
+    "null": lambda: ss.null_distribution([2, 2], None, "constant", **FEW),
+    "residuals": lambda: linked().residuals(),
+    "comparison": lambda: ss.compare_models([linked()], use_stress=0),
+    "region": lambda: linked().confidence_region(method="jeffreys", **FEW),
+    "posterior": lambda: ss.posterior(worked_sample()),
+    "posterior estimate": lambda: ss.posterior(worked_sample()).mean_life(),
+    "load sharing": lambda: ss.load_sharing(SYSTEMS, 4),
+    "system life": lambda: ss.load_sharing(SYSTEMS, 4).system_mean_life(2),
+    "law": lambda: ss.mle_distribution(CLOCK, [0.01, 0.02, 0.1]),
+    "power": lambda: ss.link_test_power([2, 2], None, "constant", [1, 2], **FEW),
+    "allocation": lambda: ss.optimal_allocation(9, criterion="determinant", stress=[1, 2]),
+    "evaluation": lambda: ss.evaluate_plan(worked_sample().plan, [1, 2, 3], **FEW),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_results_pickle_compare_print_and_stay_unchanged(name):
+    result = RESULTS[name]()
+    text, records = repr(result), result.to_records()
+    for twin in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result), RESULTS[name]()):
+        assert twin == result
+        assert (repr(twin), repr(twin.to_records())) == (text, repr(records))
+    assert " at 0x" not in text
+    assert result._repr_html_().count("<tr>") == len(records) + 1
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        setattr(result, dataclasses.fields(result)[0].name, None)
+    for attribute in dir(result):
+        value = None if attribute.startswith("_") else getattr(result, attribute)
+        if isinstance(value, np.ndarray) and value.flags.writeable:
+            assert not np.shares_memory(value, getattr(result, attribute)), attribute
+
+
+def test_an_unpickled_fit_answers_alike():
+    for fit in (linked(), shaped()):
+        expected = fit.quantile(0.1, 0).confidence_interval()
+        assert pickle.loads(pickle.dumps(fit)).quantile(0.1, 0).confidence_interval() == expected
+
+
+def awkward(values):
+    """The same numbers, big-endian, strided backwards and read-only."""
+    array = np.repeat(np.array(values, dtype=">f8")[::-1], 2, axis=0)[::-2]
+    array.flags.writeable = False
+    return array
+
+
+def test_awkward_arrays_give_the_same_answers():
+    def answers(a):
+        plan = ss.TimeStepPlan(14, a([50, 72]), stress=a([1, 2, 3]), end_time=77)
+        sample = ss.Sample(plan, a(WORKED_TIMES[::-1]), censored=a([60, 5]))
+        yield ss.fit(sample, link="log_linear").quantile(a([0.1, 0.2]), a([0, 1])).value
+        yield ss.simulate(plan, a([0.01, 0.02, 0.1]), rng=1).times
+        yield ss.rate_test(sample, a([0.01, 0.02, 0.1]), **FEW).pvalue
+        yield ss.null_distribution(a([2, 3, 4]), a([1, 2, 3]), "log_linear", **FEW).wald
+        yield ss.load_sharing(a(SYSTEMS), 4).rate().value
+        yield ss.mle_distribution(plan, a([0.01, 0.02, 0.1])).level(0).cdf(a([50, 99]))
+        yield linked().confidence_region(method="jeffreys", **FEW).contains(a([-6.8, 1.5]))
+
+    for odd, plain in zip(answers(awkward), answers(list), strict=True):
+        assert np.array_equal(odd, plain)
