@@ -79,11 +79,22 @@ def proportional_null(failures, size, seed):
     return out
 
 
-def jeffreys_radius(failures, size, seed):
-    distances = np.empty(size)
+def region_radius(method, failures, size, seed):
+    distances, total, r = np.empty(size), failures.sum(), failures[:, None]
     for columns, exposure in gamma_blocks(failures, size, seed):
-        distances[columns] = exposure.sum(axis=0) + failures**2 @ np.reciprocal(exposure)
-    return tail_points(distances, 0.05)[1] - 2 * failures.sum()
+        if method == "jeffreys":
+            distances[columns] = exposure.sum(axis=0) + failures**2 @ np.reciprocal(exposure)
+        elif method == "likelihood_ratio":
+            distances[columns] = exposure.sum(axis=0) - failures @ np.log(exposure)
+        else:
+            distances[columns] = failures @ np.log((exposure + r) ** 2 / exposure)
+    rank = size - (size + 1) // 20
+    distances.partition(rank)
+    if method == "jeffreys":
+        return distances[rank] - 2 * total
+    if method == "likelihood_ratio":
+        return 2 * (distances[rank] - total + failures @ np.log(failures))
+    return np.sqrt(2 - 2 * np.exp((failures @ np.log(4 * failures) - distances[rank]) / 2))
 
 
 def tail_points(values, tail=0.025):

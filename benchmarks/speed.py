@@ -45,11 +45,16 @@ def null_rows():
     yield "null distribution, log-linear", partial(ours, "log_linear"), theirs, upper
     theirs = partial(rival.proportional_null, FAILURES, MILLION, 1)
     yield "null distribution, proportional", partial(ours, "proportional"), theirs, upper
-    region = partial(
-        ss.fit(design_sample()).confidence_region, method="jeffreys", n_resamples=MILLION, rng=1
-    )
-    theirs = partial(rival.jeffreys_radius, FAILURES, MILLION, 1)
-    yield "region radius, Jeffreys", lambda workers: region(workers=workers).radius, theirs, float
+    fit = ss.fit(design_sample())
+
+    def radius(method, workers):
+        return fit.confidence_region(
+            method=method, n_resamples=MILLION, rng=1, workers=workers
+        ).radius
+
+    for method in ("jeffreys", "hellinger", "likelihood_ratio"):
+        theirs = partial(rival.region_radius, method, FAILURES, MILLION, 1)
+        yield f"region radius, {method}", partial(radius, method), theirs, float
 
 
 def interval(fit, stress, method, workers):
@@ -118,13 +123,16 @@ def main(word=""):
             if word not in name:
                 continue
             np.testing.assert_allclose(summary(ours(1)), summary(theirs()), rtol=0.02)
-            rival_time, one, two = best_times(theirs, partial(ours, 1), partial(ours, 2), repeats=7)
+            rival_time, one, two = best_times(theirs, partial(ours, 1), partial(ours, 2), repeats=5)
             threaded = "" if rows is totals_rows else f"{rival_time / two:10.1f}x"
             print(
                 f"{name:40}{1e3 * rival_time:10.1f}{1e3 * one:10.1f}"
                 f"{rival_time / one:9.1f}x{threaded}",
                 flush=True,
             )
+
+    times = np.ones(10 * MILLION)
+    print(f"Reading 1e7 doubles once (np.max) takes {1e3 * best_times(times.max)[0]:.1f} ms")
 
 
 if __name__ == "__main__":

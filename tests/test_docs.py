@@ -62,7 +62,9 @@ def test_docstrings():
 
 @pytest.mark.parametrize("name", ss.__all__)
 def test_every_public_name_has_an_example_and_a_place_in_the_reference(name):
-    members = [getattr(ss.plot, f) for f in ss.plot.__all__] if name == "plot" else [getattr(ss, name)]
+    members = (
+        [getattr(ss.plot, f) for f in ss.plot.__all__] if name == "plot" else [getattr(ss, name)]
+    )
     assert all(">>>" in member.__doc__ for member in members)
     assert f"`{name}`" in (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 

@@ -43,9 +43,7 @@ def test_imports_point_down(layer):
 
 def test_importing_loads_no_extra_and_little_of_scipy():
     heavy = ["matplotlib", "jinja2", "openpyxl", "pandas", "scipy.stats", "scipy.optimize"]
-    script = (
-        f"import sys; from stepstress import *; print([m for m in {heavy} if m in sys.modules])"
-    )
+    script = f"import sys; from stepstress import *; print([*filter(sys.modules.get, {heavy})])"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
 

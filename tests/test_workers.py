@@ -98,7 +98,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         if __name__ == "__main__":
             plan = ss.FailureStepPlan(9, [2, 2, 2], stress=[1, 2, 3])
             sample = ss.Sample(plan, [3, 5, 6, 8, 9, 9.5])
-            options = dict(n_resamples=10**8, rng=1)
+            options = dict(n_resamples=4e7, rng=1)
             cluster = LocalCluster(
                 n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
             )

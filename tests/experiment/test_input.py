@@ -26,7 +26,7 @@ CLOCK = ss.TimeStepPlan(4, [2], stress=[1, 2], end_time=5)
         (lambda: ss.Sample(COUNTS, [[1, 2, 3], [1, 2]]), r"times\[1\] has 2 failures"),
         (lambda: ss.Sample(COUNTS, [1, 2, 3, 4]), "4 failures.*censored"),
         (lambda: ss.Sample(COUNTS, [1, 2, 3], censored=[1, 1, 1]), "6 failed or censored units"),
-        (lambda: ss.Sample(COUNTS, [1, 2, 3], censored=[4]), "censored time of 4.*stopped at 3"),
+        (lambda: ss.Sample(COUNTS, [1, 2, 3], censored=[4]), "censored time of 4.0.*stopped at 3"),
         (lambda: ss.Sample(COUNTS, [[1, 2, 3]] * 2, censored=[1]), "one list of censored"),
         (lambda: ss.Sample(COUNTS, [1, 2], intervals=[(2, 3)]), "needs exact failure times"),
         (lambda: ss.Sample(CLOCK, [1, 6]), "failure time of 6.*stopped at 5"),

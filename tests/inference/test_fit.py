@@ -356,3 +356,50 @@ def test_han_bai_alone_and_pooled():
     ):
         fit = ss.fit(samples, link="log_linear")
         assert [-fit.parameter(name).value for name in ("intercept", "slope")] == approx(expected)
+
+
+@pytest.mark.parametrize("end_failures", [10, None])
+def test_a_run_that_censoring_cut_short_is_not_taken_for_one_that_reached_its_count(end_failures):
+    plan = ss.TimeStepPlan(20, [], end_failures=end_failures)
+    cut = ss.fit(ss.Sample(plan, [4, 7], censored=[10] * 18))
+    timed = ss.fit(
+        ss.Sample(ss.TimeStepPlan(20, [], end_time=10, end_failures=end_failures), [4, 7])
+    )
+    assert (cut.exposure.tolist(), len(cut.samples[0].censored)) == ([191], 18)
+    assert not cut.mean_life().confidence_interval().exact
+    assert not ss.fit(cut.samples, link="constant").rate().confidence_interval().exact
+    assert not ss.rate_test(cut.samples, [0.01], n_resamples=9).exact
+    with pytest.warns(ss.StepStressWarning, match="no maximum likelihood estimate"):
+        resampled = [fit.bootstrap(9999, rng=1).rate().replicates[0] for fit in (cut, timed)]
+    assert stats.ks_2samp(*resampled).pvalue > 1e-3
+    with pytest.warns(ss.StepStressWarning, match="no failure"):
+        none = ss.fit(ss.Sample(plan, [], censored=[10] * 20))
+    assert none.rate().confidence_interval().high == approx([-math.log(0.025) / 200])
+
+
+def test_a_link_with_no_slope_makes_the_test_one_level():
+    repaired = ss.Sample(ss.RepairPlan([5], stress=[1, 2], end_time=10), [1, 3, 6])
+    interval = ss.fit(repaired, link="proportional").rate(1).confidence_interval()
+    assert interval.exact
+    assert (
+        stats.poisson.sf(2, 15 * interval.low),
+        stats.poisson.cdf(3, 15 * interval.high),
+    ) == approx((0.025, 0.025))
+    one, steps = (
+        ss.Sample(ss.TimeStepPlan(6, changes, end_time=10), [1, 3, 6]) for changes in ([], [2])
+    )
+    expected = ss.fit(one).rate().confidence_interval()
+    for fit in (ss.fit(steps, link="constant"), ss.fit(one, ordered=True)):
+        interval = fit.rate().confidence_interval()
+        assert interval.exact
+        assert (interval.low[0], interval.high[0]) == approx((expected.low[0], expected.high[0]))
+
+
+@pytest.mark.parametrize("link", ["proportional", "log_linear"])
+def test_the_likelihood_ratio_region_bears_a_level_with_no_exposure(link):
+    def bounds(gap):
+        plan = ss.FailureStepPlan(12, [3, 1, 3], stress=[1, 2, 3])
+        fit = ss.fit(ss.Sample(plan, [12, 31, 47, 47 + gap, 73.5, 75, 76]), link=link)
+        return fit.confidence_region(method="likelihood_ratio", n_resamples=999, rng=1).bounds()
+
+    np.testing.assert_allclose(bounds(0), bounds(1e-9), rtol=1e-6)

@@ -84,3 +84,12 @@ def test_ordered_link_tests_compare_the_two_ordered_fits(link):
 
 def test_rates_that_only_fall_give_no_evidence_of_a_rise():
     assert ss.link_test(FALLING, "constant", ordered=True, n_resamples=999, rng=1).pvalue == 1
+
+
+def test_a_bootstrap_interval_on_the_bound_does_not_shrink_to_a_point():
+    factor = ss.fit(FALLING, ordered=True).bootstrap(999, rng=1).acceleration_factor(4, 1)
+    interval = factor.confidence_interval()
+    assert (interval.low, interval.method) == (1, "bootstrap_percentile")
+    assert interval.high > 2
+    with pytest.warns(ss.StepStressWarning, match="shrink to a point"):
+        factor.confidence_interval(method="t")

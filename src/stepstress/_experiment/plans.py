@@ -72,6 +72,15 @@ class Plan(Frozen, ABC):
     ) -> Floats:
         """Simulated runs, given a baseline and a rate for each step."""
 
+    @property
+    def _fixed_end(self) -> bool:
+        """Whether only the clock can stop a run."""
+        return False
+
+    def _as_planned(self, failures: Ints) -> _checks.Bools:
+        """Whether each run was ended by the plan's own stop, and not by running out of units."""
+        return np.ones(len(failures), dtype=bool)
+
     def _survivors(self, failures: Ints, withdrawn: Floats) -> Ints:
         """The units still running at each run's stop."""
         gone: Ints = np.isfinite(withdrawn).sum(axis=1) + (0 if self._repaired else failures)
@@ -270,6 +279,14 @@ class ClockPlan(Plan):
             )
         last_event = np.maximum(last_failure, _last_finite(withdrawn, self._start))
         return np.where(counted, last_failure, last_event)
+
+    @property
+    def _fixed_end(self) -> bool:
+        return self.end_time is not None and self.end_failures is None
+
+    def _as_planned(self, failures: Ints) -> _checks.Bools:
+        planned: _checks.Bools = (failures == self._stop_count) | (self.end_time is not None)
+        return planned
 
     def _changes(self, times: Floats) -> Floats:
         return self.change_times[np.newaxis]

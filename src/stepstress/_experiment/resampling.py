@@ -18,7 +18,8 @@ from stepstress._models.lifetimes import Lifetimes
 class Schedule:
     """Runs of a clock plan, cut into segments at each change of stress and each withdrawal.
 
-    A resample withdraws running units at the times at which the sample did.
+    A resample withdraws running units at the times at which the sample did, and all of them
+    where that emptied the sample's test.
     """
 
     plan: ClockPlan
@@ -29,7 +30,13 @@ class Schedule:
 
     @classmethod
     def of(
-        cls, plan: ClockPlan, levels: Ints, lifetimes: Lifetimes, runs: int, withdrawn: Floats
+        cls,
+        plan: ClockPlan,
+        levels: Ints,
+        lifetimes: Lifetimes,
+        runs: int,
+        withdrawn: Floats,
+        emptied: float = math.inf,
     ) -> "Schedule":
         ends = np.union1d(plan._edges[1:], withdrawn)
         starts = np.concatenate(([plan._start], ends[:-1]))
@@ -37,6 +44,7 @@ class Schedule:
         with np.errstate(invalid="ignore"):
             widths = lifetimes.cumulative(ends, levels) - lifetimes.cumulative(starts, levels)
         leaving = np.bincount(ends.searchsorted(withdrawn), minlength=len(ends))
+        leaving[ends >= emptied] = plan._units * math.isfinite(emptied)
         return cls(plan, runs, levels, np.where(np.isnan(widths), 0, widths), leaving.astype(float))
 
     def _costs(self, rates: Floats) -> tuple[float, float]:
@@ -89,8 +97,8 @@ class TotalsLaw:
                 continue
             assert isinstance(plan, ClockPlan)
             schedules += [
-                Schedule.of(plan, levels, experiment.lifetimes, runs, withdrawn)
-                for runs, withdrawn in sample._withdrawal_patterns
+                Schedule.of(plan, levels, experiment.lifetimes, *pattern)
+                for pattern in sample._withdrawal_patterns
             ]
         return cls(fixed, tuple(schedules))
 

@@ -27,7 +27,7 @@ class Sample(Frozen):
         plan. Runs with different numbers of failures go in a list of lists or a masked array.
     censored : array_like, optional
         Times at which working units were withdrawn; one row a run if ``times`` is 2-D. A unit
-        censored at the stop is a survivor, and need not be listed.
+        censored at the plan's stop is a survivor, and need not be listed.
     intervals : array_like of (after, by) pairs, optional
         Failures found at inspection, one pair a failure. For one run with clock steps.
     inspections : array_like, optional
@@ -82,7 +82,10 @@ class Sample(Frozen):
         stops = plan._stops(seen, failures, left)
         _require_by_stop(seen, stops, "failure")
         _require_by_stop(left, stops, "censored")
-        left = np.where(left < stops[:, np.newaxis], left, np.inf)
+        # Units censored at a planned stop are survivors. Where censoring itself ended the run
+        # they stay withdrawals, or the run would pass for one that reached its failure count.
+        last = np.where(plan._as_planned(failures), stops, np.inf)
+        left = np.where(left < last[:, np.newaxis], left, np.inf)
         left = left[:, : _row_counts(left).max()]
         if plan._repaired and left.size:
             raise StepStressError(
@@ -104,7 +107,7 @@ class Sample(Frozen):
 
     @property
     def censored(self) -> Floats:
-        """Sorted times of the withdrawals before the stop, laid out like `times`."""
+        """Sorted times of the withdrawals before the plan's stop, laid out like `times`."""
         return self._unpadded(self._runs.withdrawn)
 
     @property
@@ -136,12 +139,19 @@ class Sample(Frozen):
         return int(self._runs.withdrawn.shape[1])
 
     @property
-    def _withdrawal_patterns(self) -> list[tuple[int, Floats]]:
-        """Each distinct list of withdrawal times, after the number of runs that have it."""
+    def _withdrawal_patterns(self) -> list[tuple[int, Floats, float]]:
+        """Each distinct pattern: the runs that have it, its withdrawal times, and the time at
+        which it withdrew all that were left and so ended the run, or inf."""
         if not self._withdrawals:
-            return [(self.n_runs, np.empty(0))]
-        rows, repeats = np.unique(self._runs.withdrawn, axis=0, return_counts=True)
-        return [(int(n), row[np.isfinite(row)]) for n, row in zip(repeats, rows, strict=True)]
+            return [(self.n_runs, np.empty(0), np.inf)]
+        runs = self._runs
+        emptied = (runs.withdrawn == runs.stops[:, np.newaxis]).any(axis=1)
+        patterns = np.column_stack([np.where(emptied, runs.stops, np.inf), runs.withdrawn])
+        rows, repeats = np.unique(patterns, axis=0, return_counts=True)
+        return [
+            (int(count), row[1:][np.isfinite(row[1:])], float(row[0]))
+            for count, row in zip(repeats, rows, strict=True)
+        ]
 
     def _unpadded(self, rows: Floats) -> Floats:
         if self._flat:
@@ -213,9 +223,9 @@ def _require_by_stop(rows: Floats, stops: Floats, kind: str) -> None:
     if late.any():
         run, column = np.argwhere(late)[0]
         raise StepStressError(
-            f"{run_name('the sample', run, stops)} has a {kind} time of {rows[run, column]:.15g}, "
-            f"but by its plan the run stopped at {stops[run]:.15g}; correct the time, or the "
-            "plan's stopping rule"
+            f"{run_name('the sample', run, stops)} has a {kind} time of "
+            f"{float(rows[run, column])!r}, but by its plan the run stopped at "
+            f"{float(stops[run])!r}; correct the time, or the plan's stopping rule"
         )
 
 

@@ -24,6 +24,7 @@ METHODS = ("t", "percentile", "bca")
 
 #: A larger share of resamples with no estimate could move the bounds of a 95% interval.
 WORRYING_SHARE = 0.01
+_LEVELS = ("rate", "mean_life", "quantile", "reliability")  # the order bounds none of these
 _WORKING_ROWS = 4
 _WORTH_THREADS = 200_000
 _SHORTEST_BCA_SPLITS = 2001
@@ -86,7 +87,9 @@ class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
 
     def _estimate(self, question: Question) -> "BootstrapEstimate":
         answer = self._solution.answer(question)
-        return BootstrapEstimate(question, answer, self._table, self._threads)
+        bounded = self._solution.ordered and question.name not in _LEVELS
+        bounded = bounded and any(np.isfinite(scalar.limits).any() for scalar in answer.scalars)
+        return BootstrapEstimate(question, answer, self._table, bounded, self._threads)
 
     def to_records(self) -> list[Record]:
         return [{"n_resamples": self.n_resamples, "n_failed": self.n_failed}]
@@ -109,6 +112,8 @@ class BootstrapEstimate(PointEstimate):
     """
 
     _table: Floats
+    #: Whether an order restriction bounds the quantity, so that replicates pile up there.
+    _bounded: bool
     _threads: int = field(compare=False)
 
     @cached_property
@@ -144,7 +149,7 @@ class BootstrapEstimate(PointEstimate):
         self,
         confidence_level: float = 0.95,
         *,
-        method: str = "t",
+        method: str | None = None,
         shortest: bool = False,
         alternative: str = "two-sided",
     ) -> Interval:
@@ -153,9 +158,10 @@ class BootstrapEstimate(PointEstimate):
         Parameters
         ----------
         confidence_level : float, default 0.95
-        method : {"t", "percentile", "bca"}
-            ``"t"`` studentises on the log scale where the quantity is positive, and covers best.
-            ``"percentile"`` covers too seldom when failures are few.
+        method : {"t", "percentile", "bca"}, optional
+            ``"t"`` studentises, on the log scale where the quantity is positive. It is the
+            default, except where an order restriction bounds the quantity: a slope or an
+            acceleration factor then gets ``"percentile"``.
         shortest : bool, default False
             Split the two tails so that the interval is shortest, not equally.
         alternative : {"two-sided", "greater", "less"}
@@ -166,7 +172,13 @@ class BootstrapEstimate(PointEstimate):
         Interval
         """
         below, above = tails(confidence_level, alternative)
-        method = _checks.choice(method, "method", METHODS)
+        if method is None:
+            method = "percentile" if self._bounded else "t"
+        elif _checks.choice(method, "method", METHODS) == "t" and self._bounded:
+            warn(
+                "near the bound that ordered=True sets, the t interval is too short and can "
+                "shrink to a point; leave method out, or use the fit's own confidence_interval"
+            )
         if _checks.flag(shortest, "shortest") and not (below and above):
             raise StepStressError("a one-sided bound has no shortest form; drop shortest=True")
         size = self._table.shape[1]

@@ -52,6 +52,10 @@ class FreeRates(RateModel):
         counts: Floats = self._failures(table)[level]
         return counts
 
+    def reflected(self, table: Floats, estimate: Floats) -> Floats:
+        mirrored: Floats = estimate * (estimate / table)
+        return mirrored
+
     def interior(self, table: Floats, estimate: Floats) -> Floats:
         estimated = self.rates(estimate)[:, 0] > 0
         if not estimated[0]:

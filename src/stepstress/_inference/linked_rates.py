@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +12,12 @@ from stepstress._errors import StepStressError
 from stepstress._experiment.experiment import Experiment
 from stepstress._experiment.levels import Levels
 from stepstress._inference.answers import Exp, Multiple, Scale
+from stepstress._inference.clock_pivot import level_pivot
 from stepstress._inference.pivots import (
     AffinePivot,
     GammaPivot,
     HeightPivot,
+    PoissonPivot,
     Regression,
     SlopePivot,
 )
@@ -179,6 +181,20 @@ class LogLink(LinkedRates):
         log_link.test(x, weights, self.link.has_intercept, self.link.has_slope, r, t, out)
         return out
 
+    def whole_test_pivot(self, experiment: Experiment) -> Pivot | None:
+        """For the a of a link with no slope, under which the whole test is one level."""
+        totals, plans = experiment.totals, [sample.plan for sample in experiment.samples]
+        failures, exposure = float(totals.failures.sum()), float(self.weights @ totals.exposure)
+        if experiment.fixed_total:
+            return GammaPivot(failures, exposure)
+        if all(plan._repaired and plan._fixed_end for plan in plans):
+            return PoissonPivot(failures, exposure)
+        if (self.weights == 1).all() and experiment.lifetimes.common is not None:
+            steps = tuple(0 * steps for steps in self.levels.steps)
+            merged = replace(experiment, levels=Levels(np.zeros(1), False, None, steps))
+            return level_pivot(merged, 0)
+        return None
+
     def _contrast(self, height: float, at: float, shift: float) -> Functional | float:
         height *= self.link.has_intercept
         return Contrast(self, height, at, shift) if height or at else shift
@@ -252,9 +268,9 @@ class Contrast(Functional):
 
     def pivot(self, experiment: Experiment, estimate: Floats) -> Pivot | None:
         model, totals = self.model, experiment.totals
-        if not model.link.has_slope and experiment.fixed_total:
-            total = GammaPivot(float(totals.failures.sum()), float(model.weights @ totals.exposure))
-            return AffinePivot(total, 1.0, self.shift)
+        if not model.link.has_slope:
+            whole = model.whole_test_pivot(experiment)
+            return whole and AffinePivot(whole, 1.0, self.shift)
         if model.fixed is None or model.least_slope > -math.inf:
             return None
         fitted = model.rates(estimate)[:, 0] * totals.exposure

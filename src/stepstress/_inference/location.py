@@ -171,7 +171,7 @@ class LocationSolution(Solution):
         """
         solution = self.unordered
         table = CALIBRATION.collect(self._refits(solution, 0.0))
-        table[:-1] = 2 * solution.estimate - table[:-1]
+        table[:-1] = solution.model.reflected(table[:-1], solution.estimate)
         ratio = solution.rates[self.first] / solution.model.rates(table[:-1])[self.first]
         table[-1] = self.location - table[-1] * ratio
         return table

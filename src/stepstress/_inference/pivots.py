@@ -31,6 +31,17 @@ class GammaPivot:
 
 
 @dataclass(frozen=True)
+class PoissonPivot:
+    """For a log rate, where the failures are Poisson with mean rate * exposure."""
+
+    failures: float
+    exposure: float
+
+    def bound(self, tail: float, upper: bool) -> float:
+        return GammaPivot(self.failures + upper, self.exposure).bound(tail, upper)
+
+
+@dataclass(frozen=True)
 class RatioPivot:
     """For the log ratio of the rates of two independent gamma levels: an F law."""
 

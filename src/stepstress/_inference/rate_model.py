@@ -64,6 +64,10 @@ class RateModel(Frozen, ABC):
     @abstractmethod
     def rates(self, table: Floats) -> Floats: ...
 
+    def reflected(self, table: Floats, estimate: Floats) -> Floats:
+        """For fixed failures: the table with its log rates mirrored in the estimate's."""
+        return 2 * estimate - table
+
     def interior(self, table: Floats, estimate: Floats) -> Floats:
         """The table, with NaN first in each column that does not estimate all that the data did."""
         return table
@@ -87,6 +91,6 @@ def log_likelihood(failures: Floats, exposure: Floats, rates: Floats) -> Floats:
     """sum(r log(rate) - rate T) in each column. A level with neither r nor T adds nothing."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         terms = np.where(failures > 0, failures * np.log(rates), 0.0)
-        terms -= np.where(exposure > 0, rates * exposure, 0.0)
+        terms = terms - np.where(exposure > 0, rates * exposure, 0.0)
         total: Floats = terms.sum(axis=0)
     return total

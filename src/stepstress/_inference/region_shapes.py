@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from stepstress._checks import Bools, Floats
+from stepstress._inference.rate_model import log_likelihood
 from stepstress._inference.roots import bisect_decreasing, solve_increasing
 from stepstress._kernels import distances
 from stepstress._records import Frozen
@@ -35,9 +36,8 @@ def link_distance(
     Where the plans do not fix the failures, a level weighs as many as the fit expects there.
     """
     if kind == distances.LIKELIHOOD_RATIO:
-        return distance(kind, failures, rates * exposure) - distance(
-            kind, failures, fitted * exposure
-        )
+        fitted_height, height = (log_likelihood(failures, exposure, r) for r in (fitted, rates))
+        return 2 * (fitted_height - height)
     if fixed:
         with np.errstate(divide="ignore", invalid="ignore"):
             return distance(kind, failures, np.where(failures > 0, failures * rates / fitted, 0))

@@ -52,7 +52,7 @@ class RateStatistics(Statistics):
         if self.ordered:
             return _against_ordered(failures, exposure, null, self.visited)[1]
         r, fitted = failures[self.visited], (null * exposure)[self.visited]
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             score = np.where(r > 0, (fitted - r) ** 2 / r, np.nan).sum(axis=0)
         return np.array([2 * special.kl_div(r, fitted).sum(axis=0), score, score])
 

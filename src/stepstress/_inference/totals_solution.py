@@ -65,7 +65,7 @@ class TotalsSolution(Solution):
         fixed = totals.failures.astype(np.float64) if experiment.fixed_failures else None
         model: RateModel
         if link is None:
-            model = (OrderedRates if ordered else FreeRates)(levels, fixed)
+            model = (OrderedRates if ordered and len(levels) > 1 else FreeRates)(levels, fixed)
         else:
             model = linked_rates(
                 levels,

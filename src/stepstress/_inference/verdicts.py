@@ -86,7 +86,7 @@ class HypothesisTest(Tabular):
         method: str,
         null: NullLaw,
     ) -> "HypothesisTest":
-        threshold = statistic - 1e-9 * (1 + statistic)  # ties count, whatever the rounding
+        threshold = statistic * (1 - 1e-9) - 1e-9  # ties count, whatever the rounding
         extreme = failed = 0
         for more, undefined in null.run.reduce(null.job, partial(_count, null.row, threshold)):
             extreme, failed = extreme + more, failed + undefined

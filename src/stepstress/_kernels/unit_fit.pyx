@@ -307,8 +307,10 @@ cdef int covariance(Search* s, Py_ssize_t i, double* out, Py_ssize_t out_stride)
             inverse[p * size + q] = inverse[q * size + p] = total
             if out != NULL:
                 out[triangle(q, p) * out_stride] = total
-        # Where the likelihood only levels off, the curvature has faded along with the gain.
-        if not inverse[p * size + p] * (shape * shape if p else 1.0) < 1e6:
+        # Where the likelihood only levels off, the curvature has faded along with the gain. With
+        # a large shape that shows in shape * log rate.
+        total = inverse[p * size + p] * (shape * shape if p else 1.0)
+        if not inverse[p * size + p] < 1e6 or (total > 1e6 and total * s.decrement[i] > 1e-4):
             status = FLAT
     return status
 
@@ -352,7 +354,9 @@ cdef int judge(Search* s, Py_ssize_t i, double tolerance) noexcept nogil:
         state[FRACTION * stride] *= 0.3
         if best == -INFINITY:
             return INVALID
-        return CLIMBING if state[FRACTION * stride] * before < 1e-16 else -1
+        if state[FRACTION * stride] * before > 1e-16:
+            return -1
+        return MAXIMUM if before < 1e-4 else CLIMBING  # rounding hides what little is left
     for p in range(m.size):
         s.point[p * stride + i] = s.trial[p * stride + i]
         s.step[p * stride + i] = s.newton[p * stride + i]

@@ -204,7 +204,7 @@ class ClockCourse(Course):
         return self.read(np.column_stack([after, by])[counted | ~timed].ravel()).reshape(-1, 2), end
 
     def prepare(self, wear: Wear, rates: Floats) -> list[Cohort]:
-        plan, (windows, end) = self.plan, self._inspection
+        plan, (windows, planned_end) = self.plan, self._inspection
         rates, start = rates[self.levels], np.array([plan._start])
         readings = self.edges[0, :, 0] ** (wear.shape[0] if wear.timed else 1)
         with np.errstate(invalid="ignore", over="ignore"):
@@ -213,7 +213,8 @@ class ClockCourse(Course):
             )
         first_hazard = float(self.hazards(wear, start)[0]) if plan._start else 0.0
         cohorts: list[Cohort] = []
-        for runs, left in self.sample._withdrawal_patterns:
+        for runs, left, emptied in self.sample._withdrawal_patterns:
+            end = min(planned_end, emptied)
             times, leaving = np.unique(left[left < end], return_counts=True)
             times = np.append(times, end)
             hazards = self.hazards(wear, times)

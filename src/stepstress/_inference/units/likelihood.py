@@ -52,6 +52,12 @@ class Maxima(NamedTuple):
     #: The points, then the lower triangles of their covariances if those were asked for.
     table: Floats
 
+    def highest(self) -> "Maxima":
+        """The best lane alone; a proper maximum wins a tie."""
+        heights = np.nan_to_num(self.log_likelihood, nan=-math.inf, neginf=-math.inf)
+        lane = int((heights + 1e-7 * (self.status == MAXIMUM)).argmax())
+        return Maxima(*(part[..., lane : lane + 1] for part in self))
+
 
 @dataclass(frozen=True)
 class UnitLikelihood:
@@ -110,11 +116,8 @@ class UnitLikelihood:
         return out
 
     def best(self, data: Packed, starts: Floats, constraint: Constraint | None = None) -> Maxima:
-        """The highest end of the searches from several starts; a proper maximum wins a tie."""
-        ends = self.maximise(data, starts, OBSERVED, constraint, covariance=constraint is None)
-        heights = np.nan_to_num(ends.log_likelihood, nan=-math.inf, neginf=-math.inf)
-        lane = int((heights + 1e-7 * (ends.status == MAXIMUM)).argmax())
-        return Maxima(*(part[..., lane : lane + 1] for part in ends))
+        """The highest end of the searches from several starts."""
+        return self.maximise(data, starts, OBSERVED, constraint).highest()
 
 
 def quadratic_form(triangles: Floats, vectors: Floats) -> Floats:

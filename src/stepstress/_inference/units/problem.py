@@ -13,6 +13,7 @@ from stepstress._inference.units.events import Packed, pack
 from stepstress._inference.units.likelihood import (
     INVALID,
     MAXIMUM,
+    OBSERVED,
     Maxima,
     UnitLikelihood,
     symmetric,
@@ -21,6 +22,9 @@ from stepstress._inference.units.timeline import Timeline
 from stepstress._models.links import Link
 
 MAX_FREE_LEVELS = 200
+
+#: A second maximum within this much log-likelihood lies inside a 95% interval.
+_CLOSE = 1.92
 
 # The likelihood of a step test can have several maxima, so the search starts from every pairing
 # of these shapes and these changes to the exponential fit's slope.
@@ -146,8 +150,8 @@ class Problem:
         inspected = any(sample._inspected for sample in self.timeline.experiment.samples)
         return self.line is not None and bool(self.likelihood.active.all()) and not inspected
 
-    def solve(self) -> Maxima:
-        """The maximum; or an error that says why there is none."""
+    def solve(self) -> tuple[Maxima, tuple[str, ...]]:
+        """The maximum and any warning; or an error that says why there is none."""
         levels, failing = self.timeline.experiment.levels, self.failures > 0
         _ = self.timeline.log_jacobian  # it refuses times outside the support
         if not failing.any():
@@ -157,10 +161,21 @@ class Problem:
                 f"all failures are on one level, {levels.names(failing)}, so the effect of stress "
                 "cannot be told from the shape"
             )
-        best = self.likelihood.best(self.data, self.starts())
+        ends = self.likelihood.maximise(self.data, self.starts(), OBSERVED, covariance=True)
+        best = ends.highest()
         if best.status[0] != MAXIMUM:
             raise self._refusal(self._cause(best))
-        return best
+        drops = best.log_likelihood - ends.log_likelihood
+        rivals = np.flatnonzero((ends.status == MAXIMUM) & (drops > 1e-6) & (drops < _CLOSE))
+        if len(rivals) == 0:
+            return best, ()
+        rival, family = rivals[drops[rivals].argmin()], self.timeline.family
+        shape = family._with_shape(math.exp(ends.table[0, rival]))._value
+        return best, (
+            f"the likelihood has a second maximum, only {drops[rival]:.2g} lower, at "
+            f"{family._parameter} {shape:.3g}; the data cannot choose between the two, and the "
+            f"intervals may cover only the first. Fix the {family._parameter}, or add failures",
+        )
 
     def _cause(self, end: Maxima) -> str:
         model, family = self.likelihood, self.timeline.family

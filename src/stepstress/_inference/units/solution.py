@@ -38,14 +38,16 @@ class UnitSolution(Solution):
     #: The kernel's table for the maximum: the point, then its covariance.
     estimate: Floats
     height: float
+    doubts: tuple[str, ...]
 
     @classmethod
     def solve(cls, experiment: Experiment, link: Link | None, ordered: bool) -> "UnitSolution":
         if ordered:
             experiment.require_totals("ordered=True")
         problem = Problem(Timeline(experiment), link)
-        best = problem.solve()
-        solution = cls(experiment, link, False, best.table.copy(), float(best.log_likelihood[0]))
+        best, doubts = problem.solve()
+        height = float(best.log_likelihood[0])
+        solution = cls(experiment, link, False, best.table.copy(), height, doubts)
         solution._assign(problem=problem)
         return solution
 
@@ -83,8 +85,9 @@ class UnitSolution(Solution):
     def cautions(self) -> tuple[str, ...]:
         unseen = ~self.problem.tested
         if self.link or not unseen.any():
-            return ()
+            return self.doubts
         return (
+            *self.doubts,
             f"no unit ran on {self.experiment.levels.names(unseen)}, so the scale there has no "
             "maximum likelihood estimate and is NaN; a link would give one on every level",
         )
