@@ -56,7 +56,7 @@ def test_method(test: Record) -> str:
         return "approximate: chi-square for large samples"
     kind = "exact," if test["exact"] else "approximate: parametric bootstrap,"
     resamples = count(test["n_resamples"] - test["n_failed"], "resample")
-    error = test["pvalue_error"]  # 0 only says that every resample was as extreme
+    error: float = test["pvalue_error"]  # 0 only says that every resample was as extreme
     return f"{kind} {resamples}" + f", simulation error {error:.1g}" * (error > 0)
 
 

@@ -59,6 +59,10 @@ class Course(ABC):
         steps: Ints = (self.changes[run] < times[:, np.newaxis]).sum(axis=1)
         return steps
 
+    def failure_steps(self) -> Ints:
+        """The step of each exactly timed failure, run after run."""
+        return self.step_at(finite(self.sample._runs.times), 0)
+
     @cached_property
     def _readings(self) -> tuple[Floats, Floats]:
         """At each step's start: the unscaled clock, and the step's own cumulative hazard."""
@@ -120,6 +124,9 @@ class CountCourse(Course):
         """The run and step of each failure."""
         steps = np.repeat(np.arange(len(self.failures)), self.failures)
         return np.repeat(self.all_runs, len(steps)), np.tile(steps, self.sample.n_runs)
+
+    def failure_steps(self) -> Ints:
+        return self._places[1]  # by rank, as a failure can tie with the one that ended a step
 
     @cached_property
     def observed(self) -> Events:

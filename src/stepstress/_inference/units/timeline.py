@@ -9,7 +9,7 @@ import numpy as np
 from stepstress._checks import Floats, Ints
 from stepstress._errors import StepStressError
 from stepstress._experiment.experiment import Experiment
-from stepstress._experiment.exposure import log_hazard_sum
+from stepstress._experiment.exposure import finite, log_hazard_sum
 from stepstress._experiment.plans import ClockPlan
 from stepstress._experiment.sample import Sample
 from stepstress._inference.units.cohorts import Sampler
@@ -80,10 +80,10 @@ class Timeline:
         """What turns a log-likelihood on the clock into one on the scale of time."""
         total = 0.0
         for course in self.courses:
-            run, times = course.listed(course.sample._runs.times)
+            times = finite(course.sample._runs.times)
             total -= len(times) * math.log(self.unit)
             if self.transformed:
-                levels = course.levels[course.step_at(times, run)]
+                levels = course.levels[course.failure_steps()]
                 for level in np.unique(levels).tolist():
                     baseline = self.experiment.lifetimes.of(level)
                     total += log_hazard_sum(baseline, times[levels == level])
