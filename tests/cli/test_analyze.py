@@ -87,7 +87,7 @@ def test_constant_stress_file_needs_no_plan(cli):
         "--interval wald"
     )
     assert result["parameters"]["shape"]["value"] == approx(0.776554, abs=1e-6)
-    assert "constant stress" in result["data"][0]["notes"][-1]
+    assert "constant stress" in result["data"][0]["notes"][-2]
 
 
 def test_repaired_systems_end_where_their_rows_do(cli):
@@ -220,3 +220,21 @@ def test_standard_input_and_reading_options(cli, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode("utf-16"))))
     result = cli.json(cli.WORKED.replace("worked.csv", "-"), "--time-column", 1, "--decimal", ",")
     assert [row["exposure"] for row in result["levels"]] == [513, 198, 26.5]
+
+
+def test_a_file_that_lists_survivors_lists_every_unit_of_every_run(cli):
+    rows = "A,5,1", "A,9,1", "A,20,0", "B,3,1", "B,8,1", "B,15,1"
+    cli.write("runs.csv", "sample,time,status", *rows)
+    levels = cli.json("runs.csv --stress 1 2 --change-at 7 --end-time 20")["levels"]
+    assert [level["exposure"] for level in levels] == [36, 24]
+
+
+def test_one_failure_count_applies_to_each_constant_stress(cli):
+    cli.write("runs.csv", "time,stress", "5,1", "9,1", "30,1", "2,2", "3,2", "8,2")
+    levels = cli.json("runs.csv --n 10 --failures 3")["levels"]
+    assert [level["exposure"] for level in levels] == [254, 69]
+
+
+def test_an_inferred_stop_is_disclosed(cli):
+    cli.write("run.csv", "time,status,count", "1000,1,1", "1000,0,19")
+    assert "inferred from its last rows" in " ".join(cli.run("run.csv")[1].split())

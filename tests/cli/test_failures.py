@@ -139,3 +139,11 @@ def test_a_closed_pipe_is_one_line_and_no_extra_is_loaded(cli):
     assert result.returncode == 2
     assert result.stderr.startswith("stepstress: error: cannot write the output")
     assert result.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize("column", ["sample", "stress"])
+def test_a_run_with_only_a_count_of_zero_is_not_dropped(cli, column):
+    cli.write("runs.csv", f"{column},time,count", "2,100,1", "2,300,2", "1,1000,0")
+    error = cli.error("runs.csv --n 10 --end-time 1000")
+    assert 'the run "1" has only a count of 0' in error
+    assert "row 4" in error

@@ -96,9 +96,9 @@ def test_failure_steps_against_the_matching_clock_plan(n, bias, errors):
     clock = ss.matching_clock_plan(plan, rates)
     assert clock.change_times[0] == pytest.approx(12 * sum(1 / (n - i) for i in range(5)))
     by_count, by_clock = ss.evaluate_plan([plan, clock], rates)
-    assert by_count.mean_squared_error.tolist() == [0.2, 0.2] and not by_count.bias.any()
-    assert by_clock.bias[0] == pytest.approx(bias, abs=5e-5)
-    assert by_clock.mean_squared_error == pytest.approx(errors, abs=5e-5) and by_clock.exact
+    assert by_count.relative_mse.tolist() == [0.2, 0.2] and not by_count.relative_bias.any()
+    assert by_clock.relative_bias[0] == pytest.approx(bias, abs=5e-5)
+    assert by_clock.relative_mse == pytest.approx(errors, abs=5e-5) and by_clock.exact
 
 
 def test_matching_times_for_a_weibull():
@@ -323,3 +323,12 @@ def test_a_skipped_step_changes_nothing():
     plans = [PLANS[0], ss.FailureStepPlan(12, [3, 5], stress=[1, 3])]
     skipped, short = ss.evaluate_plan(plans, [RATES, RATES[::2]], n_resamples=100, rng=1, **USE)
     assert skipped.interval_ratio == pytest.approx(short.interval_ratio)
+
+
+def test_the_interval_ratio_does_not_depend_on_the_unit_of_time():
+    plan = ss.FailureStepPlan(12, [3, 3, 3], stress=[1, 2, 3])
+    options = {"link": "log_linear", "use_stress": 0, "n_resamples": 999, "rng": 1}
+    hours, seconds = (
+        ss.evaluate_plan(plan, np.array([0.01, 0.02, 0.04]) / k, **options) for k in (1, 3600)
+    )
+    assert hours.interval_ratio == pytest.approx(seconds.interval_ratio, rel=1e-7)

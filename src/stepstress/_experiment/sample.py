@@ -14,6 +14,8 @@ from stepstress._experiment.exposure import Runs
 from stepstress._experiment.plans import ClockPlan, Plan, as_plan, run_name
 from stepstress._records import Frozen
 
+_UNFAILED = "leave out units that did not fail, or give their time under censored"
+
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Sample(Frozen):
@@ -169,7 +171,7 @@ class Sample(Frozen):
         return f"<Sample of {self.plan!r}: {', '.join(parts)}>"
 
 
-def _rows(values: Any, name: str, start: float) -> tuple[Floats, bool]:
+def _rows(values: Any, name: str, start: float, advice: str = _UNFAILED) -> tuple[Floats, bool]:
     """Times as sorted rows padded with inf, and whether they came as one flat run."""
     if _ragged(values):
         lengths = np.array([len(row) for row in values])
@@ -186,7 +188,6 @@ def _rows(values: Any, name: str, start: float) -> tuple[Floats, bool]:
             f"{name} has shape {array.shape}; give a flat list for one run, or one row a run"
         )
     if array.size and not (array.min() >= start and array.max() < np.inf):
-        advice = "leave out units that did not fail, or give their time under censored"
         _checks.require(np.isfinite(array), array, name, f"a time must be finite; {advice}")
         earliest = f"come before the plan's start at {start:g}" if start else "be negative"
         _checks.require(array >= start, array, name, f"a time cannot {earliest}")

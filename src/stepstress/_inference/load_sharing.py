@@ -71,7 +71,8 @@ def _loads(n: int, stages: int) -> Floats:
 
 def _samples(times: ArrayLike, n: int) -> list[Sample]:
     """One sample for each number of failures to which systems were watched."""
-    rows, _ = _rows(times, "times", 0.0)
+    advice = "for systems watched to different failures, pass a list of lists or a masked array"
+    rows, _ = _rows(times, "times", 0.0, advice)
     counts = _row_counts(rows)
     if counts.max() > n or counts.min() == 0:
         system = int(counts.argmax() if counts.max() > n else counts.argmin())

@@ -49,26 +49,36 @@ class _Run:
 
 def by_name(data: LifeData) -> dict[str, Ints]:
     """The rows of each run, in the order that the runs first appear."""
-    rows = np.flatnonzero(data.count)
     if data.sample is None:
-        return {"": rows}
+        return {"": np.flatnonzero(data.count)}
     index: dict[str, int] = {}
-    codes = np.array([index.setdefault(name, len(index)) for name in data.sample[rows]])
-    return dict(zip(index, _split(rows, codes), strict=True))
+    codes = np.array([index.setdefault(name, len(index)) for name in data.sample])
+    return _split(data, list(index), codes)
 
 
 def _by_stress(data: LifeData, stress: Floats) -> dict[str, Ints]:
-    rows = np.flatnonzero(data.count)
-    values, codes = np.unique(stress[rows], return_inverse=True)
+    values, codes = np.unique(stress, return_inverse=True)
     if len(values) > limits.RUNS:
         raise ReadError(f"there are more than {limits.RUNS:,} stresses, and so runs")
     index: dict[str, int] = {}  # stresses that differ only by rounding share a name
     merged = np.array([index.setdefault(cell_text(v), len(index)) for v in values.tolist()])
-    return dict(zip(index, _split(rows, merged[codes]), strict=True))
+    return _split(data, list(index), merged[codes])
 
 
-def _split(rows: Ints, codes: Ints) -> list[Ints]:
-    return np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+def _split(data: LifeData, names: list[str], codes: Ints) -> dict[str, Ints]:
+    """Each run's rows that have units in them. ``codes`` gives the run of every row."""
+    rows = np.flatnonzero(data.count)
+    sizes = np.bincount(codes[rows], minlength=len(names))
+    if not sizes.all():
+        empty = int(sizes.argmin())
+        raise ReadError(
+            f"the run {quote(names[empty])} has only a count of 0, which does not say how many "
+            "units ran; if none failed, list them as survivors (a status that means not failed, "
+            "and their count), and if the run never took place, remove the row",
+            row=int(data.row[codes == empty][0]),
+        )
+    ordered = rows[np.argsort(codes[rows], kind="stable")]
+    return dict(zip(names, np.split(ordered, np.cumsum(sizes)[:-1]), strict=True))
 
 
 def build(data: LifeData, plan: object, repaired: bool, unit: str | None) -> dict[str, Sample]:

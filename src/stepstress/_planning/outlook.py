@@ -32,7 +32,7 @@ class PlanEvaluation(Tabular):
     any_empty_probability : float
         The chance that some level has no failure, so that its own rate has no estimate. Steps
         that the plan skips do not count.
-    bias, mean_squared_error : ndarray or None
+    relative_bias, relative_mse : ndarray or None
         Of each level's own estimate of 1 / rate, relative to the truth, given that no level is
         empty. They need a known baseline under proportional hazards, such as the exponential.
     exact : bool
@@ -71,8 +71,8 @@ class PlanEvaluation(Tabular):
     expected_failures: Floats
     empty_probability: Floats
     any_empty_probability: float
-    bias: Floats | None
-    mean_squared_error: Floats | None
+    relative_bias: Floats | None
+    relative_mse: Floats | None
     exact: bool
     mean_duration: float
     confidence_level: float
@@ -100,7 +100,7 @@ class PlanEvaluation(Tabular):
     def to_records(self) -> list[Record]:
         """One row a step."""
         columns = {"stress": self.plan.stress, "rate": self._course.truth.rates}
-        for name in ("expected_failures", "empty_probability", "bias", "mean_squared_error"):
+        for name in ("expected_failures", "empty_probability", "relative_bias", "relative_mse"):
             columns[name] = getattr(self, name)
         return [
             {"step": step} | {k: float(v[step]) for k, v in columns.items() if v is not None}

@@ -88,7 +88,8 @@ class Trials:
         estimates = [self._target(fit) for fit in self._pilots[0]]
         errors = np.array([float(each.standard_error) / float(each.value) for each in estimates])
         widths: list[float] = []
-        for pilot in np.argsort(np.abs(errors - typical), kind="stable").tolist():
+        distances = np.abs(errors / typical - 1).round(6)  # so that rounding breaks no tie
+        for pilot in np.argsort(distances, kind="stable").tolist():
             interval = estimates[pilot].confidence_interval(self.analysis.confidence_level)
             low, high = map(float, interval)
             width = math.log(high / low) if 0 < low < high < math.inf else math.inf

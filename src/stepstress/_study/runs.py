@@ -73,11 +73,16 @@ def _runs(data: ss.LifeData, source: Source, notes: list[str]) -> dict[str, ss.S
         key for plan in (shared, *source.runs.values()) for key in plan if plan[key] is not False
     }
     implied: dict[str, ss.Sample] = {}
-    if not given & _STEP_KEYS:
+    one_count = all(len(plan.get("failures", ())) <= 1 for plan in (shared, *source.runs.values()))
+    if not given & _STEP_KEYS - ({"failures"} if one_count and data.stress is not None else set()):
         unit = shared.get("stress_unit") if data.stress is not None else None
         implied = data.runs(repaired=repaired, stress_unit=unit)
         notes.append("No steps were given, so each run is taken to be at constant stress.")
         if given <= {"repaired", "stress_unit"} and not source.runs:
+            notes.append(
+                "No stopping rule was given, so each run's is inferred from its last rows. It "
+                "decides which bounds are exact: check it against the test record."
+            )
             return implied
     facts = _facts(data, by_stress=list(implied) if data.sample is None else [])
     for name in source.runs:
@@ -122,7 +127,7 @@ class _Facts:
     units: int
     failures: int
     last: float
-    #: Whether working units are listed at the last time, and whether any is listed at all.
+    #: Whether working units are listed at the last time, and whether the file lists any at all.
     survivors: bool
     censored: bool
 
@@ -141,10 +146,11 @@ def _facts(data: ss.LifeData, by_stress: list[str]) -> dict[str, _Facts]:
     time, failed, count = data.time[rows], data.failed[rows], data.count[rows]
     last = np.zeros(len(names))
     np.maximum.at(last, codes, time)
-    weights = (count, count * failed, ~failed & (time == last[codes]), ~failed)
-    units, failures, survivors, censored = (np.bincount(codes, w, len(names)) for w in weights)
+    weights = (count, count * failed, ~failed & (time == last[codes]))
+    units, failures, survivors = (np.bincount(codes, w, len(names)) for w in weights)
+    censored = not failed.all()
     return {
-        name: _Facts(int(units[i]), int(failures[i]), last[i], survivors[i] > 0, censored[i] > 0)
+        name: _Facts(int(units[i]), int(failures[i]), last[i], survivors[i] > 0, censored)
         for i, name in enumerate(names)
     }
 
