@@ -11,3 +11,8 @@ settings.load_profile("seeded")
 def instruction_set(request):
     """Each build of the vector kernels that this machine can run."""
     return request.param
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Compressed files hold the time of day, and parallel workers must agree on test names."""
+    return argname if isinstance(val, bytes) else None
