@@ -24,7 +24,7 @@ CASES = {
     "Weibull, n=20": (20, stats.weibull_min(1.5), ss.Weibull(), 5.8),
     "Weibull, n=40": (40, stats.weibull_min(1.5), ss.Weibull(), 5.8),
     "lognormal, n=20": (20, stats.lognorm(0.8), ss.Lognormal(), 5.5),
-    "Weibull, n=100, 82% censored": (100, stats.weibull_min(1.5), ss.Weibull(), 7.3),
+    "Weibull, n=100, 83% censored": (100, stats.weibull_min(1.5), ss.Weibull(), 7.3),
     "exponential, n=20": (20, stats.expon(), ss.Exponential(), 5.8),
 }
 METHODS = ("calibrated", "likelihood_ratio", "wald")

@@ -114,6 +114,13 @@ def test_results_pickle_compare_print_and_stay_unchanged(name):
             assert not np.shares_memory(value, getattr(result, attribute)), attribute
 
 
+def test_no_array_travels_out_of_band_where_it_could_lose_its_alignment():
+    buffers = []
+    for value in (shaped(), linked()._solution.refits(), RESULTS["test"]()):
+        pickle.dumps(value, 5, buffer_callback=buffers.append)
+    assert buffers == []
+
+
 def test_an_unpickled_fit_answers_alike():
     for fit in (linked(), shaped()):
         expected = fit.quantile(0.1, 0).confidence_interval()

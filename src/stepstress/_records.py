@@ -3,9 +3,11 @@
 import dataclasses
 import html
 import math
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from contextlib import suppress
+from typing import Any, SupportsIndex, TypeAlias
 
 import numpy as np
 
@@ -14,7 +16,21 @@ Record: TypeAlias = dict[str, Any]
 _SHOWN_ROWS = 60
 
 
-class Frozen:
+class InBand:
+    """Pickles as one piece, so that its arrays come back aligned, as the kernels need them.
+
+    Under protocol 5 a transport such as Dask's rebuilds arrays in place, at any offset.
+    """
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        if int(protocol) >= 5:
+            # What plain pickle refuses, such as a user's lambda, the transport may still manage.
+            with suppress(pickle.PicklingError, AttributeError, TypeError):
+                return pickle.loads, (pickle.dumps(self, 4),)
+        return super().__reduce_ex__(protocol)
+
+
+class Frozen(InBand):
     """Base of ``dataclass(frozen=True, eq=False)`` classes that hold arrays.
 
     The arrays are read-only, also after pickling, and ``==`` compares them by value.

@@ -23,6 +23,7 @@ from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._kernels import draws
 from stepstress._memory import require_memory
+from stepstress._records import InBand
 
 Seed: TypeAlias = (
     "int | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None"
@@ -55,7 +56,7 @@ def generator(rng: Seed) -> "np.random.Generator":
         ) from None
 
 
-class Job(ABC):
+class Job(InBand, ABC):
     """Monte Carlo work that gives ``rows`` numbers a replicate. It must pickle."""
 
     @property
