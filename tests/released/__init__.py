@@ -1,0 +1,1 @@
+"""What a release offered, which every later one must keep."""
