@@ -17,7 +17,7 @@ import stepstress as ss
 from support import WORKED_TIMES, worked_sample
 
 PACKAGE = Path(ss.__file__).parent
-HELPERS = {"_checks", "_errors", "_extras", "_memory", "_records", "_text"}
+HELPERS = {"_checks", "_decimals", "_errors", "_extras", "_memory", "_records", "_text"}
 CORE = ["_kernels", "_models", "_experiment", "_inference", "_planning"]
 SHELL = ["_io", "plot", "_report", "_study", "_cli", "__main__"]
 
@@ -35,6 +35,7 @@ def test_imports_point_down(layer):
     ladder = CORE if layer in CORE else SHELL
     allowed = set(ladder[: ladder.index(layer) + 1]) if layer in ladder else set()
     allowed |= HELPERS if layer != "_kernels" else set()
+    allowed |= {"_kernels"} if layer == "_io" else set()
     paths = [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]
     assert paths
     for path in paths:
@@ -45,6 +46,18 @@ def test_importing_loads_no_extra_and_little_of_scipy():
     heavy = ["matplotlib", "jinja2", "openpyxl", "pandas", "scipy.stats", "scipy.optimize"]
     script = f"import sys; from stepstress import *; print([*filter(sys.modules.get, {heavy})])"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_each_name_is_what_type_checkers_take_it_for():
+    tree = ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8"))
+    declared = {
+        alias.name: getattr(importlib.import_module(node.module), alias.name)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("stepstress")
+        for alias in node.names
+    }
+    assert declared == {name: getattr(ss, name) for name in ss.__all__}
+    assert not hasattr(ss, "Tabular")
 
 
 def test_the_version_is_stated_alike():
@@ -94,12 +107,17 @@ RESULTS = {
     "power": lambda: ss.link_test_power([2, 2], None, "constant", [1, 2], **FEW),
     "allocation": lambda: ss.optimal_allocation(9, criterion="determinant", stress=[1, 2]),
     "evaluation": lambda: ss.evaluate_plan(worked_sample().plan, [1, 2, 3], **FEW),
+    "prediction": lambda: ss.predict_failure(worked_sample().plan, WORKED_TIMES[:5]),
+    "smallest": lambda: ss.smallest_test(
+        worked_sample().plan, [1, 2, 3], use_stress=1, standard_error=0.3, n_resamples=0
+    ),
 }
 
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_results_pickle_compare_print_and_stay_unchanged(name):
     result = RESULTS[name]()
+    assert getattr(ss, type(result).__name__) is type(result)
     text, records = repr(result), result.to_records()
     for twin in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result), RESULTS[name]()):
         assert twin == result

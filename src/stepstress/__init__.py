@@ -45,45 +45,30 @@ if TYPE_CHECKING:
     from stepstress._io.data import LifeData
     from stepstress._io.errors import ReadError
     from stepstress._io.read import read_data
-    from stepstress._planning.allocation import optimal_allocation
+    from stepstress._planning.allocation import Allocation, optimal_allocation
     from stepstress._planning.change_times import optimal_change_times
     from stepstress._planning.evaluation import evaluate_plan, matching_clock_plan
     from stepstress._planning.outlook import PlanEvaluation
     from stepstress._planning.power import LinkTestPower, link_test_power
-    from stepstress._planning.prediction import predict_failure
-    from stepstress._planning.smallest import smallest_test
+    from stepstress._planning.prediction import Prediction, predict_failure
+    from stepstress._planning.smallest import SmallestTest, smallest_test
     from stepstress._study.analysis import Analysis, analyze
 else:
-    # What most programs never use is imported on first use.
-    _LATE = {
-        "_inference.comparison": ("ModelComparison", "compare_models"),
-        "_inference.load_sharing": ("LoadSharingFit", "load_sharing"),
-        "_inference.mle_distribution": ("LevelDistribution", "MLEDistribution", "mle_distribution"),
-        "_inference.posterior": (
-            "InverseGammaPrior",
-            "Posterior",
-            "PosteriorEstimate",
-            "posterior",
-        ),
-        "_io.data": ("LifeData",),
-        "_io.errors": ("ReadError",),
-        "_io.read": ("read_data",),
-        "_planning.allocation": ("optimal_allocation",),
-        "_planning.change_times": ("optimal_change_times",),
-        "_planning.evaluation": ("evaluate_plan", "matching_clock_plan"),
-        "_planning.outlook": ("PlanEvaluation",),
-        "_planning.power": ("LinkTestPower", "link_test_power"),
-        "_planning.prediction": ("predict_failure",),
-        "_planning.smallest": ("smallest_test",),
-        "_study.analysis": ("Analysis", "analyze"),
-    }
+    # What most programs never use is imported on first use, from the first of these modules that
+    # has the name. Those that load fastest come first.
+    _LATE = (
+        *("_io.errors", "_io.data", "_io.read", "_study.analysis"),
+        *("_inference.comparison", "_inference.load_sharing", "_inference.posterior"),
+        *("_inference.mle_distribution", "_planning.allocation", "_planning.change_times"),
+        *("_planning.evaluation", "_planning.power", "_planning.prediction", "_planning.smallest"),
+    )
 
     def __getattr__(name: str) -> object:
         if name == "plot":
             return import_module("stepstress.plot")
-        for module, names in _LATE.items():
-            if name in names:
-                return getattr(import_module(f"stepstress.{module}"), name)
+        for module in _LATE if name in __all__ else ():
+            if found := getattr(import_module(f"stepstress.{module}"), name, None):
+                return found
         raise AttributeError(f"module 'stepstress' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
@@ -93,6 +78,7 @@ else:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Allocation",
     "Analysis",
     "Bootstrap",
     "BootstrapEstimate",
@@ -124,10 +110,12 @@ __all__ = [
     "PlanEvaluation",
     "Posterior",
     "PosteriorEstimate",
+    "Prediction",
     "ReadError",
     "RepairPlan",
     "Residuals",
     "Sample",
+    "SmallestTest",
     "StepStressError",
     "StepStressWarning",
     "TimeStepPlan",

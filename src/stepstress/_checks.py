@@ -8,6 +8,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from stepstress._decimals import as_float64 as as_float64
+from stepstress._decimals import widened
 from stepstress._errors import StepStressError
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -26,11 +28,14 @@ def read_only(array: _Array) -> _Array:
 
 
 def real_array(values: object, name: str) -> Floats:
-    """A fresh C-ordered float64 copy of real numbers, which may be NaN or infinite."""
+    """A fresh C-ordered float64 copy of real numbers, which may be NaN or infinite.
+
+    A float32 or float16 stands for the decimal that it prints as.
+    """
     if np.ma.is_masked(values):
         raise StepStressError(f"{name} has masked entries; fill them in or remove them")
     try:
-        array = np.asarray(values)
+        array = np.asarray(widened(values))
         if array.dtype.kind == "O" and not any(
             isinstance(item, str | bytes | bool) for item in array.flat
         ):

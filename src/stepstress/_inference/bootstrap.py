@@ -200,7 +200,8 @@ class BootstrapEstimate(PointEstimate):
         for_each(fill, len(answer.scalars), self._threads if size >= _WORTH_THREADS else 1)
         low, high = map(self._question.shaped, ends if answer.scale.increasing else ends[::-1])
         name = f"bootstrap_{method}" + "_shortest" * shortest
-        return Interval(low, high, float(confidence_level), alternative, self._question, (name,))
+        level = _checks.probability(confidence_level, "confidence_level")
+        return Interval(low, high, level, alternative, self._question, (name,))
 
     def _ends(
         self, scalar: Scalar, elements: Ints, method: str, below: float, above: float, short: bool

@@ -322,7 +322,8 @@ class PosteriorEstimate(Tabular):
         else:
             raise StepStressError("a one-sided bound has no shortest form; leave method out")
         low, high = map(self._question.shaped, ends.reshape(-1, 2).T.copy())
-        return Interval(low, high, float(level), alternative, self._question, (method,))
+        level = _checks.probability(level, "level")
+        return Interval(low, high, level, alternative, self._question, (method,))
 
     def to_records(self) -> list[Record]:
         return self._question.records(value=self.value, mode=self.mode, variance=self.variance)

@@ -9,6 +9,7 @@ import numpy as np
 
 from stepstress import _checks
 from stepstress._checks import Floats
+from stepstress._decimals import widened
 from stepstress._errors import StepStressError
 from stepstress._models.baseline import Baseline
 from stepstress._models.curve import in_blocks, ladder, last_finite
@@ -165,7 +166,7 @@ class _Formula:
         return whole if same else single
 
     def __str__(self) -> str:
-        return getattr(self.function, "__name__", None) or repr(self.function)
+        return getattr(self.function, "__name__", None) or type(self.function).__name__
 
     def __call__(self, points: Floats) -> Floats:
         return in_blocks(self._together if self.takes_arrays else self._apart, points)
@@ -195,7 +196,7 @@ class _Formula:
             return math.nan
         if isinstance(result, str | bool) or np.ndim(result) or not hasattr(result, "__float__"):
             raise StepStressError(f"{self.name} ({self}) must return one number, got {result!r}")
-        return float(result)
+        return float(widened(result) if isinstance(result, np.float32 | np.float16) else result)
 
     def require(self, ok: _checks.Bools, points: Floats, results: Floats) -> None:
         if not ok.all():
