@@ -121,6 +121,39 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     assert run.returncode == 0, run.stderr
 
 
+def test_stopping_a_call_on_dask_leaves_an_equal_call_running(tmp_path):
+    script = """
+        from distributed import Client
+        import stepstress as ss
+
+        plan = ss.FailureStepPlan(9, [2, 2, 2], stress=[1, 2, 3])
+        sample = ss.Sample(plan, [3, 5, 6, 8, 9, 9.5])
+
+        def test(**options):
+            return ss.link_test(sample, "proportional", n_resamples=3e7, rng=1, **options).pvalue
+
+        def stop(done, total):
+            raise InterruptedError
+
+        local = dict(processes=False, n_workers=1, threads_per_worker=1, protocol="tcp://")
+        with Client(**local, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+            for workers in (client, client.get_executor()):
+                waiting = [1]
+
+                def start_and_stop_another(done, total):
+                    while waiting:
+                        try:
+                            test(workers=workers, progress=stop)
+                        except InterruptedError:
+                            waiting.pop()
+
+                assert test(workers=workers, progress=start_and_stop_another) == test()
+    """
+    (path := tmp_path / "cluster.py").write_text(textwrap.dedent(script))
+    run = python(path)
+    assert run.returncode == 0, run.stderr
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_tests_count_in_constant_memory(workers):
     tracemalloc.start()

@@ -151,6 +151,7 @@ class MonteCarlo:
         batches = (range(start, min(start + step, chunks)) for start in starts)
         with ExitStack() as stack:
             if not isinstance(workers, int):
+                task = partial(_of_one_call, os.urandom(16), task)
                 results = _in_order(stack, workers, task, batches, _EXECUTOR_BATCHES_IN_FLIGHT)
             else:
                 results = _on_threads(stack, min(workers, len(starts)), task, batches)
@@ -214,6 +215,11 @@ def _in_order(
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+def _of_one_call(mark: bytes, task: Callable[[range], _Result], batch: range) -> _Result:
+    """Dask takes equal tasks for one. Unmarked, cancelling a call would cancel an equal call."""
+    return task(batch)
 
 
 def _fill(table: Floats, origin: int, job: Job, run: MonteCarlo, batch: range) -> None:
