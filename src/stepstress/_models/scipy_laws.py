@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import pickle
 import sys
 import warnings
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from numpy.polynomial import laguerre
 
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError
+from stepstress._models import scipy_pickling
 from stepstress._models.baseline import Baseline
 from stepstress._models.curve import in_blocks
 
@@ -27,8 +29,8 @@ def from_scipy(distribution: Any) -> "ScipyLaw | None":
     if stats is None:
         return None
     family = getattr(distribution, "dist", distribution)
-    kinds = {kind.__name__ for kind in type(distribution).__mro__}
-    if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:
+    variable = scipy_pickling.is_random_variable(distribution)
+    if isinstance(family, stats.rv_discrete) or (variable and _has_atoms(distribution)):
         raise StepStressError("baseline is a discrete distribution, but it must be continuous")
     if isinstance(family, stats.rv_continuous):
         if family is distribution:
@@ -41,9 +43,15 @@ def from_scipy(distribution: Any) -> "ScipyLaw | None":
         given = [str(value) for value in distribution.args]
         given += [f"{name}={value}" for name, value in distribution.kwds.items()]
         return ScipyLaw.of(distribution, f"{_name(family)}({', '.join(given)})")
-    if "_ProbabilityDistribution" in kinds:
+    if variable:
         return ScipyLaw.of(distribution, " ".join(str(distribution).split()))
     return None
+
+
+def _has_atoms(variable: Any) -> bool:
+    """SciPy gives a discrete variable an infinite density at each of its values."""
+    with np.errstate(all="ignore"):
+        return all(np.all(variable.logpdf(variable.icdf(p)) == math.inf) for p in (0.3, 0.5, 0.7))
 
 
 def _name(family: Any) -> str:
@@ -85,6 +93,27 @@ class ScipyLaw(Baseline):
 
     def __repr__(self) -> str:
         return self._label
+
+    def __getstate__(self) -> dict[str, object]:
+        state = super().__getstate__()
+        if scipy_pickling.is_random_variable(self._distribution):
+            # One that holds a user's lambda is left to a transport that can carry that.
+            with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError, ValueError):
+                state["_distribution"] = scipy_pickling.dumps(self._distribution)
+            state["_check"] = self._ask("cdf", np.array(self._quantiles[2:-2]))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self._distribution, bytes):
+            vars(self).update(_distribution=pickle.loads(self._distribution))
+        if (check := vars(self).pop("_check", None)) is not None:
+            found = self._ask("cdf", np.array(self._quantiles[2:-2]))
+            if not np.allclose(found, check, rtol=1e-9, atol=0, equal_nan=True):
+                raise StepStressError(
+                    f"baseline {self._label} came back from pickling as another distribution; use "
+                    "a classic SciPy distribution such as scipy.stats.norm(900, 50), or threads"
+                )
 
     @property
     def support(self) -> tuple[float, float]:
@@ -153,12 +182,18 @@ class ScipyLaw(Baseline):
 
     @cached_property
     def _has_logsf(self) -> bool:
-        """Whether a classic family has its own formula. The inherited one is slow, and no gain."""
-        from scipy.stats import rv_continuous
-
-        family = type(getattr(self._distribution, "dist", self._distribution))
-        inherited = getattr(rv_continuous, "_logsf", None)
-        return getattr(family, "_logsf", inherited) is not inherited
+        """Whether a classic family's logsf reaches past its sf. If not it is slow, and no gain."""
+        if not hasattr(self._distribution, "logsf"):
+            return False
+        last, end = self._quantiles[-1], self._ends[1]
+        with np.errstate(all="ignore"):
+            steps = np.ldexp(1.0, np.arange(1, 1024))
+            times = last * steps if math.isinf(end) else end - (end - last) / steps
+            times = times[times < end]
+            mass = self._ask("logpdf", times) + np.log(np.minimum(times, end - times))
+        # Where the sf has underflowed, only a formula of its own can give the logarithm.
+        beyond = times[mass < -800][:1]
+        return bool(np.isfinite(self._ask("logsf", beyond)).any())
 
     def _height(self, t: Floats) -> Floats:
         """-log S(t), from whichever of cdf, sf and the density has the digits."""

@@ -1,6 +1,7 @@
 """Baselines by name, such as ``weibull``, ``weibull:shape=2`` or ``scipy.gamma:a=2,scale=3``."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -25,6 +26,8 @@ FAMILIES = {
 
 _FORM = re.compile(r"([\w.-]+)\s*(?::(.*)|\((.*)\))?", re.ASCII | re.DOTALL)
 _SCIPY = re.compile(r"scipy\.(?:stats\.)?(.*)")
+_FROM_PYTHON = "from Python: "
+_MOST_WORDS = 400
 
 
 def make_baseline(given: Sequence[object] | None) -> object:
@@ -33,7 +36,37 @@ def make_baseline(given: Sequence[object] | None) -> object:
     return baselines if len(baselines) > 1 else baselines[0]
 
 
+def baseline_text(baseline: Any) -> str:
+    """One baseline as a study file holds it. One that no name can stand for is described."""
+    if isinstance(baseline, str):
+        return baseline
+    for name, family in FAMILIES.items():
+        if type(baseline) is getattr(ss, family):
+            fields = dataclasses.fields(baseline)
+            return _spec(name, {field.name: getattr(baseline, field.name) for field in fields})
+    family = getattr(baseline, "dist", baseline)
+    if hasattr(family, "shapes") and hasattr(family, "name"):  # a classic SciPy distribution
+        names = [*_shapes(family), "loc", "scale"]
+        values = dict(zip(names, getattr(baseline, "args", ()), strict=False))
+        values |= getattr(baseline, "kwds", {})
+        if type(family) is type(_scipy_families().get(family.name)):
+            return _spec(f"scipy.{family.name}", values)
+        return _FROM_PYTHON + _spec(type(family).__name__, values)
+    words = getattr(baseline, "__name__", None) or " ".join(str(baseline).split())
+    return _FROM_PYTHON + (type(baseline).__name__ if " at 0x" in words else words)[:_MOST_WORDS]
+
+
+def _spec(name: str, values: dict[str, Any]) -> str:
+    given = [f"{key}={float(value)!r}" for key, value in values.items() if value is not None]
+    return f"{name}:{','.join(given)}" if given else name
+
+
 def _named(spec: str) -> object:
+    if spec.startswith(_FROM_PYTHON):
+        raise StepStressError(
+            f"baseline is {spec!r}, which describes an object that a study file cannot hold; run "
+            "the study from Python with that object as its baseline"
+        )
     form = _FORM.fullmatch(spec.strip())
     if form is None:
         raise StepStressError(
@@ -55,18 +88,24 @@ def _named(spec: str) -> object:
     return family(**_parameters(arguments, [field.name for field in fields], needed, spec))
 
 
-def _scipy_law(name: str, arguments: str, spec: str) -> object:
+def _scipy_families() -> dict[str, Any]:
     from scipy import stats
 
-    laws: dict[str, Any] = {
-        key: law for key, law in vars(stats).items() if isinstance(law, stats.rv_continuous)
-    }
+    return {key: law for key, law in vars(stats).items() if isinstance(law, stats.rv_continuous)}
+
+
+def _shapes(family: Any) -> list[str]:
+    return str(family.shapes or "").replace(",", " ").split()
+
+
+def _scipy_law(name: str, arguments: str, spec: str) -> object:
+    laws = _scipy_families()
     if name not in laws:
         raise StepStressError(
             f"baseline is {spec!r}, but scipy.stats has no continuous distribution of that "
             f"name{_checks.suggestion(name, laws)}"
         )
-    shapes = (laws[name].shapes or "").replace(",", " ").split()
+    shapes = _shapes(laws[name])
     return laws[name](**_parameters(arguments, [*shapes, "loc", "scale"], shapes, spec))
 
 
@@ -86,7 +125,9 @@ def _parameters(arguments: str, names: list[str], needed: list[str], spec: str) 
             raise StepStressError(
                 f"baseline is {spec!r}, where {digits!r} is not a number; {advice}"
             ) from None
-        values[name] = _checks.number(number, f"the baseline's {name}")
+        # An end of SciPy's truncated distributions may be open. Each family checks its own values.
+        open_end = math.isinf(number) and name not in ("loc", "scale")
+        values[name] = number if open_end else _checks.number(number, f"the baseline's {name}")
     if missing := [name for name in needed if name not in values]:
         raise StepStressError(f"baseline is {spec!r}, which lacks {missing[0]}; {advice}")
     return values
