@@ -46,7 +46,9 @@ def widened(values: Any, depth: int = 32) -> Any:
         return [widened(item, depth - 1) for item in values]
     if not hasattr(values, "__array__") and not isinstance(values, memoryview):
         return values
-    array = np.asarray(values)
+    # pandas before 2.2 gives the numbers of a nullable series as Python's floats.
+    inner = getattr(getattr(values, "dtype", None), "numpy_dtype", None)
+    array = np.asarray(values, dtype=inner if inner is not None and _is_narrow(inner) else None)
     if _is_narrow(array.dtype) and not hasattr(values, "columns"):
         return as_float64(array)[()]
     if array.ndim == 2 and array.size and hasattr(values, "columns"):
