@@ -19,7 +19,7 @@ SYSTEMS = [ss.RepairPlan([3], end_failures=2), ss.RepairPlan([0.5], end_failures
 
 def test_steps_at_failure_counts_give_gamma_laws():
     plans = [ss.FailureStepPlan(9, [2, 3], stress=[2, 1]), ss.FailureStepPlan(4, [4], stress=[2])]
-    laws = ss.mle_distribution(plans, [0.5, 4], baseline=ss.Gompertz(0.1))
+    laws = ss.mle_distribution(plans, {1: 0.5, 2: 4}, baseline=ss.Gompertz(0.1))
     assert (laws.existence_probability, laws.exact) == (1, True)
     for k, (failures, mean) in enumerate([(3, 2), (6, 0.25)]):
         law, expected = laws.level(k), stats.gamma(failures, scale=mean / failures)
@@ -216,7 +216,8 @@ def test_laws_agree_with_raw_lifetimes(name):
     ]
     totals = np.array(by_step) @ np.eye(len(rates))[steps]
     kept = totals[totals[:, 0].all(axis=1)]
-    laws = ss.mle_distribution(plans, rates, n_resamples=200_000, rng=1)
+    given = rates if first.stress is None else dict(enumerate(rates, 1))
+    laws = ss.mle_distribution(plans, given, n_resamples=200_000, rng=1)
     assert laws.exact is exact
     assert_share(len(kept), trials, laws.existence_probability)
     for k, estimates in enumerate((kept[:, 1] / kept[:, 0]).T):

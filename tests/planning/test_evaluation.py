@@ -127,7 +127,7 @@ def test_two_levels_have_a_known_precision():
 
 def trials_of(plan, rates, truth, *question):
     """The simulation behind evaluate_plan, to be read without its slow intervals."""
-    values = Truth.of(3, rates, truth.get("baseline"), truth.get("model"))
+    values = Truth.of(plan, rates, truth.get("baseline"), truth.get("model"))
     analysis = Analysis.of(values, Levels.of_plans([plan]), *question, 0.95)
     return Trials(plan, 1, analysis, MonteCarlo.of(4000, 1))
 

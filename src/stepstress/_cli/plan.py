@@ -61,6 +61,8 @@ _PHRASES = {
     "estimate_shape=True": "--estimate-shape",
     "estimate_shape=False": "--known-shape",
     "estimate_shape": "--estimate-shape",
+    "with no end_time": "and no --end-time",
+    "but end_time": "but --end-time",
     "a FailureStepPlan": "a plan with --failures",
     "use evaluate_plan": "use stepstress plan evaluate",
     "from evaluate_plan": "from stepstress plan evaluate",
@@ -248,7 +250,17 @@ def _rate_rows(arguments: argparse.Namespace) -> list[Any]:
 
 
 def _rates(arguments: argparse.Namespace) -> Any:
-    return [rate for row in _rate_rows(arguments) for rate in row]
+    return _by_stress(arguments, [rate for row in _rate_rows(arguments) for rate in row])
+
+
+def _by_stress(arguments: argparse.Namespace, rates: Any) -> Any:
+    """Rates here always follow --stress, which a mapping says and a list leaves in doubt."""
+    stress = arguments.stress or ()
+    return (
+        dict(zip(stress, rates, strict=True))
+        if len(set(stress)) == len(stress) == len(rates)
+        else rates
+    )
 
 
 def _analysis(arguments: argparse.Namespace) -> Values:
@@ -307,14 +319,16 @@ def _variant(arguments: argparse.Namespace, text: str) -> argparse.Namespace:
     except ValueError as error:
         parser.error(str(error).lower())
     changes = {k: v for k, v in vars(parser.parse_args(words)).items() if v is not None}
-    clock = ["change_times", "end_time", "end_failures", "repaired", "start"]
+    clock = ["change_times", "end_time", "end_failures", "suspensions", "repaired", "start"]
+    if arguments.failures:  # a time limit on failure steps stays; that of a clock plan does not
+        clock.remove("end_time")
     rivals = {
         "failures": clock,
         "rates": ["lives"],
         "lives": ["rates"],
         "change_times": ["failures"],
     }
-    rivals |= {"repaired": ["n", "failures"], "n": ["repaired", "start"]}
+    rivals |= {"repaired": ["n", "failures", "suspensions"], "n": ["repaired", "start"]}
     dropped = {rival: None for key in changes for rival in rivals.get(key, ())}
     return argparse.Namespace(**vars(arguments) | dropped | changes)
 
@@ -344,7 +358,7 @@ def _smallest(arguments: argparse.Namespace) -> _Answer:
 def _power(arguments: argparse.Namespace) -> _Answer:
     test = _given(arguments, "stress", "stress_unit", "alpha", needed=["failures", "link"])
     test = {"stress": None, "n_resamples": 1_000_000, **test, **_simulation(arguments)}
-    rows = _rate_rows(arguments)
+    rows = [_by_stress(arguments, row) for row in _rate_rows(arguments)]
     with progress("simulating tests") as report:
         power = ss.link_test_power(
             rates=rows if len(rows) > 1 else rows[0], progress=report, **test

@@ -81,8 +81,7 @@ class Experiment(Frozen):
         """The levels that some plan can reach; the others are skipped by design."""
         visited = np.zeros(len(self.levels), dtype=bool)
         for sample, levels in self:
-            failures = sample.plan._fixed_failures(sample._withdrawals)
-            visited[levels if failures is None else levels[failures > 0]] = True
+            visited[levels[sample.plan._reachable]] = True
         return visited
 
     @cached_property

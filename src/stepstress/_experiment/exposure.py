@@ -30,33 +30,58 @@ class StepTotals(NamedTuple):
 
 
 def by_count(runs: Runs, n: int, failures: Ints, lifetimes: Lifetimes, levels: Ints) -> StepTotals:
-    """Totals where step s ends at its ``failures[s]``-th failure."""
-    times = runs.times
-    cuts = np.concatenate(([0], np.cumsum(failures)))
+    """Totals where step s ends at its ``failures[s]``-th failure, or at the run's stop."""
+    ranks = np.concatenate(([0], np.cumsum(failures)))
+    times = runs.times if (runs.failures == ranks[-1]).all() else _closed(runs, n, int(ranks[-1]))
+    cuts = np.minimum(ranks, times.shape[1])
     exposure = np.zeros(len(failures))
     if lifetimes.common is not None:
-        log_hazard = log_hazard_sum(lifetimes.common, times)
+        log_hazard = log_hazard_sum(lifetimes.common, finite(runs.times))
         kernel.spacings(
             np.ascontiguousarray(lifetimes.common._cumulative(times)), n, cuts, exposure
         )
     else:
         log_hazard = 0.0
-        for step in np.flatnonzero(failures):
+        for step in np.flatnonzero(np.diff(cuts)):
             baseline = lifetimes.of(levels[step])
             first = max(cuts[step] - 1, 0)
-            log_hazard += log_hazard_sum(baseline, times[:, cuts[step] : cuts[step + 1]])
+            log_hazard += log_hazard_sum(
+                baseline, finite(runs.times[:, cuts[step] : cuts[step + 1]])
+            )
             values = np.ascontiguousarray(baseline._cumulative(times[:, first : cuts[step + 1]]))
             kernel.spacings(values, n - first, cuts[step : step + 2] - first, exposure[step:])
     run, column = np.nonzero(np.isfinite(runs.withdrawn))
     if len(run):
         # The spacings count every unit until it fails; take back what the withdrawn ones missed.
         left = runs.withdrawn[run, column]
-        for step in np.flatnonzero(failures):
+        for step in np.flatnonzero(np.diff(cuts)):
             cumulative = lifetimes.of(levels[step])._cumulative
             began = times[run, cuts[step] - 1] if cuts[step] else 0.0
             ended = times[run, cuts[step + 1] - 1]
             exposure[step] -= (cumulative(ended) - cumulative(np.clip(left, began, ended))).sum()
-    return StepTotals(failures * len(times), exposure, log_hazard)
+    if times is runs.times:
+        return StepTotals(failures * len(times), exposure, log_hazard)
+    seen = np.diff(np.minimum(ranks, runs.failures[:, np.newaxis])).sum(axis=0)
+    return StepTotals(seen, exposure, log_hazard)
+
+
+def _closed(runs: Runs, n: int, total: int) -> Floats:
+    """The failure times, with the end of each run that fell short in place of those it lacks.
+
+    The first of these closes the step that was running, and the others add no exposure.
+    """
+    times = np.column_stack([runs.times, np.full(len(runs.times), np.inf)])[:, :total]
+    closed: Floats = np.minimum(times, last_running(runs, n)[:, np.newaxis])
+    return closed
+
+
+def last_running(runs: Runs, n: int) -> Floats:
+    """When each run of n unrepaired units stopped, or lost its last unit if that came first."""
+    events = np.hstack([runs.times, runs.withdrawn])
+    listed = np.isfinite(events)
+    last = events.max(axis=1, where=listed, initial=0.0)
+    gone = runs.failures + np.isfinite(runs.withdrawn).sum(axis=1)
+    return np.where(gone < n, runs.stops, last)
 
 
 def by_clock(

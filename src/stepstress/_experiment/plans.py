@@ -44,12 +44,25 @@ class Plan(Frozen, ABC):
     def _start(self) -> float:
         return 0.0
 
-    @abstractmethod
-    def _fixed_failures(self, withdrawals: int) -> Ints | None:
-        """A run's failures on each step, if the plan fixes them. The totals are then gamma."""
+    @property
+    def _reachable(self) -> _checks.Bools:
+        """The steps that a run can reach; the others are skipped by design."""
+        return np.ones(self._steps, dtype=bool)
+
+    @property
+    def _suspensions(self) -> Floats:
+        """The sorted clock times at which the plan takes a running unit off test."""
+        return np.empty(0)
 
     @abstractmethod
-    def _fixed_total(self, withdrawals: int) -> int | None:
+    def _fixed_failures(self, unplanned: int) -> Ints | None:
+        """A run's failures on each step, if the plan fixes them. The totals are then gamma.
+
+        ``unplanned`` counts the units that were suspended besides the plan's own.
+        """
+
+    @abstractmethod
+    def _fixed_total(self, unplanned: int) -> int | None:
         """A run's failures in all, if the plan fixes them."""
 
     @abstractmethod
@@ -58,7 +71,10 @@ class Plan(Frozen, ABC):
 
     @abstractmethod
     def _changes(self, times: Floats) -> Floats:
-        """The times at which stress steps: one row a run, or one row for all."""
+        """The times at which stress steps: one row a run, or one row for all.
+
+        A change that waits for a failure that never came is at inf.
+        """
 
     @abstractmethod
     def _totals(
@@ -80,6 +96,10 @@ class Plan(Frozen, ABC):
     def _as_planned(self, failures: Ints) -> _checks.Bools:
         """Whether each run was ended by the plan's own stop, and not by running out of units."""
         return np.ones(len(failures), dtype=bool)
+
+    def _suspended(self, times: Floats) -> Floats:
+        """The planned suspensions that runs with these failures, and no other loss, carry out."""
+        return np.empty((len(times), 0))
 
     def _survivors(self, failures: Ints, withdrawn: Floats) -> Ints:
         """The units still running at each run's stop."""
@@ -112,13 +132,15 @@ class Plan(Frozen, ABC):
 
 _ARGUMENTS = (
     *("n", "failures", "change_times"),
-    *("stress", "stress_unit", "start", "end_time", "end_failures"),
+    *("stress", "stress_unit", "start", "end_time", "end_failures", "suspensions"),
 )
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class FailureStepPlan(Plan):
     """Stress steps up after a set number of failures; the test stops at the last.
+
+    With ``end_time`` it stops at that time if the last failure has not come by then.
 
     Parameters
     ----------
@@ -130,16 +152,22 @@ class FailureStepPlan(Plan):
         The stress of each step. Needed for a link, and to pool runs by stress.
     stress_unit : str, optional
         A label such as ``"kV"``. Temperature laws need ``"K"``, ``"C"`` or ``"F"``.
+    end_time : float, optional
+        The time limit. Give it whenever the test had one, even if the test ended sooner: it
+        decides which intervals are exact.
 
     Examples
     --------
     >>> import stepstress as ss
     >>> ss.FailureStepPlan(n=12, failures=[3, 3, 3], stress=[1, 2, 3])
     FailureStepPlan(n=12, failures=[3, 3, 3], stress=[1, 2, 3])
+    >>> ss.Sample(ss.FailureStepPlan(30, [2, 26], end_time=60), [2, 10, 14, 19]).duration
+    60.0
     """
 
     n: int
     failures: Ints
+    end_time: float | None
 
     def __init__(
         self,
@@ -148,8 +176,10 @@ class FailureStepPlan(Plan):
         *,
         stress: ArrayLike | None = None,
         stress_unit: str | None = None,
+        end_time: float | None = None,
     ) -> None:
         self._assign(n=_checks.count(n, "n"), failures=_checks.count_vector(failures, "failures"))
+        self._assign(end_time=None if end_time is None else _checks.positive(end_time, "end_time"))
         total = int(self.failures.sum())
         if total == 0:
             raise StepStressError("failures adds up to 0; the plan must wait for at least one")
@@ -167,18 +197,23 @@ class FailureStepPlan(Plan):
     def _steps(self) -> int:
         return len(self.failures)
 
-    def _fixed_failures(self, withdrawals: int) -> Ints:
-        # Withdrawals change how fast exposure grows, not how much of it each failure takes.
-        return self.failures
+    @property
+    def _reachable(self) -> _checks.Bools:
+        return self.failures > 0
 
-    def _fixed_total(self, withdrawals: int) -> int:
-        return int(self.failures.sum())
+    def _fixed_failures(self, unplanned: int) -> Ints | None:
+        # Withdrawals change how fast exposure grows, not how much of it each failure takes.
+        return self.failures if self.end_time is None else None
+
+    def _fixed_total(self, unplanned: int) -> int | None:
+        return int(self.failures.sum()) if self.end_time is None else None
 
     def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
-        total = self._fixed_total(0)
-        if (run := _first(failures != total)) is not None:
+        total = int(self.failures.sum())
+        wrong = failures != total if self.end_time is None else failures > total
+        if (run := _first(wrong)) is not None:
             advice = (
-                "if the test was stopped by the clock, use TimeStepPlan"
+                "if the test was stopped by the clock, give it an end_time"
                 if failures[run] < total
                 else "list units that did not fail under censored, or correct the plan"
             )
@@ -186,11 +221,10 @@ class FailureStepPlan(Plan):
                 f"{run_name('times', run, failures)} has {failures[run]} failures, but the plan's "
                 f"failures add up to {total}; {advice}"
             )
-        return times[:, -1]
+        return np.minimum(_nth(times, np.array([total]))[:, 0], self.end_time or math.inf)
 
     def _changes(self, times: Floats) -> Floats:
-        last = np.cumsum(self.failures[:-1]) - 1
-        return np.where(last >= 0, times[:, last], 0.0)
+        return _nth(times, np.cumsum(self.failures[:-1]))
 
     def _totals(
         self, runs: exposure.Runs, lifetimes: Lifetimes, levels: Ints
@@ -200,7 +234,8 @@ class FailureStepPlan(Plan):
     def _draw(
         self, lifetimes: Lifetimes, rates: Floats, runs: int, rng: np.random.Generator
     ) -> Floats:
-        return timing.by_count(self.n, self.failures, lifetimes, rates, runs, rng)
+        end = self.end_time or math.inf
+        return timing.by_count(self.n, self.failures, end, lifetimes, rates, runs, rng)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -247,13 +282,13 @@ class ClockPlan(Plan):
         """The failure count that ends a run early, or inf."""
         return self.end_failures or math.inf
 
-    def _fixed_failures(self, withdrawals: int) -> Ints | None:
-        total = self._fixed_total(withdrawals)
+    def _fixed_failures(self, unplanned: int) -> Ints | None:
+        total = self._fixed_total(unplanned)
         return None if total is None or self._steps > 1 else np.array([total], dtype=np.int64)
 
-    def _fixed_total(self, withdrawals: int) -> int | None:
+    def _fixed_total(self, unplanned: int) -> int | None:
         total = self.end_failures or self._units
-        reached = self._repaired or total + withdrawals <= self._units
+        reached = self._repaired or total + len(self._suspensions) + unplanned <= self._units
         return total if reached and self.end_time is None else None
 
     def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
@@ -301,7 +336,9 @@ class ClockPlan(Plan):
         self, lifetimes: Lifetimes, rates: Floats, runs: int, rng: np.random.Generator
     ) -> Floats:
         units = None if self._repaired else self._units
-        return timing.by_clock(units, self._edges, self._stop_count, lifetimes, rates, runs, rng)
+        return timing.by_clock(
+            units, self._edges, self._stop_count, self._suspensions, lifetimes, rates, runs, rng
+        )
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -324,15 +361,23 @@ class TimeStepPlan(ClockPlan):
         A label such as ``"kV"``. Temperature laws need ``"K"``, ``"C"`` or ``"F"``.
     end_time : float, optional
     end_failures : int, optional
+    suspensions : array_like, optional
+        The times at which working units are to be taken off test, one entry per unit. Each is
+        carried out if the test is still running and a unit is left. List them all, also those
+        that the run did not reach: they decide which intervals are exact. A `Sample` lists those
+        that took place under ``censored``.
 
     Examples
     --------
     >>> import stepstress as ss
     >>> ss.TimeStepPlan(40, [100, 160], stress=[20, 30, 40], end_time=200)
     TimeStepPlan(n=40, change_times=[100, 160], stress=[20, 30, 40], end_time=200)
+    >>> ss.TimeStepPlan(8, [50], end_failures=6, suspensions=[90, 90, 110])
+    TimeStepPlan(n=8, change_times=[50], end_failures=6, suspensions=[90, 90, 110])
     """
 
     n: int
+    suspensions: Floats | None
 
     def __init__(
         self,
@@ -343,6 +388,7 @@ class TimeStepPlan(ClockPlan):
         stress_unit: str | None = None,
         end_time: float | None = None,
         end_failures: int | None = None,
+        suspensions: ArrayLike | None = None,
     ) -> None:
         self._assign(n=_checks.count(n, "n"))
         self._assign_clock(change_times, end_time, end_failures)
@@ -350,11 +396,36 @@ class TimeStepPlan(ClockPlan):
             raise StepStressError(
                 f"end_failures is {self.end_failures}, but n is {self.n}; a unit can fail only once"
             )
+        self._assign_suspensions(() if suspensions is None else suspensions)
         self._assign_stress(stress, stress_unit)
+
+    def _assign_suspensions(self, suspensions: ArrayLike) -> None:
+        times = _checks.positive_vector(suspensions, "suspensions")
+        rule = (
+            f"the test ends at {self._edges[-1]:g}; leave out the units that run to the end, "
+            "which are survivors"
+        )
+        _checks.require(times < self._edges[-1], times, "suspensions", rule)
+        if len(times) > self.n:
+            raise StepStressError(
+                f"suspensions lists {len(times)} times, but n is {self.n}; give one time for each "
+                "unit that is to be taken off test"
+            )
+        self._assign(suspensions=np.sort(times) if len(times) else None)
 
     @property
     def _units(self) -> int:
         return self.n
+
+    @property
+    def _suspensions(self) -> Floats:
+        return np.empty(0) if self.suspensions is None else self.suspensions
+
+    def _suspended(self, times: Floats) -> Floats:
+        # A suspension is called off by the failure that stops the run or takes its last unit.
+        planned = self._suspensions
+        last = np.minimum(self.n - np.arange(len(planned)), self._stop_count).astype(np.int64)
+        return np.where(_nth(times, last) > planned, planned, math.inf)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -434,6 +505,14 @@ def run_name(name: str, run: int, runs: Ints | Floats) -> str:
 
 def _first(flags: _checks.Bools) -> int | None:
     return int(flags.argmax()) if flags.any() else None
+
+
+def _nth(times: Floats, ranks: Ints) -> Floats:
+    """The times of the failures with these ranks: 0 for rank 0, and inf for one that never came."""
+    found = np.tile(np.where(ranks > 0, math.inf, 0.0), (len(times), 1))
+    listed = (ranks > 0) & (ranks <= times.shape[1])
+    found[:, listed] = times[:, ranks[listed] - 1]
+    return found
 
 
 def _last_finite(rows: Floats, default: float) -> Floats:

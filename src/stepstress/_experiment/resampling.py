@@ -9,7 +9,8 @@ import numpy as np
 from stepstress._checks import Floats, Ints
 from stepstress._experiment.chunks import Job, State
 from stepstress._experiment.experiment import Experiment
-from stepstress._experiment.plans import ClockPlan
+from stepstress._experiment.plans import ClockPlan, FailureStepPlan, Plan
+from stepstress._experiment.time_limit import LimitedRuns
 from stepstress._kernels import draws
 from stepstress._models.lifetimes import Lifetimes
 
@@ -18,8 +19,8 @@ from stepstress._models.lifetimes import Lifetimes
 class Schedule:
     """Runs of a clock plan, cut into segments at each change of stress and each withdrawal.
 
-    A resample withdraws running units at the times at which the sample did, and all of them
-    where that emptied the sample's test.
+    A resample withdraws running units at the plan's times and at the others at which the sample
+    did, and all of them where that emptied the sample's test.
     """
 
     plan: ClockPlan
@@ -63,6 +64,18 @@ class Schedule:
         """The cost of one replicate, in gamma draws."""
         return self.runs * min(self._costs(rates))
 
+    def endless(self) -> list[tuple[int, float]]:
+        """The level, if any, on which the clock sets no limit to a run's exposure, and the failures
+        that the run then has there whatever happened before."""
+        (open_ended,) = np.nonzero(np.isinf(self.widths))
+        if not len(open_ended):
+            return []
+        last, plan = int(open_ended[0]), self.plan
+        units = math.inf if plan._repaired else plan._units - float(self.withdrawn[:last].sum())
+        level = int(self.levels[last])
+        alone = (self.levels[:last][self.widths[:last] > 0] == level).all()
+        return [(level, min(plan._stop_count, units) if alone else 0.0)] * (units > 0)
+
     def add(self, state: State, rates: Floats, failures: Floats, exposure: Floats) -> None:
         plan = self.plan
         segments = self.levels, self.widths, rates[self.levels]
@@ -78,12 +91,27 @@ class Schedule:
         )
 
 
+def schedule_of(
+    plan: Plan,
+    levels: Ints,
+    lifetimes: Lifetimes,
+    runs: int,
+    withdrawn: Floats,
+    emptied: float = math.inf,
+) -> Schedule | LimitedRuns:
+    """What redraws the totals of runs whose plan does not fix their failures."""
+    if isinstance(plan, FailureStepPlan):
+        return LimitedRuns.of(plan, levels, lifetimes, runs, withdrawn)
+    assert isinstance(plan, ClockPlan)
+    return Schedule.of(plan, levels, lifetimes, runs, withdrawn, emptied)
+
+
 @dataclass(frozen=True)
 class TotalsLaw:
     """The sampling law of an experiment's level totals, for any rates."""
 
     fixed: Floats  # failures a level in the runs that fix them, whose exposure is gamma
-    schedules: tuple[Schedule, ...] = ()
+    schedules: tuple[Schedule | LimitedRuns, ...] = ()
 
     @classmethod
     def of(cls, experiment: Experiment) -> "TotalsLaw":
@@ -95,9 +123,8 @@ class TotalsLaw:
             if failures is not None:
                 np.add.at(fixed, levels, failures * sample.n_runs)
                 continue
-            assert isinstance(plan, ClockPlan)
             schedules += [
-                Schedule.of(plan, levels, experiment.lifetimes, *pattern)
+                schedule_of(plan, levels, experiment.lifetimes, *pattern)
                 for pattern in sample._withdrawal_patterns
             ]
         return cls(fixed, tuple(schedules))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError
-from stepstress._experiment.exposure import Runs
+from stepstress._experiment.exposure import Runs, last_running
 from stepstress._experiment.plans import ClockPlan, Plan, as_plan, run_name
 from stepstress._records import Frozen
 
@@ -29,7 +29,8 @@ class Sample(Frozen):
         plan. Runs with different numbers of failures go in a list of lists or a masked array.
     censored : array_like, optional
         Times at which working units were withdrawn; one row a run if ``times`` is 2-D. A unit
-        censored at the plan's stop is a survivor, and need not be listed.
+        censored at the plan's stop is a survivor, and need not be listed. Those of the plan's
+        ``suspensions`` that took place are listed here too.
     intervals : array_like of (after, by) pairs, optional
         Failures found at inspection, one pair a failure. For one run with clock steps.
     inspections : array_like, optional
@@ -50,6 +51,8 @@ class Sample(Frozen):
     intervals: Floats
     inspections: Floats
     _runs: Runs
+    #: The withdrawals that are not among the plan's suspensions, laid out like the runs' own.
+    _unplanned: Floats
     _flat: bool
 
     def __init__(
@@ -96,6 +99,7 @@ class Sample(Frozen):
             )
         runs = Runs(failed, failures, left, stops)
         self._assign(plan=plan, intervals=pairs, inspections=schedule, _runs=runs, _flat=flat)
+        self._assign(_unplanned=_unplanned(plan, runs, pairs))
 
     @property
     def n_runs(self) -> int:
@@ -137,21 +141,24 @@ class Sample(Frozen):
 
     @property
     def _withdrawals(self) -> int:
-        """The most units that any run withdrew."""
-        return int(self._runs.withdrawn.shape[1])
+        """The most units that any run withdrew besides those of its plan."""
+        return int(self._unplanned.shape[1])
 
     @property
     def _withdrawal_patterns(self) -> list[tuple[int, Floats, float]]:
         """Each distinct pattern: the runs that have it, its withdrawal times, and the time at
-        which it withdrew all that were left and so ended the run, or inf."""
+        which it withdrew all that were left and so ended the run, or inf.
+
+        The times are all the plan's, whether the run reached them or not, and the run's others.
+        """
+        planned, others, stops = self.plan._suspensions, self._unplanned, self._runs.stops
         if not self._withdrawals:
-            return [(self.n_runs, np.empty(0), np.inf)]
-        runs = self._runs
-        emptied = (runs.withdrawn == runs.stops[:, np.newaxis]).any(axis=1)
-        patterns = np.column_stack([np.where(emptied, runs.stops, np.inf), runs.withdrawn])
+            return [(self.n_runs, planned, np.inf)]
+        emptied = (others == stops[:, np.newaxis]).any(axis=1)
+        patterns = np.column_stack([np.where(emptied, stops, np.inf), others])
         rows, repeats = np.unique(patterns, axis=0, return_counts=True)
         return [
-            (int(count), row[1:][np.isfinite(row[1:])], float(row[0]))
+            (int(count), np.sort(np.append(planned, row[1:][np.isfinite(row[1:])])), float(row[0]))
             for count, row in zip(repeats, rows, strict=True)
         ]
 
@@ -166,7 +173,7 @@ class Sample(Frozen):
     def __repr__(self) -> str:
         parts = [f"{self.n_runs:,} runs"] * (not self._flat)
         parts.append(f"{self._runs.failures.sum():,} failures")
-        if self._withdrawals:
+        if self._runs.withdrawn.size:
             parts.append(f"{np.isfinite(self._runs.withdrawn).sum():,} withdrawn")
         return f"<Sample of {self.plan!r}: {', '.join(parts)}>"
 
@@ -228,6 +235,34 @@ def _require_by_stop(rows: Floats, stops: Floats, kind: str) -> None:
             f"{float(rows[run, column])!r}, but by its plan the run stopped at "
             f"{float(stops[run])!r}; correct the time, or the plan's stopping rule"
         )
+
+
+def _unplanned(plan: Plan, runs: Runs, pairs: Floats) -> Floats:
+    """The withdrawals beyond the plan's own. Refuses a run that lacks one that was due."""
+    planned, left = plan._suspensions, runs.withdrawn
+    if not len(planned):
+        return left
+    columns = np.arange(left.shape[1])
+    new = np.hstack([np.ones((len(left), 1), dtype=bool), left[:, 1:] > left[:, :-1]])
+    repeat = columns - np.maximum.accumulate(columns * new, axis=1)
+    foreseen = planned.searchsorted(left) + repeat < planned.searchsorted(left, side="right")
+    # A unit found failed at inspection was still running just after its window opened.
+    opened = np.nextafter(pairs[:, 0].max(initial=0.0), np.inf)
+    running = np.maximum(last_running(runs, plan._units), opened)
+    done = (foreseen & (left < running[:, np.newaxis])).sum(axis=1)
+    if (short := done < planned.searchsorted(running)).any():
+        run = int(short.argmax())
+        times, due = np.unique(planned, return_counts=True)
+        listed = left[run].searchsorted(times, side="right") - left[run].searchsorted(times)
+        first = int((listed < due).argmax())
+        raise StepStressError(
+            f"the plan suspends {due[first]} at time {float(times[first])!r}, and units were still "
+            f"running then, but {run_name('the sample', run, short)} has {listed[first]} censored "
+            "at that time; list each suspension that took place as censored, or correct the "
+            "plan's suspensions"
+        )
+    others = np.sort(np.where(foreseen, np.inf, left), axis=1)
+    return others[:, : _row_counts(others).max()]
 
 
 def _inspection(

@@ -1,19 +1,20 @@
 """Samples drawn from the model."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stepstress import _checks
-from stepstress._errors import StepStressError
+from stepstress._checks import Floats
 from stepstress._experiment.chunks import Seed, generator
+from stepstress._experiment.levels import Levels
 from stepstress._experiment.plans import Plan, as_plan
+from stepstress._experiment.rates import Rates, rates_by_step
 from stepstress._experiment.sample import Sample
-from stepstress._models.lifetimes import resolve_lifetimes
+from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
 
 
 def simulate(
     plan: Plan,
-    rates: ArrayLike,
+    rates: Rates,
     *,
     baseline: object = None,
     model: str | None = None,
@@ -25,9 +26,9 @@ def simulate(
     Parameters
     ----------
     plan : FailureStepPlan, TimeStepPlan or RepairPlan
-    rates : array_like
-        One rate for each step, in the plan's order. With the default baseline a rate is
-        1 / mean life; under cumulative exposure it is 1 / scale.
+    rates : mapping or array_like
+        A mapping from stress to rate, or one rate for each step in the plan's order. With the
+        default baseline a rate is 1 / mean life; under cumulative exposure it is 1 / scale.
     baseline : baseline or sequence of them, optional
         Exponential by default. A sequence has one for each step. Any shape must be given.
     model : {"proportional_hazards", "cumulative_exposure"}, optional
@@ -48,14 +49,19 @@ def simulate(
     (1000, 8)
     """
     plan = as_plan(plan)
-    values = _checks.positive_vector(rates, "rates")
-    if len(values) != plan._steps:
-        raise StepStressError(
-            f"rates has {len(values)} values, but the plan has {plan._steps} steps; give one a step"
-        )
+    values = rates_by_step(rates, Levels.of_plans([plan]))
     lifetimes = resolve_lifetimes(baseline, model, plan._steps, stepped=plan._steps > 1)
-    runs = 1 if size is None else _checks.count(size, "size")
-    times = plan._draw(lifetimes, values, runs, generator(rng))
-    if size is None:
-        return Sample(plan, times[np.isfinite(times)])
-    return Sample(plan, np.ma.MaskedArray(times, mask=np.isinf(times)))
+    runs = None if size is None else _checks.count(size, "size")
+    return draw_sample(plan, lifetimes, values, runs, generator(rng))
+
+
+def draw_sample(
+    plan: Plan, lifetimes: Lifetimes, rates: Floats, runs: int | None, rng: np.random.Generator
+) -> Sample:
+    """`simulate` for arguments that have been validated."""
+    times = plan._draw(lifetimes, rates, runs or 1, rng)
+    failed, left = (
+        rows[np.isfinite(rows)] if runs is None else np.ma.MaskedArray(rows, mask=np.isinf(rows))
+        for rows in (times, plan._suspended(times))
+    )
+    return Sample(plan, failed, censored=left)

@@ -22,9 +22,15 @@ _WORKING_COPIES = 6
 
 
 def by_count(
-    n: int, failures: Ints, lifetimes: Lifetimes, rates: Floats, runs: int, rng: np.random.Generator
+    n: int,
+    failures: Ints,
+    end: float,
+    lifetimes: Lifetimes,
+    rates: Floats,
+    runs: int,
+    rng: np.random.Generator,
 ) -> Floats:
-    """Runs whose step s ends at its ``failures[s]``-th failure."""
+    """Runs whose step s ends at its ``failures[s]``-th failure, watched until the time ``end``."""
     wear = _to_wear(lifetimes, _hazards(n, int(failures.sum()), runs, rng))
     times = np.empty_like(wear)
     began = worn = np.zeros((runs, 1))
@@ -35,13 +41,16 @@ def by_count(
         times[:, columns] = np.maximum(clock._inverse(reading), began)
         first = columns.stop
         began, worn = times[:, first - 1 : first], wear[:, first - 1 : first]
-    return _require_finite(times, np.ones(times.shape, dtype=bool))
+    late = np.logical_or.accumulate(times > end, axis=1)
+    times[late] = np.inf
+    return _require_finite(times, ~late)
 
 
 def by_clock(
     n: int | None,
     edges: Floats,
     stop: float,
+    suspensions: Floats,
     lifetimes: Lifetimes,
     rates: Floats,
     runs: int,
@@ -58,8 +67,16 @@ def by_clock(
         hazards = _repairs(end - origin, stop, runs, rng)
     else:
         hazards = _hazards(n, int(min(n, stop)), runs, rng)
+    if n is not None and len(suspensions):
+        on = edges[1:].searchsorted(suspensions)
+        spent = np.array(
+            [clocks[s]._cumulative(t) for s, t in zip(on, suspensions[:, None], strict=True)]
+        )
+        with np.errstate(invalid="ignore", over="ignore"):
+            gained = np.nan_to_num(rates[on] * (spent[:, 0] - readings[on, 0]), posinf=np.inf)
+        _suspend(hazards, n, _to_hazard(lifetimes, worn[on] + gained), rng)
     wear = _to_wear(lifetimes, origin + hazards)
-    steps = np.searchsorted(worn[1:], wear)
+    steps = np.where(np.isinf(hazards), len(rates), np.searchsorted(worn[1:], wear))
     times = np.full(wear.shape, np.inf)
     for step, clock in enumerate(clocks):
         here = steps == step
@@ -74,6 +91,20 @@ def _hazards(n: int, failures: int, runs: int, rng: np.random.Generator) -> Floa
     gaps = rng.standard_exponential((runs, failures))
     gaps /= n - np.arange(failures)
     return np.cumsum(gaps, axis=1, out=gaps)
+
+
+def _suspend(hazards: Floats, n: int, exits: Floats, rng: np.random.Generator) -> None:
+    """Take a running unit off test at each exit, and draw the failures after it afresh.
+
+    Failures for which no unit is left become inf.
+    """
+    ranks = np.arange(hazards.shape[1])
+    places, leaving = np.unique(exits[np.isfinite(exits)], return_counts=True)
+    for hazard, gone in zip(places, leaving.cumsum(), strict=True):
+        later, at_risk = hazards > hazard, n - gone - ranks
+        gaps = rng.standard_exponential(hazards.shape) / np.maximum(at_risk, 1)
+        gaps[:, at_risk <= 0] = np.inf
+        np.copyto(hazards, hazard + np.where(later, gaps, 0.0).cumsum(axis=1), where=later)
 
 
 def _repairs(span: float, stop: float, runs: int, rng: np.random.Generator) -> Floats:

@@ -8,6 +8,7 @@ decreasing in the rate, and inverting its law gives exact bounds.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,14 +16,15 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from stepstress._checks import Bools, Ints
+from stepstress._checks import Bools, Floats, Ints
 from stepstress._experiment.experiment import Experiment
-from stepstress._experiment.plans import ClockPlan
+from stepstress._experiment.plans import ClockPlan, FailureStepPlan
 from stepstress._experiment.sample import Sample
-from stepstress._inference.pooled_law import PooledCut, PooledLaw
+from stepstress._inference.pooled_law import MAX_STINTS, PooledCut, PooledLaw
 from stepstress._inference.roots import solve_increasing
 from stepstress._inference.scalars import Pivot
 from stepstress._inference.stints import MAX_COUNT, Cut, Pool, Stint
+from stepstress._inference.time_limit_pivot import CutShort
 from stepstress._models.baseline import Baseline
 
 _LOG_RATES = (-700.0, 100.0)  # where a bound is sought, relative to the estimate
@@ -30,19 +32,31 @@ _LOG_RATES = (-700.0, 100.0)  # where a bound is sought, relative to the estimat
 
 def level_pivot(experiment: Experiment, level: int) -> Pivot | None:
     """Exact bounds for the log rate of a level with exposure, or None if there are none."""
-    fixed, stints = 0, []
+    fixed, baseline = 0, experiment.lifetimes.of(level)
+    counted: list[tuple[Sample, Bools]] = []
+    timed: list[tuple[Sample, Bools]] = []
     for sample, levels in experiment:
-        if level not in levels:
+        if not (on_level := (levels == level) & sample.plan._reachable).any():
             continue
         planned = sample.plan._fixed_failures(sample._withdrawals)
         if planned is not None:
-            fixed += int(planned[levels == level].sum()) * sample.n_runs
-        elif (found := _stints(sample, levels == level, experiment.lifetimes.of(level))) is None:
-            return None
+            fixed += int(planned[on_level].sum()) * sample.n_runs
         else:
-            stints += found
+            (timed if isinstance(sample.plan, ClockPlan) else counted).append((sample, on_level))
     totals = experiment.totals
     failures, exposure = int(totals.failures[level]), float(totals.exposure[level])
+    if counted and not timed:
+        return _count_pivot(fixed, counted, baseline, failures, exposure)
+    stints = []
+    for sample, on_level in timed:
+        if (found := _stints(sample, on_level, baseline)) is None:
+            return None
+        stints += found
+    for sample, on_level in counted:
+        found, undisturbed = _counted_stints(sample, on_level, baseline)
+        if not undisturbed:
+            return None
+        stints += found
     if failures == 0:
         return _ChiSquare(0, 1, exposure)
     pool = Pool.of(fixed, stints)
@@ -75,28 +89,73 @@ def _stints(sample: Sample, on_level: Bools, baseline: Baseline) -> list[tuple[S
     opening, closing = baseline._cumulative(np.array([start, end])).tolist()
     failed = (runs.times <= start).sum(axis=1) if steps[0] else np.zeros(sample.n_runs, np.int64)
     units = np.full(sample.n_runs, plan._units) - (0 if plan._repaired else failed)
-    leaving: Ints = np.zeros(sample.n_runs, np.int64)
-    if sample._withdrawals:
-        early = runs.withdrawn < end
-        gained = baseline._cumulative(np.where(early, runs.withdrawn, start)) > opening
-        during = early & (runs.withdrawn > start) & gained
-        units, leaving = units - (early & ~during).sum(axis=1), during.sum(axis=1)
-    stops = plan._stop_count - failed
-    entered = (units > 0) & (stops > 0)
-    if not entered.any():
-        return []
     if len(steps) <= steps[-1] - steps[0]:
         return None  # who comes back depends on the rates in between
-    width = closing - opening
-    if (entered & (leaving > 0) & (math.isfinite(width) | (stops + leaving > units))).any():
+
+    def suspended(times: Floats) -> tuple[Ints, Ints]:
+        """How many in each row come before the level has gained any exposure, and while it runs."""
+        early = times < end
+        gained = baseline._cumulative(np.where(early, times, start)) > opening
+        during = early & (times > start) & gained
+        return (early & ~during).sum(axis=1), during.sum(axis=1)
+
+    # The plan's suspensions count whether or not the run lasted until them.
+    before, leaving = np.zeros((2, sample.n_runs), np.int64)
+    for times in (plan._suspensions[np.newaxis], sample._unplanned):
+        if times.size:
+            earlier, during = suspended(times)
+            before, leaving = before + earlier, leaving + during
+    width, short = closing - opening, plan._stop_count + before + leaving > plan._units
+    if ((leaving > 0) & (math.isfinite(width) | short)).any():
         return None  # the law would need the rule by which units were withdrawn
+    units, stops = units - before, plan._stop_count - failed
+    entered = (units > 0) & (stops > 0)
     pairs, copies = np.column_stack([units, stops])[entered], np.ones(1, np.intp)
-    if len(pairs) > 1:
+    if len(pairs) != 1:
         pairs, copies = np.unique(pairs, axis=0, return_counts=True)
     return [
         (Stint(int(number), width, stop, plan._repaired), int(repeats))
         for (number, stop), repeats in zip(pairs.tolist(), copies, strict=True)
     ]
+
+
+def _count_pivot(
+    fixed: int,
+    samples: list[tuple[Sample, Bools]],
+    baseline: Baseline,
+    failures: int,
+    exposure: float,
+) -> Pivot | None:
+    """For a level that every run leaves at a failure count, unless its time limit comes first."""
+    runs = sum(sample.n_runs for sample, _ in samples)
+    if runs > MAX_STINTS or sum(s.n_runs * s.plan._units for s, _ in samples) > MAX_COUNT:
+        return None
+    stints = [stint for each in samples for stint in _counted_stints(*each, baseline)[0]]
+    pool = Pool.of(fixed, stints)
+    if failures >= pool.most:
+        return _ChiSquare(failures, failures, exposure)
+    return CutShort(pool.in_units_of(exposure), failures, math.log(exposure))
+
+
+def _counted_stints(
+    sample: Sample, on_level: Bools, baseline: Baseline
+) -> tuple[list[tuple[Stint, int]], bool]:
+    """The stays of failure-step runs that keep to the flagged steps from the first of them on, and
+    lose no unit there; and whether the sample's runs are such."""
+    plan, runs = sample.plan, sample._runs
+    assert isinstance(plan, FailureStepPlan)
+    assert plan.end_time is not None
+    first, last = np.flatnonzero(on_level)[[0, -1]]
+    began = plan._changes(runs.times)[:, first - 1] if first else np.zeros(sample.n_runs)
+    entered, count = began < plan.end_time, int(plan.failures[on_level].sum())
+    began, left = began[entered], runs.withdrawn[entered]
+    gone = (left <= began[:, np.newaxis]).sum(axis=1)
+    units = plan.n - int(plan.failures[:first].sum()) - gone
+    with np.errstate(invalid="ignore"):
+        widths = baseline._cumulative(np.array(plan.end_time)) - baseline._cumulative(began)
+    stays = Counter(zip(units.tolist(), widths.tolist(), strict=True))
+    undisturbed = not sample._withdrawals and count == plan.failures[first : last + 1].sum()
+    return [(Stint(*stay, count), copies) for stay, copies in stays.items()], bool(undisturbed)
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers
 from stepstress._experiment.experiment import Experiment, Samples
+from stepstress._experiment.rates import Rates, rates_by_level
 from stepstress._experiment.resampling import TotalsLaw
 from stepstress._inference.linked_rates import LinkedRates
 from stepstress._inference.null_distribution import single_law_rates
@@ -55,9 +55,9 @@ def link_test(
     statistic : {"likelihood_ratio", "score", "wald"}
         The last two need a known baseline, exact times and a failure on every level.
     method : {"exact", "bootstrap", "asymptotic"}, optional
-        By default exact where the null law is single: a known baseline, steps at failure counts,
-        and any link but the linear (if ``ordered``, the constant or the proportional). Otherwise
-        a parametric bootstrap from the fitted link.
+        By default exact where the null law is single: a known baseline, steps at failure counts
+        with no time limit, and any link but the linear (if ``ordered``, the constant or the
+        proportional). Otherwise a parametric bootstrap from the fitted link.
     ordered : bool, default False
         Take it as known that rates do not fall as stress rises, which gains power.
     n_resamples : int, default 99,999
@@ -108,7 +108,7 @@ def link_test(
 
 def rate_test(
     samples: Samples,
-    rates: ArrayLike,
+    rates: Rates,
     *,
     baseline: object = None,
     model: str | None = None,
@@ -123,14 +123,14 @@ def rate_test(
     """Test that the levels have the given rates.
 
     The hypothesis fixes the data's law, so the test is exact under every plan, unless units were
-    withdrawn from a test with clock steps.
+    withdrawn outside the plan's ``suspensions`` from a test whose failures are not fixed.
 
     Parameters
     ----------
     samples, baseline, model
         As in `fit`. The baseline must be fully known.
-    rates : array_like
-        One a level, in ascending stress.
+    rates : mapping or array_like
+        A mapping from stress to rate, or one rate per level in ascending order of stress.
     statistic, method, ordered, n_resamples, rng, workers, progress
         As in `link_test`. Here the Wald statistic equals the score statistic.
 
@@ -147,7 +147,7 @@ def rate_test(
     """
     experiment = Experiment.of(samples, baseline, model)
     experiment.require_totals("rate_test")
-    values = experiment.levels.one_each(_checks.positive_vector(rates, "rates"), "rates")
+    values = rates_by_level(rates, experiment.levels)
     statistic = _checks.choice(statistic, "statistic", STATISTICS)
     if ordered := _checks.flag(ordered, "ordered"):
         rule = "with ordered=True the rates must not fall"

@@ -214,11 +214,11 @@ def _first_failure(experiment: Experiment) -> tuple[int, float]:
     starts = set()
     for sample, levels in experiment:
         failures = sample.plan._fixed_failures(sample._withdrawals)
-        if failures is None or sample.plan._start:
+        if failures is None or sample.plan._start or len(sample.plan._suspensions):
             raise StepStressError(
                 "location=True needs runs that start at time 0 and step and stop at failure "
-                f"counts, but one has {sample.plan!r}; leave location out, and subtract a known "
-                "threshold from the times"
+                f"counts, with no end_time or planned suspensions, but one has {sample.plan!r}; "
+                "leave location out, and subtract a known threshold from the times"
             )
         starts.add(int(levels[np.flatnonzero(failures)[0]]))
     if len(starts) > 1:

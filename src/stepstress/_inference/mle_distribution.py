@@ -13,8 +13,10 @@ from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._experiment.chunks import Job, MonteCarlo, Seed, State, Workers
 from stepstress._experiment.levels import Levels
-from stepstress._experiment.plans import ClockPlan, Plan, as_plan
-from stepstress._experiment.resampling import Schedule, TotalsLaw
+from stepstress._experiment.plans import Plan, as_plan
+from stepstress._experiment.rates import Rates, rates_by_level
+from stepstress._experiment.resampling import Schedule, TotalsLaw, schedule_of
+from stepstress._experiment.time_limit import LimitedRuns
 from stepstress._inference.exact_laws import Laws, Route, exact_laws, merged
 from stepstress._inference.laws import Law, Simulated
 from stepstress._inference.stints import Stint
@@ -175,7 +177,7 @@ class MLEDistribution(Tabular):
 
 def mle_distribution(
     plans: Plan | Iterable[Plan],
-    rates: ArrayLike,
+    rates: Rates,
     *,
     baseline: object = None,
     model: str | None = None,
@@ -188,13 +190,15 @@ def mle_distribution(
     It is exact for steps at failure counts, for one run that visits each level once, for runs at
     constant stress, for repaired systems that only the clock stops, and for two-step runs that
     only a count stops. Other designs, and very large ones, are simulated, and ``exact`` is False.
+    So are failure steps with a time limit, and planned suspensions unless the failures are fixed.
 
     Parameters
     ----------
     plans : plan or sequence of plans
         One for each run that will be pooled; repeat a plan for several runs of it.
-    rates : array_like
-        The true rate of each level, in ascending stress; without stress values, by position.
+    rates : mapping or array_like
+        The true rates: a mapping from stress to rate, or one rate per level in ascending order of
+        stress. Without stress values, a list goes by position.
     baseline : baseline or sequence of them, optional
         Exponential by default. It must be fully known.
     model : {"proportional_hazards", "cumulative_exposure"}, optional
@@ -221,12 +225,7 @@ def mle_distribution(
     if not listed:
         raise StepStressError("plans is empty; give one plan, or a list with one plan a run")
     levels = Levels.of_plans(listed)
-    values = _checks.positive_vector(rates, "rates")
-    if len(values) != len(levels):
-        raise StepStressError(
-            f"rates has {len(values)} values, but the plans have {len(levels)} levels; give one "
-            "a level, in ascending stress"
-        )
+    values = rates_by_level(rates, levels)
     lifetimes = resolve_lifetimes(baseline, model, len(levels), stepped=levels.stepped)
     lifetimes.require_totals("mle_distribution")
     monte_carlo = MonteCarlo.of(n_resamples, rng, workers)
@@ -234,6 +233,7 @@ def mle_distribution(
     fixed = np.zeros(len(levels), dtype=np.int64)
     schedules: dict[Route, Schedule] = {}
     copies: Counter[Route] = Counter()
+    irregular: list[Schedule | LimitedRuns] = []  # no exact law is known for these
     repeats = Counter(map(id, listed))
     for plan, steps in zip(listed, levels.steps, strict=True):
         if not (runs := repeats.pop(id(plan), 0)):
@@ -241,18 +241,19 @@ def mle_distribution(
         if (failures := plan._fixed_failures(0)) is not None:
             np.add.at(fixed, steps, failures * runs)
             continue
-        assert isinstance(plan, ClockPlan)
-        schedule = Schedule.of(plan, steps, lifetimes, runs, np.empty(0))
-        if (route := _route(schedule, values)).levels:
+        schedule = schedule_of(plan, steps, lifetimes, runs, plan._suspensions)
+        if not isinstance(schedule, Schedule) or schedule.withdrawn.any():
+            irregular.append(schedule)
+        elif (route := _route(schedule, values)).levels:
             schedules[route] = schedule
             copies[route] += runs
     routes = [merged(route._replace(copies=number)) for route, number in copies.items()]
-    laws = exact_laws(fixed.tolist(), routes)
+    laws = None if irregular else exact_laws(fixed.tolist(), routes)
     size = None
     if laws is None:
         runs_of = tuple(replace(schedules[route], runs=number) for route, number in copies.items())
-        job = _Estimates(TotalsLaw(fixed.astype(np.float64), runs_of), values)
-        laws, size = _simulate(job, monte_carlo, routes), monte_carlo.size
+        job = _Estimates(TotalsLaw(fixed.astype(np.float64), (*runs_of, *irregular)), values)
+        laws, size = _simulate(job, monte_carlo), monte_carlo.size
     return MLEDistribution(laws.existence, size, values, levels.stress, laws.levels)
 
 
@@ -301,7 +302,7 @@ class _Estimates(Job):
         return np.where(failures.all(axis=0), estimates, np.nan)
 
 
-def _simulate(job: _Estimates, monte_carlo: MonteCarlo, routes: list[Route]) -> Laws:
+def _simulate(job: _Estimates, monte_carlo: MonteCarlo) -> Laws:
     if job.work * monte_carlo.size > _MOST_WORK:
         raise StepStressError(
             f"these plans have no exact laws, and n_resamples={monte_carlo.size:,} would take "
@@ -315,10 +316,10 @@ def _simulate(job: _Estimates, monte_carlo: MonteCarlo, routes: list[Route]) -> 
     # Where only a count ends a stay, T has an exponential tail, and given d failures the mgf of
     # T / d diverges from d up. The fewest failures that go with such a stay decide.
     forced, unbounded = job.totals.fixed.copy(), job.totals.fixed > 0
-    for route in routes:
-        if math.isinf(route.stints[-1].width):
-            unbounded[route.levels[-1]] = True
-            forced[route.levels[-1]] += route.total * route.copies * (len(route.levels) == 1)
+    for schedule in job.totals.schedules:
+        for level, failures in schedule.endless():
+            unbounded[level] = True
+            forced[level] += failures * schedule.runs
     limits = np.where(unbounded, np.maximum(forced, 1), np.inf).tolist()
     laws = (
         Simulated(np.sort(row[exists]), limit) for row, limit in zip(table, limits, strict=True)

@@ -11,6 +11,7 @@ from stepstress._errors import StepStressError
 from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers
 from stepstress._experiment.levels import Levels
 from stepstress._experiment.plans import FailureStepPlan
+from stepstress._experiment.rates import Rates, rates_by_step
 from stepstress._experiment.resampling import TotalsLaw
 from stepstress._inference.linked_rates import LinkedRates
 from stepstress._inference.statistics import STATISTICS, LinkStatistics, SimulatedStatistics
@@ -76,13 +77,9 @@ class LinkDesign:
         df = law.test_df(int(np.count_nonzero(fixed)))
         return cls(linked_rates(levels, law, fixed > 0, fixed=fixed), df)
 
-    def level_rates(self, rates: ArrayLike) -> Floats:
-        """One rate for each step as it was listed, as one a level."""
-        values, steps = _checks.positive_vector(rates, "rates"), self.model.levels.steps[0]
-        if len(values) != len(steps):
-            raise StepStressError(
-                f"rates has {len(values)} values and failures has {len(steps)}; give one a step"
-            )
+    def level_rates(self, rates: Rates) -> Floats:
+        """A mapping, or one rate for each step as it was listed, as one a level."""
+        values, steps = rates_by_step(rates, self.model.levels), self.model.levels.steps[0]
         pooled = np.empty(len(self.model.levels))
         pooled[steps] = values
         rule = "another step at the same stress has another rate"
@@ -107,7 +104,7 @@ def null_distribution(
     *,
     n_resamples: int,
     stress_unit: str | None = None,
-    rates: ArrayLike | None = None,
+    rates: Rates | None = None,
     rng: Seed = None,
     workers: Workers = 1,
     progress: Progress | None = None,
@@ -126,8 +123,8 @@ def null_distribution(
         Each takes 24 bytes. `link_test` keeps none.
     stress_unit : {"K", "C", "F"}, optional
         For the temperature laws.
-    rates : array_like, optional
-        True rates on the link, one a step. The linear link needs them.
+    rates : mapping or array_like, optional
+        True rates on the link, as in `simulate`. The linear link needs them.
     rng, workers, progress
         As in `Fit.bootstrap`.
 

@@ -163,15 +163,21 @@ class PooledLaw:
         return table[:, :terms]
 
     def cut(
-        self, value: float, *, counts: tuple[float, float] = (0, math.inf), chance: float = 1.0
+        self,
+        value: float,
+        *,
+        counts: tuple[float, float] = (0, math.inf),
+        chance: float = 1.0,
+        per_failure: bool = True,
     ) -> "PooledCut":
         """The law of the given counts, split at T / D = value, with as many terms as that needs.
 
-        ``chance`` is that of the counts, against which errors are measured.
+        ``chance`` is that of the counts, against which errors are measured. Without
+        ``per_failure`` the split is at T = value.
         """
         terms, tolerance = self._least, max(1e-11 * chance, 1e-13)
         while True:
-            cut = PooledCut(self, value, counts, terms)
+            cut = PooledCut(self, value, counts, terms, per_failure)
             error = cut.side(1.0, False, True)[1]
             heavy = terms * self._size * len(self._parts) >= _LIGHT_WORK
             if 2 * terms > self._most or error <= (
@@ -182,22 +188,30 @@ class PooledLaw:
 
 
 class PooledCut:
-    """The chances that T / D lies on either side of a value."""
+    """The chances that T / D, or T itself, lies on either side of a value."""
 
-    def __init__(self, law: PooledLaw, value: float, counts: tuple[float, float], terms: int):
-        self._law, self._value = law, value
+    def __init__(
+        self,
+        law: PooledLaw,
+        value: float,
+        counts: tuple[float, float],
+        terms: int,
+        per_failure: bool,
+    ) -> None:
+        self._law = law
         every = law._window.counts
         kept = (every >= max(counts[0], 1)) & (every <= counts[1])
         self._counts = every[kept]
         self._table = law._coefficients(terms)[kept]
         self._omega = 2 * math.pi / law._period * np.arange(terms)
-        self._points = np.clip(self._counts * value - law._origin, 0, law._period)
+        self._points = np.clip(self._counts**per_failure * value - law._origin, 0, law._period)
         self._shifted = self._table.copy()
         inside = (self._points > 0) & (self._points < law._period)
         self._shifted[inside] *= np.exp(-1j * np.outer(self._points[inside], self._omega))
         every = law._atoms.counts
         kept = (every >= counts[0]) & (every <= counts[1])
         self._atom_counts, self._atom_chances = every[kept], law._atoms.chances[kept]
+        self._atom_limits = self._atom_counts**per_failure * value
         # One column is the answer; the other, from half the terms, measures its error.
         shares = np.arange(terms)[:, np.newaxis] / [terms, terms / 2]
         if np.abs(self._table[:, terms // 2 :]).max(initial=0) < _ROUNDING:
@@ -225,7 +239,7 @@ class PooledCut:
         filtered = (waves / (growth - 1j * self._omega[1:])).real @ self._filters[1:]
         full, half = (level + (-2 if upper else 2) * filtered) / law._period
         slack = 1 + (TIE if closed == upper else -TIE)
-        chosen = (law._capacity * slack > self._atom_counts * self._value) == upper
+        chosen = (law._capacity * slack > self._atom_limits) == upper
         logs = self._atom_counts[chosen] * log_rate + growth * law._capacity
         atoms = self._atom_chances[chosen] @ np.exp(logs)
         return float(full + atoms), abs(full - half) + _ROUNDING * math.exp(growth + log_rate)

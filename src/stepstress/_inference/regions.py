@@ -1,17 +1,19 @@
 """Joint confidence regions for the rates, or for a link's parameters (Bedbur et al., 2015)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from stepstress import _checks
 from stepstress._checks import Bools, Floats
 from stepstress._errors import StepStressError, warn
 from stepstress._experiment.chunks import Job, MonteCarlo, State
+from stepstress._experiment.levels import Levels
+from stepstress._experiment.rates import Rates, look_up, warn_unless_ascending
 from stepstress._experiment.resampling import TotalsJob
 from stepstress._inference.answers import Answer
 from stepstress._inference.estimate import Estimate
@@ -81,6 +83,8 @@ class ConfidenceRegion(Tabular):
     radius: float
     calibration: str
     _shape: Shape
+    #: The levels, if the coordinates are their rates.
+    _levels: Levels | None = None
 
     @property
     def exact(self) -> bool:
@@ -91,8 +95,18 @@ class ConfidenceRegion(Tabular):
         """Whether the order restriction leaves nothing of it, which speaks against the order."""
         return bool(np.isnan(self._bounds).any())
 
-    def contains(self, point: ArrayLike) -> bool | Bools:
-        """Whether a point is inside. For many points, the last axis holds the coordinates."""
+    def contains(self, point: Rates) -> bool | Bools:
+        """Whether a point is inside. For many points, the last axis holds the coordinates.
+
+        The levels' rates go in ascending order of stress, or as a mapping from stress to rate.
+        """
+        if isinstance(point, Mapping):
+            if self._levels is None:
+                raise StepStressError(
+                    "point maps stress to rate, but this region is for the link's parameters; "
+                    f"give a list of {' and '.join(self.names)}, or fit with link=None"
+                )
+            return bool(self._shape.contains(look_up(point, self._levels, "point")[:, None])[0])
         points = _checks.finite_array(point, "point")
         size = len(self.names)
         if size == 1 and points.shape[-1:] != (1,):
@@ -102,6 +116,8 @@ class ConfidenceRegion(Tabular):
                 f"point has shape {points.shape}, but its last axis must hold the region's {size} "
                 f"coordinates: {', '.join(self.names[:6])}{', ...' * (size > 6)}"
             )
+        if self._levels is not None and points.ndim == 1:
+            warn_unless_ascending(points, self._levels, "point")
         inside = self._shape.contains(points.reshape(-1, size).T).reshape(points.shape[:-1])
         return inside if inside.ndim else bool(inside)
 
@@ -179,7 +195,8 @@ def confidence_region(
     limit = _limit(solution, method, calibration, level, run)
     radius = math.sqrt(-2 * math.expm1(-limit)) if method == HELLINGER else limit
     ball = _ball(solution, names, _KINDS[method], limit, cone)
-    return ConfidenceRegion(names, method, level, radius, calibration, ball)
+    levels = None if link else experiment.levels
+    return ConfidenceRegion(names, method, level, radius, calibration, ball, levels)
 
 
 def _box(
@@ -197,7 +214,8 @@ def _box(
     intervals = [Estimate(q, solution.answer(q)).confidence_interval(each) for q in questions]
     ends = np.vstack([np.column_stack(tuple(interval)) for interval in intervals])
     methods = dict.fromkeys(name for side in intervals for name in side.method.split("/"))
-    return ConfidenceRegion(names, BOX, level, each, "/".join(methods), Box(cone, ends))
+    levels = None if solution.link else solution.experiment.levels
+    return ConfidenceRegion(names, BOX, level, each, "/".join(methods), Box(cone, ends), levels)
 
 
 def _calibration(solution: TotalsSolution, method: str, wanted: str | None) -> str:

@@ -179,6 +179,11 @@ class Pool:
         return sum(stint.capacity * copies for stint, copies in self.stints)
 
     @property
+    def most(self) -> float:
+        """The most failures that there can be."""
+        return self.fixed + sum(stint.most * copies for stint, copies in self.stints)
+
+    @property
     def is_poisson_and_gamma(self) -> bool:
         """Whether it is a gamma total and repaired systems that only the clock stops."""
         return self.fixed > 0 and len(self.stints) == 1 and math.isinf(self.stints[0][0].most)
@@ -233,6 +238,15 @@ class Cut:
             - clock_law.tail_sum(counts, late, weights, hazard, True, log_floor)
             + float(np.exp(self._log_running(hazard)[:stop]).sum())
         )
+
+    @classmethod
+    def at_exposure(cls, stint: Stint, exposure: float) -> "Cut":
+        """The cut whose `lasts` is about this total exposure, which is below the capacity."""
+        return cls(stint, exposure / min(stint.stop, stint.units + 1))
+
+    def lasts(self, rate: float) -> float:
+        """P(T > stop * value): neither the count nor the clock has ended the stint by then."""
+        return float(np.exp(self._log_running(rate * self._stint.width)[: self._stop]).sum())
 
     def weighted_cdf(self, rate: float, log_factors: Floats) -> float:
         """The sum over counts of exp(log_factors[d]) P(D = d, T / D <= value), at most 1."""

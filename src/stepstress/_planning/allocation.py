@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._errors import StepStressError, warn
+from stepstress._experiment.levels import Levels
+from stepstress._experiment.rates import Rates, rates_by_step
 from stepstress._models.links import LINKS, resolve_link
 from stepstress._records import Record, Tabular, show, text_table
 
@@ -76,7 +79,7 @@ def optimal_allocation(
     total_failures: int,
     *,
     criterion: str,
-    rates: ArrayLike | None = None,
+    rates: Rates | None = None,
     stress: ArrayLike | None = None,
     use_stress: float | None = None,
     link: str = "log_linear",
@@ -92,8 +95,9 @@ def optimal_allocation(
         The first two minimise the sum and the product of the variances of the levels' mean lives
         (Kundu and Balakrishnan, 2009), and give each level a failure at least. ``"use_life"``
         minimises the large-sample variance of log life at ``use_stress``, whatever the rates.
-    rates : array_like, optional
-        A guess at each level's rate. ``"variance"`` needs them, though only their ratios matter.
+    rates : mapping or array_like, optional
+        A guess at each level's rate: a mapping from stress to rate, or a list in the order of
+        ``stress``. ``"variance"`` needs them, though only their ratios matter.
     stress : array_like, optional
     use_stress : float, optional
         ``"use_life"`` needs both.
@@ -120,8 +124,8 @@ def optimal_allocation(
     """
     total = _checks.count(total_failures, "total_failures")
     criterion = _checks.choice(criterion, "criterion", _CRITERIA)
-    guesses = None if rates is None else _checks.positive_vector(rates, "rates")
     stresses = None if stress is None else _checks.vector(stress, "stress")
+    guesses = None if rates is None else _guesses(rates, stresses)
     levels = _level_count(criterion, guesses, stresses, use_stress)
     least = _checks.count_vector(minimum, "minimum")
     least = np.maximum(one_a_level(least, levels), int(criterion != "use_life")).astype(np.int64)
@@ -145,6 +149,18 @@ def optimal_allocation(
             value = float(np.exp(logs).sum() if criterion == "variance" else np.exp(logs.sum()))
     error = None if line is None else math.sqrt(line.variance(failures))
     return Allocation(failures, criterion, value, error, stresses)
+
+
+def _guesses(rates: Rates, stress: Floats | None) -> Floats:
+    if not isinstance(rates, Mapping):
+        rates = _checks.positive_vector(rates, "rates")
+        if stress is None or not len(stress) or len(stress) != len(rates):
+            return rates  # `_level_count` explains a mismatch
+    elif stress is None or not len(stress):
+        raise StepStressError(
+            "rates maps stress to rate, so it needs stress; list the levels there"
+        )
+    return rates_by_step(rates, Levels.of_stresses([stress], None))
 
 
 def _level_count(

@@ -12,6 +12,7 @@ from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._experiment.levels import Levels
 from stepstress._experiment.plans import TimeStepPlan
+from stepstress._experiment.rates import Rates
 from stepstress._planning.allocation import one_a_level
 from stepstress._planning.analysis import Analysis, require_use_stress
 from stepstress._planning.counts import Count
@@ -27,7 +28,7 @@ _MARGIN = 1 + 1e-9  # keeps rounding from breaking a floor
 def optimal_change_times(
     n: int,
     stress: ArrayLike,
-    rates: ArrayLike,
+    rates: Rates,
     *,
     link: str = "log_linear",
     use_stress: float | None = None,
@@ -48,8 +49,10 @@ def optimal_change_times(
     ----------
     n : int
         Units on test.
-    stress, rates : array_like
-        One value a step, for 2 to 20 steps. The rates are as in `simulate`, and must rise.
+    stress : array_like
+        One value a step, for 2 to 20 steps.
+    rates : mapping or array_like
+        As in `simulate`. They must rise from step to step.
     link : str, default "log_linear"
     use_stress : float
     end_time : float, optional
@@ -81,10 +84,10 @@ def optimal_change_times(
             f"stress has {len(stresses)} values; give from 2 to {MAX_STEPS} steps"
         )
     require_use_stress(use_stress, "optimal_change_times")
-    truth = Truth.of(len(stresses), rates, baseline, model)
+    steps = TimeStepPlan(n, np.arange(1, len(stresses)), stress=stresses, stress_unit=stress_unit)
+    truth = Truth.of(steps, rates, baseline, model)
     rule = "the rates must rise from step to step; list the steps from the mildest to the harshest"
     _checks.require(np.diff(truth.rates, prepend=0) > 0, truth.rates, "rates", rule)
-    steps = TimeStepPlan(n, np.arange(1, len(stresses)), stress=stresses, stress_unit=stress_unit)
     levels = Levels.of_plans([steps])
     analysis = Analysis.of(truth, levels, link, estimate_shape, use_stress, quantile, 0.95)
     end = math.inf if end_time is None else _checks.positive(end_time, "end_time")

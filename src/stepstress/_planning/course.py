@@ -2,17 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
-from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._errors import StepStressError
-from stepstress._experiment.plans import ClockPlan, FailureStepPlan, Plan
+from stepstress._experiment.levels import Levels
+from stepstress._experiment.plans import Plan
+from stepstress._experiment.rates import Rates, rates_by_step
 from stepstress._experiment.timing import _clock, _to_hazard, _to_wear
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
@@ -24,6 +26,11 @@ _DURATIONS = 200_000
 _MOST_DRAWS = 20_000_000
 
 
+def simulation_size(stages: int) -> int:
+    """How many runs to simulate, if each takes so many draws."""
+    return max(min(_DURATIONS, _MOST_DRAWS // stages), 1000)
+
+
 @dataclass(frozen=True, eq=False)
 class Truth(Frozen):
     """A rate and a baseline for each step. See `timing` for what wear and the clock are."""
@@ -32,14 +39,10 @@ class Truth(Frozen):
     lifetimes: Lifetimes
 
     @classmethod
-    def of(cls, steps: int, rates: ArrayLike, baseline: object, model: object) -> "Truth":
-        if steps > MAX_STEPS:
+    def of(cls, plan: Plan, rates: Rates, baseline: object, model: object) -> "Truth":
+        if (steps := plan._steps) > MAX_STEPS:
             raise StepStressError(f"the plan has {steps:,} steps; planning takes {MAX_STEPS:,}")
-        values = _checks.positive_vector(rates, "rates")
-        if len(values) != steps:
-            raise StepStressError(
-                f"rates has {len(values)} values, but the plan has {steps} steps; give one a step"
-            )
+        values = rates_by_step(rates, Levels.of_plans([plan]))
         lifetimes = resolve_lifetimes(baseline, model, steps, stepped=steps > 1)
         if not lifetimes.of(0)._known:
             raise StepStressError(
@@ -57,6 +60,14 @@ class Truth(Frozen):
         with np.errstate(over="ignore"):
             later = clock._inverse(clock._cumulative(time) + wear / self.rates[step])
         return np.where(wear > 0, np.maximum(later, time), time)
+
+    def hazard_at(self, step: int, time: Floats, wear: Floats, later: Floats) -> Floats:
+        """The cumulative hazard, at a later time, of a unit that has this wear at ``time`` and
+        stays on the step."""
+        clock = _clock(self.lifetimes, step)
+        with np.errstate(over="ignore", invalid="ignore"):
+            gain = self.rates[step] * (clock._cumulative(later) - clock._cumulative(time))
+            return _to_hazard(self.lifetimes, wear + np.fmax(gain, 0.0))
 
     def times(self, hazards: Floats) -> Floats:
         """When each step ends, if it ends at its cumulative hazard."""
@@ -80,18 +91,8 @@ class Course(Frozen, ABC):
 
     truth: Truth
 
-    @staticmethod
-    def of(plan: Plan, truth: Truth) -> "Course":
-        if isinstance(plan, FailureStepPlan):
-            return CountCourse(truth, plan.n, plan.failures)
-        assert isinstance(plan, ClockPlan)
-        course = ClockCourse(truth, plan._edges, Count.ending(plan))
-        if not np.isfinite(course.count.mean(course.hazards[-1:])).all():
-            raise StepStressError(
-                "the system would fail without end before end_time; end earlier, lower the rates, "
-                "or give end_failures"
-            )
-        return course
+    #: Whether `failures` and `empty` are exact, and not from a simulation.
+    exact: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -257,9 +258,15 @@ class CountCourse(Course):
 
     def _simulate(self) -> tuple[Floats, Floats]:
         """The mean end of each step, and the durations."""
-        size, rng = min(_DURATIONS, _MOST_DRAWS // len(self.counts)), np.random.default_rng(0)
+        means = []
+        for times, _, _ in self._ends(simulation_size(len(self.counts))):
+            means.append(times.mean())
+        return np.array(means), times
+
+    def _ends(self, size: int) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """The time, cumulative hazard and wear at which each step of simulated runs ends."""
+        rng = np.random.default_rng(0)
         times = hazards = worn = np.zeros(size)
-        means = np.empty(len(self.counts))
         for step, count in enumerate(self.counts.tolist()):
             if count:  # the r-th of m exponentials is -log Beta(m - r + 1, r)
                 odds = rng.standard_gamma(count, size) / rng.standard_gamma(
@@ -268,5 +275,4 @@ class CountCourse(Course):
                 hazards = hazards + np.log1p(odds)
                 wear = self.truth.wear(hazards)
                 times, worn = self.truth.after(step, times, wear - worn), wear
-            means[step] = times.mean()
-        return means, times
+            yield times, hazards, worn

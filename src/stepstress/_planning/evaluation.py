@@ -1,22 +1,22 @@
 """Evaluating plans under planning values."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stepstress import _checks
-from stepstress._checks import Floats
 from stepstress._errors import StepStressError, warn
 from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers
 from stepstress._experiment.levels import Levels
-from stepstress._experiment.plans import FailureStepPlan, Plan, RepairPlan, TimeStepPlan, as_plan
-from stepstress._inference.mle_distribution import mle_distribution
+from stepstress._experiment.plans import FailureStepPlan, Plan, TimeStepPlan, as_plan
+from stepstress._experiment.rates import Rates, share_out
 from stepstress._planning.analysis import Analysis
-from stepstress._planning.course import ClockCourse, CountCourse, Course, Truth
+from stepstress._planning.course import CountCourse, Truth
+from stepstress._planning.interrupted import course_of
+from stepstress._planning.level_laws import level_laws
 from stepstress._planning.outlook import PlanComparison, PlanEvaluation
 from stepstress._planning.progress import stage
 from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
@@ -26,10 +26,10 @@ MAX_RUNS = 10_000
 
 
 @overload
-def evaluate_plan(plans: Plan, rates: ArrayLike, **options: Any) -> PlanEvaluation: ...
+def evaluate_plan(plans: Plan, rates: Rates, **options: Any) -> PlanEvaluation: ...
 @overload
 def evaluate_plan(
-    plans: Iterable[Plan], rates: ArrayLike | Sequence[ArrayLike], **options: Any
+    plans: Iterable[Plan], rates: Rates | Sequence[Rates], **options: Any
 ) -> PlanComparison: ...
 def evaluate_plan(  # type: ignore[misc]
     plans: Plan | Iterable[Plan],
@@ -53,10 +53,11 @@ def evaluate_plan(  # type: ignore[misc]
     Parameters
     ----------
     plans : plan or sequence of plans
-        Several are alternatives, and are compared side by side. No unit is withdrawn.
-    rates : array_like
-        As in `simulate`: one for each step, in the plan's order. For several plans, one list for
-        all or one list a plan.
+        Several are alternatives, and are compared side by side. No unit is withdrawn, except at a
+        plan's ``suspensions``.
+    rates : mapping or array_like
+        As in `simulate`: a mapping from stress to rate, or one rate for each step in the plan's
+        order. For several plans, give one for all or a list with one per plan.
     baseline, model
         As in `simulate`. A shape must be given, as a guess.
     estimate_shape : bool, optional
@@ -99,11 +100,11 @@ def evaluate_plan(  # type: ignore[misc]
     seeds = trial_seeds(n_resamples, rng, workers, progress)
     analyses = [
         Analysis.of(
-            Truth.of(plan._steps, own, baseline, model),
+            Truth.of(plan, own, baseline, model),
             Levels.of_plans([plan]),
             *(link, estimate_shape, use_stress, quantile, confidence_level),
         )
-        for plan, own in zip(listed, _rates_of_each(rates, len(listed)), strict=True)
+        for plan, own in zip(listed, _rates_of_each(rates, listed), strict=True)
     ]
     results = tuple(
         _evaluate(plan, runs, analysis, seeds and stage(seeds, i, len(listed)))
@@ -112,10 +113,13 @@ def evaluate_plan(  # type: ignore[misc]
     return results[0] if isinstance(plans, Plan) else PlanComparison(results)
 
 
-def _rates_of_each(rates: Any, plans: int) -> list[Any]:
+def _rates_of_each(rates: Any, listed: list[Plan]) -> list[Any]:
+    if isinstance(rates, Mapping):
+        return share_out(rates, listed)
+    plans = len(listed)
     rows = list(rates) if isinstance(rates, Sequence) or getattr(rates, "ndim", 0) == 2 else []
     if not rows or not all(
-        isinstance(row, list | tuple) or getattr(row, "ndim", 0) for row in rows
+        isinstance(row, list | tuple | Mapping) or getattr(row, "ndim", 0) for row in rows
     ):
         return [rates] * plans
     if len(rows) != plans:
@@ -128,17 +132,18 @@ def _rates_of_each(rates: Any, plans: int) -> list[Any]:
 def _evaluate(
     plan: Plan, runs: int, analysis: Analysis, seeds: MonteCarlo | None
 ) -> PlanEvaluation:
-    course = Course.of(plan, analysis.truth)
+    course = course_of(plan, analysis.truth)
     failures = runs * course.failures
     if failures.sum() > MAX_FAILURES:
         raise StepStressError(
             f"the plan expects {failures.sum():,.0f} failures, and the limit is {MAX_FAILURES:,}; "
             "check the rates and their unit of time, or evaluate a smaller test"
         )
-    any_empty, errors, exact = _level_laws(course, runs, analysis)
+    any_empty, errors, exact = level_laws(course, runs, analysis)
     bias, squared = (None, None) if errors is None else errors
     result = PlanEvaluation(
-        *(plan, runs, failures, course.empty**runs, any_empty, bias, squared, exact),
+        *(plan, runs, failures, course.empty**runs, any_empty, bias, squared),
+        exact and course.exact,
         *(course.mean_duration(), analysis.confidence_level, course),
     )
     if analysis.use_stress is not None:
@@ -166,47 +171,14 @@ def _evaluate(
     )
 
 
-def _level_laws(course: Course, runs: int, analysis: Analysis) -> tuple[float, Floats | None, bool]:
-    """The chance of an empty level, each step's bias and mean squared error, and if exact."""
-    levels, own_laws = analysis.levels.steps[0], analysis.fitted_lifetimes.has_totals
-    if not isinstance(course, ClockCourse):
-        counts = runs * np.bincount(levels, course.failures)[levels]
-        counts[counts == 0] = math.nan
-        return 0.0, np.array([0 * counts, 1 / counts]) if own_laws else None, True
-    # On the scale of cumulative hazard, every model is an exponential test at rate 1.
-    live = np.flatnonzero(course.hazards[1:] > course.hazards[:-1])
-    if len(set(levels[live])) < len(analysis.levels):
-        return 1.0, None, True
-    *changes, end = course.hazards[1:][live].tolist()
-    count = course.count
-    options: dict[str, Any] = {"stress": levels[live], "end_time": end if end < math.inf else None}
-    stop = int(count.failures) if count.possible else None
-    plans: list[Plan]
-    if count.repaired:
-        plans = [RepairPlan(changes, end_failures=stop, **options)] * runs
-    elif count.failures < count.units:
-        plans = [TimeStepPlan(count.units, changes, end_failures=stop, **options)] * runs
-    else:
-        plans = [TimeStepPlan(runs * count.units, changes, **options)]
-    size = int(np.clip(1e8 / (runs * (course.failures.sum() + len(levels))), 2000, 200_000))
-    laws = mle_distribution(plans, np.ones(len(analysis.levels)), n_resamples=size, rng=0)
-    any_empty, errors = 1 - laws.existence_probability, None
-    if len(levels) == len(analysis.levels):  # the steps' exact chances keep a small one's digits
-        empty = course.empty**runs
-        any_empty = min(max(any_empty, float(empty.max())), float(empty.sum()))
-    if own_laws and laws.existence_probability > 0:
-        bias = np.array([laws.level(k).mean() - 1 for k in levels])
-        errors = np.array([bias, bias**2 + [laws.level(k).var() for k in levels]])
-    return any_empty, errors, laws.exact
-
-
 def matching_clock_plan(
-    plan: FailureStepPlan, rates: ArrayLike, *, baseline: object = None, model: str | None = None
+    plan: FailureStepPlan, rates: Rates, *, baseline: object = None, model: str | None = None
 ) -> TimeStepPlan:
     """The clock plan that changes stress when a failure-step plan is expected to.
 
-    It stops at the same number of failures, as in Kundu and Balakrishnan (2009). The times are
-    exact for exponential lives, and otherwise from a simulation that is the same on every call.
+    It stops at the same number of failures, as in Kundu and Balakrishnan (2009), and keeps any
+    ``end_time``. The changes are those expected without that limit. They are exact for exponential
+    lives, and otherwise from a simulation that is the same on every call.
 
     Parameters
     ----------
@@ -231,14 +203,23 @@ def matching_clock_plan(
         )
     rule = "a step by the clock cannot be skipped; leave it out of the plan and of rates"
     _checks.require(plan.failures > 0, plan.failures.astype(np.float64), "failures", rule)
-    truth = Truth.of(plan._steps, rates, baseline, model)
+    truth = Truth.of(plan, rates, baseline, model)
     changes = CountCourse(truth, plan.n, plan.failures).mean_ends()[:-1]
     if not np.isfinite(changes).all():
         raise StepStressError(
             f"under {truth.lifetimes} a step of this plan has no finite expected length; put more "
             "units on test, or choose the change times yourself"
         )
-    total = int(plan.failures.sum())
+    if (late := changes >= (plan.end_time or math.inf)).any():
+        raise StepStressError(
+            f"a change of stress is expected at {changes[late][0]:.4g}, but end_time is "
+            f"{plan.end_time:g}; end the test later, wait for fewer failures, or leave out the "
+            "steps that it is not expected to reach"
+        )
     return TimeStepPlan(
-        plan.n, changes, stress=plan.stress, stress_unit=plan.stress_unit, end_failures=total
+        *(plan.n, changes),
+        stress=plan.stress,
+        stress_unit=plan.stress_unit,
+        end_time=plan.end_time,
+        end_failures=int(plan.failures.sum()),
     )

@@ -28,7 +28,8 @@ class PlanEvaluation(Tabular):
     plan : FailureStepPlan, TimeStepPlan or RepairPlan
     runs : int
     expected_failures, empty_probability : ndarray
-        The mean number of failures in all runs, and the chance of none. Both are exact.
+        The mean number of failures in all runs, and the chance of none. Both are exact, except
+        for failure steps with a time limit and for planned suspensions, where they are simulated.
     any_empty_probability : float
         The chance that some level has no failure, so that its own rate has no estimate. Steps
         that the plan skips do not count.
@@ -89,8 +90,9 @@ class PlanEvaluation(Tabular):
     def duration_quantile(self, p: ArrayLike) -> float | Floats:
         """The time from the start within which a run ends with chance ``p``.
 
-        It is exact for steps by the clock. For steps at failure counts it comes from a
-        simulation of up to 200,000 runs that is the same on every call.
+        It is exact for steps by the clock. For steps at failure counts, and with planned
+        suspensions, it comes from a simulation of up to 200,000 runs that is the same on every
+        call.
         """
         chances = _checks.finite_array(p, "p")
         _checks.require((chances > 0) & (chances < 1), chances, "p", "it must lie between 0 and 1")
@@ -139,7 +141,18 @@ def plan_record(plan: Plan) -> Record:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlanComparison(Tabular):
-    """A sequence with one `PlanEvaluation` a plan, which prints them side by side."""
+    """A sequence with one `PlanEvaluation` a plan, which prints them side by side.
+
+    `evaluate_plan` returns it for a list of plans.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> plans = [ss.TimeStepPlan(n, [100], end_time=150) for n in (20, 40)]
+    >>> comparison = ss.evaluate_plan(plans, [0.002, 0.02])
+    >>> [round(outlook.any_empty_probability, 4) for outlook in comparison]
+    [0.0183, 0.0003]
+    """
 
     _plans: tuple[PlanEvaluation, ...]
 

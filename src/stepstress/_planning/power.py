@@ -1,7 +1,9 @@
 """The power of the link tests, for steps at failure counts (Bedbur and Seiche, 2021)."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._errors import StepStressError
 from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers, generator
+from stepstress._experiment.rates import Rates
 from stepstress._inference.null_distribution import LinkDesign, single_law_rates
 from stepstress._inference.statistics import STATISTICS
 from stepstress._planning.critical_values import critical_values
@@ -94,7 +97,7 @@ def link_test_power(
     failures: ArrayLike,
     stress: ArrayLike | None,
     link: str,
-    rates: ArrayLike,
+    rates: Rates | Sequence[Rates],
     *,
     alpha: float = 0.05,
     n_resamples: int,
@@ -116,9 +119,10 @@ def link_test_power(
         One value a step. ``stress`` may be None for the constant link.
     link : str
         The link under test.
-    rates : array_like
-        The true rate of each step. A 2-D array is one row an alternative, and gives a power
-        curve. Its rows share their critical values and random numbers, so the curve is smooth.
+    rates : mapping or array_like
+        The true rates, as in `simulate`. A list of mappings, or a 2-D array with one row per
+        alternative, gives a power curve. The alternatives share their critical values and random
+        numbers, so the curve is smooth.
     alpha : float, default 0.05
     n_resamples : int
         For the critical values, and again for each alternative. They are counted, not kept.
@@ -140,13 +144,8 @@ def link_test_power(
     (0.18, 0.21, 0.06)
     """
     design = LinkDesign.of(failures, stress, link, stress_unit)
-    given = _checks.finite_array(rates, "rates")
-    if given.ndim not in (1, 2) or given.size == 0:
-        raise StepStressError(
-            f"rates has shape {given.shape}; give one rate a step, or one such row an alternative"
-        )
-    _checks.require(given > 0, given, "rates", "it must be positive")
-    alternatives = [design.level_rates(row) for row in np.atleast_2d(given)]
+    rows, curve = _alternatives(rates)
+    alternatives = [design.level_rates(row) for row in rows]
     alpha = _checks.probability(alpha, "alpha")
     seeds = generator(rng)
     null_run = MonteCarlo.of(n_resamples, seeds, workers, progress)
@@ -171,9 +170,24 @@ def link_test_power(
         share = (counts[:, 0] + 0.5) / (run.size + 1)
         error = np.hypot(np.sqrt(share * (1 - share) / run.size), (most - least) / errors_apart)
         table[:, :, column] = power, error, cuts[:, 0]
-    powers, errors, critical = _checks.read_only(table if given.ndim == 2 else table[:, :, 0])
+    powers, errors, critical = _checks.read_only(table if curve else table[:, :, 0])
     ratio, score, wald = map(_shaped, powers)
     return LinkTestPower(ratio, score, wald, link, alpha, run.size, exact, errors, critical)
+
+
+def _alternatives(rates: Any) -> tuple[list[Rates], bool]:
+    """The rates of each alternative, and whether they were given as a curve."""
+    if isinstance(rates, Mapping):
+        return [rates], False
+    if isinstance(rates, Sequence) and any(isinstance(row, Mapping) for row in rates):
+        return list(rates), True
+    given = _checks.finite_array(rates, "rates")
+    if given.ndim not in (1, 2) or given.size == 0:
+        raise StepStressError(
+            f"rates has shape {given.shape}; give one rate a step, or one such row an alternative"
+        )
+    _checks.require(given > 0, given, "rates", "it must be positive")
+    return list(np.atleast_2d(given)), given.ndim == 2
 
 
 def _null_rates(design: LinkDesign, truth: Floats) -> Floats:

@@ -32,6 +32,13 @@ class PredictionInterval(Frozen):
         A median or upper bound is inf where the data give none; see `predict_failure`.
     exact : bool
         Whether the interval holds its level at every sample size.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> interval = ss.predict_failure(ss.FailureStepPlan(12, [5, 3]), [12, 31, 47]).next_failure
+    >>> [round(bound, 1) for bound in interval], interval.exact
+    ([47.5, 184.9], True)
     """
 
     low: float
@@ -106,11 +113,13 @@ def predict_failure(
     """When a running test will have its next failure, and when its current level will end.
 
     An interval is exact if it is made at a failure, and the clock has had no say in the exposure
-    that it rests on: so under a `FailureStepPlan`, with or without a link. Between failures, and
-    with steps by the clock, it is approximate and marked so.
+    that it rests on: so under a `FailureStepPlan` with no ``end_time``, with or without a link.
+    Between failures, and with steps or a stop by the clock, it is approximate and marked so.
 
     An upper bound is inf if it would lie past ``end_time``. Without a link it is also inf if it
-    would lie past the next change time, or if the level has had no failure yet.
+    would lie past the next change time, or if the level has had no failure yet. Nothing is
+    predicted past the plan's next suspension: a later lower bound is given as that time, and a
+    later upper bound as inf, or as the step's end.
 
     Parameters
     ----------
@@ -120,7 +129,7 @@ def predict_failure(
     now : float, optional
         The present time, up to which nothing else has failed. By default, the latest event.
     censored : array_like, optional
-        Times at which working units were withdrawn. No more will be.
+        Times at which working units were withdrawn. No more will be, except as planned.
     baseline, model
         As in `fit`. The baseline must be fully known.
     link : str, optional
@@ -160,6 +169,8 @@ def predict_failure(
         soonest, exact = believe(1.0)
         if not count.possible:
             return PredictionInterval(horizon if below else test.now, horizon, horizon, True)
+        horizon = min(horizon, test.next_suspension)
+        exact = exact and not len(test.plan._suspensions)
         low, median, high = test.now, math.inf, math.inf
         if below:
             low = min(_quantile(test, Wait(soonest, count), below, horizon), horizon)
@@ -173,7 +184,8 @@ def predict_failure(
     first = interval(Count(1, test.at_risk, test.plan._repaired), horizon, math.inf)
     last = interval(test.level_count, test.step_end, test.step_end)
     used = None if law is None else law.name
-    return Prediction(first, last, test.now, test.step, used, float(confidence_level))
+    level = _checks.probability(confidence_level, "confidence_level")
+    return Prediction(first, last, test.now, test.step, used, level)
 
 
 # Exposure that the clock cut off lies between two failures. As for exact Poisson bounds, the next

@@ -25,7 +25,8 @@ class RunningTest:
     at_failure: bool
     at_risk: int
     step: int
-    #: The start of each step and the end of the last; inf where it waits for failures.
+    #: The start of each step and the end of the last; the time limit, or inf, where it waits for
+    #: failures.
     edges: Floats
     #: The further failures that would end the step.
     level_count: Count
@@ -55,9 +56,10 @@ class RunningTest:
                 f"times and censored list {len(failed) + len(left)} units of {plan._units}, so "
                 "none is running; if the test is over, use fit"
             )
+        _require_suspended(plan, left, now)
         at_failure = bool(len(failed) and failed[-1] == now)
         if isinstance(plan, FailureStepPlan):
-            step, edges, further = _by_count(plan, failed, at_risk)
+            step, edges, further = _by_count(plan, failed, now, at_risk)
         else:
             assert isinstance(plan, ClockPlan)
             step, edges, further = _by_clock(plan, len(failed), now, at_risk)
@@ -86,6 +88,12 @@ class RunningTest:
     @property
     def level(self) -> int:
         return int(self.levels.steps[0][self.step])
+
+    @property
+    def next_suspension(self) -> float:
+        """When the plan next takes a unit off test, or inf."""
+        planned = self.plan._suspensions
+        return float(planned[planned > self.now].min(initial=math.inf))
 
     @property
     def step_end(self) -> float:
@@ -119,18 +127,34 @@ def _events(
     return np.sort(events["times"]), np.sort(events["censored"]), now
 
 
-def _by_count(plan: FailureStepPlan, failed: Floats, at_risk: int) -> tuple[int, Floats, float]:
+def _require_suspended(plan: Plan, left: Floats, now: float) -> None:
+    """Units are still running, so every suspension that was due has taken place."""
+    times, due = np.unique(plan._suspensions[plan._suspensions <= now], return_counts=True)
+    listed = left.searchsorted(times, side="right") - left.searchsorted(times)
+    if (short := listed < due).any():
+        raise StepStressError(
+            f"the plan suspends {due[short][0]} at time {float(times[short][0])!r}, but censored "
+            f"has {listed[short][0]} at that time; list each suspension that has taken place, or "
+            "correct the plan's suspensions"
+        )
+
+
+def _by_count(
+    plan: FailureStepPlan, failed: Floats, now: float, at_risk: int
+) -> tuple[int, Floats, float]:
     """The step that is running, the edges, and the further failures that end it."""
     ends = np.cumsum(plan.failures)
     if len(failed) >= ends[-1]:
         raise _over(f"times has {len(failed)} failures, and the plan stops at {ends[-1]}")
+    if now >= (end := plan.end_time or math.inf):
+        raise _over(f"it is now {now:g}, and the plan stops at {end:g}")
     step = int(ends.searchsorted(len(failed), side="right"))
-    if (further := int(ends[step]) - len(failed)) > at_risk:
+    if (further := int(ends[step]) - len(failed)) > at_risk and math.isinf(end):
         raise StepStressError(
             f"step {step} waits for {further} more failures, but only {at_risk} units are "
             "running; correct censored, or the plan"
         )
-    edges = np.full(len(ends) + 1, math.inf)
+    edges = np.full(len(ends) + 1, end)
     edges[: step + 1] = np.append(0.0, failed)[np.append(0, ends[:step])]
     return step, edges, further
 

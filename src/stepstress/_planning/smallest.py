@@ -7,23 +7,25 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stepstress import _checks
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, recorded_warnings
 from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers
 from stepstress._experiment.levels import Levels
 from stepstress._experiment.plans import FailureStepPlan, Plan, TimeStepPlan, as_plan
+from stepstress._experiment.rates import Rates
 from stepstress._inference.statistics import STATISTICS
 from stepstress._planning.allocation import apportion
 from stepstress._planning.analysis import Analysis, require_use_stress
-from stepstress._planning.course import Course, Truth
+from stepstress._planning.course import Truth
+from stepstress._planning.interrupted import course_of
 from stepstress._planning.outlook import plan_record
 from stepstress._planning.power import link_test_power
 from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
 from stepstress._records import Record, Tabular, plain, show
 
 _MOST_UNITS = 10**9
+_MOST_SUSPENSIONS = 10**6
 #: The share of simulated tests that may end without an estimate.
 _NO_ESTIMATE = 0.05
 #: With so many failures off the fullest step, simulation has more noise than the formula has bias.
@@ -76,7 +78,7 @@ class SmallestTest(Tabular):
 
 def smallest_test(
     plan: Plan,
-    rates: ArrayLike,
+    rates: Rates,
     *,
     interval_ratio: float | None = None,
     standard_error: float | None = None,
@@ -104,17 +106,18 @@ def smallest_test(
     Parameters
     ----------
     plan : FailureStepPlan, TimeStepPlan or RepairPlan
-        The pattern. Its times and stresses stay, and its units and failure counts keep their
-        proportions. For a `RepairPlan`, the number of systems is found.
-    rates : array_like
-        One a step, as in `simulate`.
+        The pattern. Its times and stresses stay, and its units, failure counts and planned
+        suspensions keep their proportions. For a `RepairPlan`, the number of systems is
+        found.
+    rates : mapping or array_like
+        As in `simulate`.
     interval_ratio, standard_error : float, optional
         A wanted precision at ``use_stress``, as `PlanEvaluation` defines it. It is judged on
         simulated tests, of which 95% must also have an estimate. The large-sample formula decides
         only where 200 failures are expected beyond those of the fullest step.
     power : float, optional
         A wanted chance that `link_test` rejects ``link``, which ``rates`` then do not follow. It
-        needs a `FailureStepPlan` and a known baseline.
+        needs a `FailureStepPlan` with no ``end_time``, and a known baseline.
     link, use_stress, quantile, confidence_level, baseline, model, estimate_shape
         As in `evaluate_plan`.
     alpha, statistic
@@ -153,7 +156,7 @@ def smallest_test(
         )
     ((goal, wanted),) = given
     sizes = _Sizes(plan, _checks.count(max_units, "max_units", most=_MOST_UNITS))
-    truth = Truth.of(plan._steps, rates, baseline, model)
+    truth = Truth.of(plan, rates, baseline, model)
     if goal == "power":
         if estimate_shape or use_stress is not None or quantile is not None:
             raise StepStressError(
@@ -198,6 +201,8 @@ class _Sizes:
         pattern = self.pattern
         if isinstance(pattern, FailureStepPlan):
             return self.max_units * int(pattern.failures.sum()) // pattern.n
+        if planned := len(pattern._suspensions):
+            return min(self.max_units, _MOST_SUSPENSIONS * pattern._units // planned)
         return self.max_units
 
     def __call__(self, size: int) -> tuple[Plan, int]:
@@ -209,12 +214,14 @@ class _Sizes:
             shares = failures[used].astype(np.float64)
             failures[used] = apportion(size, shares, np.ones_like(failures[used]))
             n = -(-size * old.n // int(old.failures.sum()))
-            return FailureStepPlan(n, failures, **stress), 1
+            return FailureStepPlan(n, failures, end_time=old.end_time, **stress), 1
         if isinstance(old, TimeStepPlan):
             stop = old.end_failures and -(-size * old.end_failures // old.n)
-            return TimeStepPlan(
-                size, old.change_times, end_time=old.end_time, end_failures=stop, **stress
-            ), 1
+            # The units suspended by each time keep their share, rounded down.
+            times, leaving = np.unique(old._suspensions, return_counts=True)
+            left = np.repeat(times, np.diff(leaving.cumsum() * size // old.n, prepend=0))
+            ends: dict[str, Any] = {"end_time": old.end_time, "end_failures": stop}
+            return TimeStepPlan(size, old.change_times, suspensions=left, **ends, **stress), 1
         return old, size
 
 
@@ -244,7 +251,7 @@ def _for_precision(
 
     def by_formula(size: int) -> float:
         plan, runs = sizes(size)
-        error = analysis.standard_error(Course.of(plan, analysis.truth), runs)
+        error = analysis.standard_error(course_of(plan, analysis.truth), runs)
         return analysis.ratio(error) if ratio else error
 
     def formula_reaches(size: int) -> bool:
@@ -257,7 +264,7 @@ def _for_precision(
         assert seeds is not None
         plan, runs = sizes(size)
         trials = Trials(plan, runs, analysis, seeds)
-        trials.require_feasible(runs * float(Course.of(plan, analysis.truth).failures.sum()))
+        trials.require_feasible(runs * float(course_of(plan, analysis.truth).failures.sum()))
         if trials.refusal:
             refusals.append(f" (in one, {trials.refusal})")
         if trials.no_estimate > _NO_ESTIMATE:
@@ -266,7 +273,7 @@ def _for_precision(
 
     def plenty(size: int) -> bool:
         plan, runs = sizes(size)
-        failures = runs * Course.of(plan, analysis.truth).failures
+        failures = runs * course_of(plan, analysis.truth).failures
         if analysis.link is None:
             levels = analysis.levels
             own = levels.steps[0] == levels.nearest(np.array(analysis.use_stress))[0]
@@ -325,20 +332,22 @@ def _for_power(
     @cache
     def power(size: int) -> float:
         plan = sizes(size)[0]
-        if not isinstance(plan, FailureStepPlan):
+        if not isinstance(plan, FailureStepPlan) or plan.end_time is not None:
             raise StepStressError(
-                "power needs a FailureStepPlan, since only there is the link test exact; for a "
-                "rough answer, give one with this plan's expected failures from evaluate_plan"
+                "power needs a FailureStepPlan with no end_time, since only there is the link test "
+                "exact; for a rough answer, give one with this plan's expected failures from "
+                "evaluate_plan"
             )
-        result = link_test_power(
-            *(plan.failures, plan.stress, link, truth.rates),
-            alpha=alpha,
-            n_resamples=run.size,
-            stress_unit=plan.stress_unit,
-            rng=np.random.default_rng(run.key),
-            workers=run.workers,
-            progress=run.progress,
-        )
+        with recorded_warnings():  # the order of the rates has been warned of already
+            result = link_test_power(
+                *(plan.failures, plan.stress, link, truth.rates),
+                alpha=alpha,
+                n_resamples=run.size,
+                stress_unit=plan.stress_unit,
+                rng=np.random.default_rng(run.key),
+                workers=run.workers,
+                progress=run.progress,
+            )
         return float(getattr(result, statistic))
 
     if (best := power(max(sizes.most, sizes.least))) < wanted:

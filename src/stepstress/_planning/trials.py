@@ -17,7 +17,7 @@ from stepstress._experiment.chunks import Job, MonteCarlo, Progress, Seed, Worke
 from stepstress._experiment.experiment import Experiment
 from stepstress._experiment.plans import Plan
 from stepstress._experiment.resampling import TotalsJob
-from stepstress._experiment.sample import Sample
+from stepstress._experiment.simulate import draw_sample
 from stepstress._inference.estimate import Estimate
 from stepstress._inference.fit import Fit, solve
 from stepstress._inference.totals_solution import TotalsSolution
@@ -114,8 +114,7 @@ class Trials:
         fits, reasons = [], []
         for pilot in range(_PILOTS):
             rng = np.random.default_rng([*self.seeds.key, pilot])
-            times = self.plan._draw(truth.lifetimes, truth.rates, self.runs, rng)
-            sample = Sample(self.plan, np.ma.MaskedArray(times, mask=np.isinf(times)))
+            sample = draw_sample(self.plan, truth.lifetimes, truth.rates, self.runs, rng)
             experiment = Experiment((sample,), analysis.levels, analysis.fitted_lifetimes)
             try:
                 fit = Fit(solve(experiment, analysis.link.name if analysis.link else None, False))

@@ -46,7 +46,8 @@ def _edges(run: ss.Sample) -> Floats:
     """When the run starts, when it changes its stress, and when it stops."""
     plan: Any = run.plan
     if isinstance(plan, ss.FailureStepPlan):
-        changes = np.append(0.0, run.times)[np.cumsum(plan.failures[:-1])]
+        ranks = np.cumsum(plan.failures[:-1])
+        changes = np.append(0.0, run.times)[ranks[ranks <= len(run.times)]]
     else:
         changes = plan.change_times[plan.change_times < run.duration]
     return np.concatenate(([getattr(plan, "start", 0.0)], changes, np.ravel(run.duration)))
@@ -83,7 +84,8 @@ def stress_profile(runs: Runs, *, time_unit: str | None = None, ax: Axes | None 
         for kind, times in zip(_MARKERS, events, strict=True):
             on = edges[1:-1].searchsorted(times)
             if kind == "Failure" and isinstance(plan, ss.FailureStepPlan):
-                on = np.repeat(steps, plan.failures)  # tied failures may straddle a change
+                # Tied failures may straddle a change.
+                on = np.cumsum(plan.failures).searchsorted(np.arange(len(times)), side="right")
             marks[kind].append(np.array([times, stress[on]]))
     for kind, marker in _MARKERS.items():
         x, y = np.hstack(marks[kind])

@@ -8,6 +8,7 @@ import numpy as np
 
 from stepstress._checks import Floats, Ints
 from stepstress._experiment.chunks import Job, State
+from stepstress._experiment.time_limit import LimitedRuns
 from stepstress._inference.units.events import Events
 from stepstress._kernels import unit_draws
 from stepstress._memory import require_memory
@@ -47,6 +48,52 @@ class CountCohort:
         weight = -np.diff(self.at_risk, append=0.0).reshape(-1, 1)
         failed = np.ones_like(weight)
         return Events(self.levels, False, edges, times, failed, weight, self.run, self.step)
+
+
+@dataclass(frozen=True)
+class LimitedCohort:
+    """Failure-step runs under a time limit.
+
+    A row keeps its run and step in every replicate, and has no weight where its event never came.
+    """
+
+    runs: LimitedRuns
+    rates: Floats  # of the levels, for times as the runs have them
+    #: Whether the events' clock runs at the baselines' hazard; it is then divided by the unit.
+    transformed: bool
+    unit: float
+    rows: int
+
+    def draw(self, state: State, model: KernelModel, size: int) -> Events:
+        runs, levels = self.runs, self.runs.levels
+        began = np.zeros(runs.runs * size)
+        edges, blocks = [began], []
+        stays = runs.stays(state, self.rates, len(began), timed=True)
+        for level, stay in zip(levels.tolist(), stays, strict=True):
+            used = stay.left.any(axis=1)
+            exits = np.broadcast_to(runs.exits[used, np.newaxis], stay.left[used].shape)
+            weight = np.vstack([np.isfinite(stay.times), stay.left[used]])
+            times = np.where(weight > 0, np.vstack([stay.times, exits]), stay.ended)
+            clock = self._read(level, np.vstack([times, stay.ended]), began) + edges[-1]
+            failed = weight * (np.arange(len(weight)) < len(stay.times))[:, np.newaxis]
+            blocks.append(np.array([clock[:-1], failed, weight]))
+            edges.append(clock[-1])
+            began = stay.ended
+        edges[-1] = np.full(len(began), math.inf)
+        times, failed, weight = np.hstack(blocks).reshape(3, -1, size)
+        step = np.repeat(np.arange(len(levels)), [block.shape[1] * runs.runs for block in blocks])
+        run = np.arange(len(step)) % runs.runs
+        by_run = np.reshape(edges, (len(edges), runs.runs, size)).swapaxes(0, 1)
+        return Events(levels, False, by_run, times, failed, weight, run, step)
+
+    def _read(self, level: int, times: Floats, began: Floats) -> Floats:
+        """How far the events' clock has run on a step."""
+        if not self.transformed:
+            return times - began
+        cumulative = self.runs.lifetimes.of(level)._cumulative
+        with np.errstate(invalid="ignore"):
+            gains = np.where(times > began, cumulative(times) - cumulative(began), 0.0)
+        return gains / self.unit
 
 
 @dataclass(frozen=True)

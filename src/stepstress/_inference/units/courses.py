@@ -2,18 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from stepstress._checks import Floats, Ints
-from stepstress._experiment.exposure import finite
-from stepstress._experiment.plans import ClockPlan
+from stepstress._experiment.exposure import finite, last_running
+from stepstress._experiment.plans import ClockPlan, FailureStepPlan
 from stepstress._experiment.sample import Sample
-from stepstress._inference.units.cohorts import ClockCohort, Cohort, CountCohort
+from stepstress._experiment.time_limit import LimitedRuns
+from stepstress._inference.units.cohorts import ClockCohort, Cohort, CountCohort, LimitedCohort
 from stepstress._inference.units.events import Events, Wear
+from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS
 from stepstress._models.lifetimes import Lifetimes
+from stepstress._models.scale_families import ShapeFamily
 
 
 @dataclass(frozen=True)
@@ -97,33 +100,40 @@ class Course(ABC):
     def hazards(self, wear: Wear, times: Floats, run: Ints | int = 0) -> Floats:
         """The cumulative hazard at these times of those runs."""
         runs = np.broadcast_to(run, times.shape) if len(self.changes) > 1 else None
-        return self.observed.hazards(wear, self.read(times, run)[:, np.newaxis], runs)[:, 0]
+        events = replace(self.observed, edges=self.edges)
+        return events.hazards(wear, self.read(times, run)[:, np.newaxis], runs)[:, 0]
 
 
 class CountCourse(Course):
-    """Steps at failure counts. A resample withdraws units at the failure that they outlived."""
+    """Steps at failure counts.
+
+    A resample withdraws units at the failure that they outlived; or, under a time limit, at the
+    sample's own times.
+    """
+
+    @property
+    def plan(self) -> FailureStepPlan:
+        assert isinstance(self.sample.plan, FailureStepPlan)
+        return self.sample.plan
 
     @cached_property
     def failures(self) -> Ints:
-        failures = self.sample.plan._fixed_failures(0)
-        assert failures is not None
-        return failures[failures > 0]
+        return self.plan.failures[self.plan._reachable]
 
     @cached_property
     def levels(self) -> Ints:
-        failures = self.sample.plan._fixed_failures(0)
-        assert failures is not None
-        return self.plan_levels[failures > 0]
+        return self.plan_levels[self.plan._reachable]
 
     @cached_property
     def changes(self) -> Floats:
-        return self.sample._runs.times[:, self.failures.cumsum()[:-1] - 1]
+        ends = np.flatnonzero(self.plan._reachable)[:-1]
+        return self.plan._changes(self.sample._runs.times)[:, ends]
 
     @cached_property
     def _places(self) -> tuple[Ints, Ints]:
         """The run and step of each failure."""
-        steps = np.repeat(np.arange(len(self.failures)), self.failures)
-        return np.repeat(self.all_runs, len(steps)), np.tile(steps, self.sample.n_runs)
+        run, rank = np.nonzero(np.isfinite(self.sample._runs.times))
+        return run, self.failures.cumsum().searchsorted(rank, side="right")
 
     def failure_steps(self) -> Ints:
         return self._places[1]  # by rank, as a failure can tie with the one that ended a step
@@ -131,17 +141,33 @@ class CountCourse(Course):
     @cached_property
     def observed(self) -> Events:
         runs, (run, step) = self.sample._runs, self._places
+        survivors = self.plan._survivors(runs.failures, runs.withdrawn)
+        # Survivors leave with the last failure, unless the clock stopped the run.
+        whole = runs.failures == self.failures.sum()
+        weight = np.ones(len(run))
+        weight[runs.failures.cumsum()[whole] - 1] += survivors[whole]
+        cut = np.flatnonzero(~whole & (survivors > 0))
         left_run, left = self.listed(runs.withdrawn)
-        weight = np.ones(runs.times.shape)
-        weight[:, -1] += self.sample.plan._units - runs.failures
-        weight[:, -1] -= np.bincount(left_run, minlength=len(weight))
+        weight = np.concatenate([weight, left > 0, survivors[cut]])
+        left_run, left = np.append(left_run, cut), np.append(left, runs.stops[cut])
+        failed = (np.arange(len(weight)) < len(run)).astype(np.float64)
         run, step = np.append(run, left_run), np.append(step, self.step_at(left, left_run))
-        times = self.read(np.append(runs.times, left), run)
-        failed = (np.arange(len(run)) < weight.size).astype(np.float64)
-        columns = np.array([times, failed, np.append(weight, left > 0)])[:, :, np.newaxis]
-        return Events(self.levels, False, self.edges, columns[0], columns[1], columns[2], run, step)
+        times = self.read(np.append(finite(runs.times), left), run)
+        columns = np.array([times, failed, weight])[:, :, np.newaxis]
+        edges = self.edges
+        if not whole.all():  # the kernel takes a step that never began as one of no length
+            edges, ends = edges.copy(), self.read(last_running(runs, self.plan.n), self.all_runs)
+            edges[:, 1:-1, 0] = np.where(
+                np.isfinite(self.changes), edges[:, 1:-1, 0], ends[:, np.newaxis]
+            )
+        return Events(self.levels, False, edges, columns[0], columns[1], columns[2], run, step)
 
     def prepare(self, wear: Wear, rates: Floats) -> list[Cohort]:
+        if self.plan.end_time is not None:
+            return [
+                self._limited(wear, rates, runs, left)
+                for runs, left, _ in self.sample._withdrawal_patterns
+            ]
         runs = self.sample._runs
         at_risk = np.empty(runs.times.shape)
         at_risk[:] = self.sample.plan._units - np.arange(runs.times.shape[1])
@@ -149,6 +175,20 @@ class CountCourse(Course):
             at_risk -= left[:, np.newaxis] < runs.times
         each = np.repeat(rates[self.levels], self.failures)
         return [CountCohort(self.levels, self.failures, *self._places, at_risk, each)]
+
+    def _limited(self, wear: Wear, rates: Floats, runs: int, left: Floats) -> Cohort:
+        if self.lifetimes is not None:
+            limited = LimitedRuns.of(self.plan, self.plan_levels, self.lifetimes, runs, left)
+            rates = rates / self.unit
+        else:
+            assert isinstance(wear.law, ShapeFamily)
+            model = PROPORTIONAL_HAZARDS if wear.timed else CUMULATIVE_EXPOSURE
+            lifetimes = Lifetimes((wear.law._with_shape(float(wear.shape[0])),), model)
+            limited = LimitedRuns.of(self.plan, self.plan_levels, lifetimes, runs, left)
+            limited = replace(limited, exits=limited.exits / self.unit)
+        likely = min(int(self.failures.sum()), 2 * self.sample._runs.times.shape[1] + 20)
+        rows = runs * (likely + len(limited.exits) * len(self.levels))
+        return LimitedCohort(limited, rates, self.lifetimes is not None, self.unit, rows)
 
 
 class ClockCourse(Course):

@@ -169,10 +169,11 @@ def _passing(events: Events) -> Floats:
     """The units known to be running just after each change; one row for each run and change."""
     steps = len(events.levels)
     if events.run is not None and events.step is not None:
-        leaving = np.zeros((len(events.edges), steps))
-        np.add.at(leaving, (events.run, events.step), events.weight[:, 0])
+        columns = events.weight.shape[1]
+        leaving = np.zeros((len(events.edges), steps, columns))
+        np.add.at(leaving, (events.run, events.step), events.weight)
         later: Floats = leaving[:, :0:-1].cumsum(axis=1)[:, ::-1]
-        return later.reshape(-1, 1)
+        return later.reshape(-1, columns)
     found = events.found * (not events.repaired)
     return np.array(
         [
