@@ -235,4 +235,4 @@ def _quantile(test: RunningTest, wait: Wait, p: float, horizon: float) -> float:
         return wait.chance(test.exposure_until(time)) - p
 
     log_wait = solve_increasing(excess, 0.0, 1.0, (-300.0, 300.0), tolerance=1e-10)
-    return test.now + unit * math.exp(log_wait) if log_wait < 300 else math.inf
+    return float(test.now + unit * math.exp(log_wait)) if log_wait < 300 else math.inf
