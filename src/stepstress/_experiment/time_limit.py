@@ -65,13 +65,20 @@ class LimitedRuns:
 
     def work(self, rates: Floats) -> float:
         """The cost of one replicate, in gamma draws."""
-        return self.runs * (min(float(self.counts.sum()), 1000.0) + 2 * len(self.exits) + 8)
+        with np.errstate(over="ignore"):
+            hazard = float((rates[self.levels] * self._limits).max())
+        failures = min(float(self.counts.sum()), -self.units * math.expm1(-hazard))
+        return self.runs * (failures + 2 * (len(self.exits) + len(self.levels)))
+
+    @property
+    def _limits(self) -> Floats:
+        """The cumulative hazard of each step's baseline at the time limit."""
+        return self.lifetimes.cumulative(np.full(len(self.levels), self.exits[-1]), self.levels)
 
     def endless(self) -> list[tuple[int, float]]:
         """The levels on which the time limit lies past the end of the baseline's support, each
         with the failures that a run has there if it stays long."""
-        limits = self.lifetimes.cumulative(np.full(len(self.levels), self.exits[-1]), self.levels)
-        steps = np.flatnonzero(np.isinf(limits))
+        steps = np.flatnonzero(np.isinf(self._limits))
         return [(int(self.levels[step]), float(self.counts[step])) for step in steps]
 
     def add(self, state: State, rates: Floats, failures: Floats, exposure: Floats) -> None:

@@ -56,13 +56,13 @@ class RunningTest:
                 f"times and censored list {len(failed) + len(left)} units of {plan._units}, so "
                 "none is running; if the test is over, use fit"
             )
-        _require_suspended(plan, left, now)
         at_failure = bool(len(failed) and failed[-1] == now)
         if isinstance(plan, FailureStepPlan):
             step, edges, further = _by_count(plan, failed, now, at_risk)
         else:
             assert isinstance(plan, ClockPlan)
             step, edges, further = _by_clock(plan, len(failed), now, at_risk)
+        _require_suspended(plan, left, now)
         steps = levels.steps[0]
         run = Runs(failed[np.newaxis], np.array([len(failed)]), left[np.newaxis], np.array([now]))
         running = np.array([at_risk])
