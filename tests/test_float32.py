@@ -127,6 +127,11 @@ def answers(f):
     yield ss.smallest_test(counts, rates, standard_error=f(0.3), **target, n_resamples=0)
     yield ss.matching_clock_plan(counts, rates)
     yield ss.predict_failure(clock, f([0.1, 0.3, 0.4]), now=f(0.6), censored=f([0.3]))
+    yield ss.predict_failure(counts, f([0.1, 0.3]), confidence_level=f(0.9))
+    yield ss.simulate(clock, dict(zip(stress, rates, strict=True)), rng=1)
+    yield ss.rate_test(sample, dict(zip(stress, rates, strict=True)), **few)
+    yield ss.FailureStepPlan(3, [2], end_time=f(0.1))
+    yield ss.TimeStepPlan(3, [], suspensions=f([0.1, 0.3]))
 
 
 @pytest.mark.filterwarnings("ignore::stepstress.StepStressWarning")

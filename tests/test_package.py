@@ -107,6 +107,7 @@ RESULTS = {
     "power": lambda: ss.link_test_power([2, 2], None, "constant", [1, 2], **FEW),
     "allocation": lambda: ss.optimal_allocation(9, criterion="determinant", stress=[1, 2]),
     "evaluation": lambda: ss.evaluate_plan(worked_sample().plan, [1, 2, 3], **FEW),
+    "plans": lambda: ss.evaluate_plan([worked_sample().plan] * 2, [1, 2, 3], **FEW),
     "prediction": lambda: ss.predict_failure(worked_sample().plan, WORKED_TIMES[:5]),
     "smallest": lambda: ss.smallest_test(
         worked_sample().plan, [1, 2, 3], use_stress=1, standard_error=0.3, n_resamples=0

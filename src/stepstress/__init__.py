@@ -48,9 +48,9 @@ if TYPE_CHECKING:
     from stepstress._planning.allocation import Allocation, optimal_allocation
     from stepstress._planning.change_times import optimal_change_times
     from stepstress._planning.evaluation import evaluate_plan, matching_clock_plan
-    from stepstress._planning.outlook import PlanEvaluation
+    from stepstress._planning.outlook import PlanComparison, PlanEvaluation
     from stepstress._planning.power import LinkTestPower, link_test_power
-    from stepstress._planning.prediction import Prediction, predict_failure
+    from stepstress._planning.prediction import Prediction, PredictionInterval, predict_failure
     from stepstress._planning.smallest import SmallestTest, smallest_test
     from stepstress._study.analysis import Analysis, analyze
 else:
@@ -107,10 +107,12 @@ __all__ = [
     "ModelComparison",
     "ModifiedWeibull",
     "NullDistribution",
+    "PlanComparison",
     "PlanEvaluation",
     "Posterior",
     "PosteriorEstimate",
     "Prediction",
+    "PredictionInterval",
     "ReadError",
     "RepairPlan",
     "Residuals",
