@@ -19,6 +19,9 @@ from stepstress._inference.units.residuals import window_medians
 from stepstress._inference.units.solution import UnitSolution
 from stepstress._inference.verdicts import BOOTSTRAP, HypothesisTest, NullLaw
 
+#: Residuals this near, relatively, are tied: equal ones reached by other steps differ by rounding.
+_TIE = 1e-12
+
 
 def goodness_of_fit(fitted: Fitted, run: MonteCarlo) -> HypothesisTest:
     timeline = fitted.timeline
@@ -65,7 +68,9 @@ def cramer_von_mises(courses: Sequence[Events], wear: Wear) -> Floats:
     values, failed, weight = (np.take_along_axis(a, order, 1) for a in (values, failed, weight))
     running = weight.sum(axis=1, keepdims=True) - weight.cumsum(axis=1)
     on_test = (weight * values).cumsum(axis=1) + running * values
-    counted, rises = failed.cumsum(axis=1), np.diff(values, prepend=-1.0, append=math.inf) > 0
+    counted = failed.cumsum(axis=1)
+    rises = np.ones((size, values.shape[1] + 1), dtype=bool)
+    rises[:, 1:-1] = values[:, 1:] > values[:, :-1] * (1 + _TIE)
     before = np.maximum.accumulate(np.where(rises[:, :-1], counted - failed, 0), axis=1)
     upto = np.minimum.accumulate(np.where(rises[:, 1:], counted, math.inf)[:, ::-1], axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
