@@ -132,7 +132,7 @@ def _count_pivot(
         return None
     stints = [stint for each in samples for stint in _counted_stints(*each, baseline)[0]]
     pool = Pool.of(fixed, stints)
-    if failures >= pool.most:
+    if failures >= pool.most or not exposure:
         return _ChiSquare(failures, failures, exposure)
     return CutShort(pool.in_units_of(exposure), failures, math.log(exposure))
 

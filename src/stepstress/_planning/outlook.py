@@ -195,4 +195,9 @@ def _report(columns: dict[str, PlanEvaluation]) -> str:
         notes.append(f"From {tests:,} simulated tests: no estimate probability{simulated}.")
     if not all(each.exact for each in columns.values()):
         notes.append("Also simulated: any empty probability, bias and mean squared error.")
+    if not all(each._course.exact for each in columns.values()):
+        notes.append(
+            "So are the expected failures, for failure steps with a time limit and for planned "
+            "suspensions."
+        )
     return "\n\n".join([*parts, text_table(rows), "\n".join(notes)]).rstrip()
