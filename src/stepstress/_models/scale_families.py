@@ -64,6 +64,8 @@ class ShapeFamily(Baseline):
     _kernel_code: ClassVar[int]
     #: Whether mean life is infinite for a shape of 1 or less.
     _heavy_tailed: ClassVar[bool] = False
+    #: How steeply the log density of b log t falls, far below 0 and far above.
+    _tail_slopes: ClassVar[tuple[float, float]]
 
     @property
     def _shape(self) -> float:
@@ -121,6 +123,7 @@ class Weibull(ShapeFamily):
     shape: float | None = None
     _models = (PROPORTIONAL_HAZARDS, CUMULATIVE_EXPOSURE)
     _kernel_code = 0
+    _tail_slopes = 1.0, math.inf
 
     def _log_mean(self, sigma: Floats) -> tuple[Floats, Floats]:
         return np.asarray(special.gammaln(1 + sigma)), np.asarray(special.digamma(1 + sigma))
@@ -173,6 +176,7 @@ class Lognormal(ShapeFamily):
     _parameter = "sigma"
     _models = (CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS)
     _kernel_code = 1
+    _tail_slopes = math.inf, math.inf
 
     @property
     def _shape(self) -> float:
@@ -236,6 +240,7 @@ class Loglogistic(ShapeFamily):
     shape: float | None = None
     _models = (CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS)
     _kernel_code = 2
+    _tail_slopes = 1.0, 1.0
     _heavy_tailed = True
 
     def _log_mean(self, sigma: Floats) -> tuple[Floats, Floats]:

@@ -19,6 +19,7 @@ from stepstress._inference.units.likelihood import (
     symmetric,
 )
 from stepstress._inference.units.timeline import Timeline
+from stepstress._inference.units.unbounded import unbounded
 from stepstress._models.links import Link
 
 MAX_FREE_LEVELS = 200
@@ -165,6 +166,11 @@ class Problem:
         best = ends.highest()
         if best.status[0] != MAXIMUM:
             raise self._refusal(self._cause(best))
+        if (cause := unbounded(self.timeline, self.likelihood)) is not None:
+            return best, (
+                "the likelihood is unbounded, so the estimate is only a local maximum, and its "
+                f"intervals and AIC may mislead: {cause}",
+            )
         drops = best.log_likelihood - ends.log_likelihood
         rivals = np.flatnonzero((ends.status == MAXIMUM) & (drops > 1e-6) & (drops < _CLOSE))
         if len(rivals) == 0:
