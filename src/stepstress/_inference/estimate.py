@@ -12,7 +12,7 @@ from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._inference.answers import Answer
 from stepstress._inference.questions import Question
-from stepstress._inference.scalars import CALIBRATED, EXACT, LIKELIHOOD_RATIO, WALD, Scalar
+from stepstress._inference.scalars import APPROXIMATE, EXACT, Scalar
 from stepstress._records import Record, Tabular, show, text_table
 
 ALTERNATIVES = ("two-sided", "less", "greater")
@@ -145,9 +145,12 @@ class Estimate(PointEstimate):
         Parameters
         ----------
         confidence_level : float, default 0.95
-        method : {"exact", "calibrated", "likelihood_ratio", "wald"}, optional
+        method : {"exact", "calibrated", "likelihood_ratio", "wald", "wald_observed"}, optional
             By default ``"exact"`` where that exists, and otherwise ``"calibrated"``: the
             likelihood ratio interval, corrected by a simulation that is the same on every call.
+            ``"wald"`` uses `standard_error`, which is from the expected information where the
+            plans fix the failures. ``"wald_observed"`` always uses the observed information, as
+            R's ``survreg`` does.
         alternative : {"two-sided", "greater", "less"}
             ``"greater"`` gives a lower bound, and ``"less"`` an upper bound.
 
@@ -155,7 +158,8 @@ class Estimate(PointEstimate):
         -------
         Interval
         """
-        below, above = tails(confidence_level, alternative)
+        level = _checks.probability(confidence_level, "confidence_level")
+        below, above = tails(level, alternative)
         answer = self._answer
         methods = [_method(scalar, method) for scalar in answer.scalars]
 
@@ -169,9 +173,7 @@ class Estimate(PointEstimate):
 
         used = tuple(methods[i] for i in answer.which) if len(set(methods)) > 1 else methods[:1]
         low, high = side(below, False), side(above, True)
-        return Interval(
-            low, high, float(confidence_level), alternative, self._question, tuple(used)
-        )
+        return Interval(low, high, level, alternative, self._question, tuple(used))
 
     def to_records(self) -> list[Record]:
         return self._question.records(value=self.value, standard_error=self.standard_error)
@@ -184,7 +186,7 @@ def _method(scalar: Scalar, method: str | None) -> str:
     offered = scalar.methods
     if method is None:
         return offered[0]
-    if method in (EXACT, CALIBRATED, LIKELIHOOD_RATIO, WALD) and method not in offered:
+    if method in (EXACT, *APPROXIMATE) and method not in offered:
         raise StepStressError(
             f"there is no {method} interval for this question under this plan and model; leave "
             f"method out for the best there is, or choose from {', '.join(map(repr, offered))}"

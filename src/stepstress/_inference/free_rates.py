@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from stepstress._checks import Floats
+from stepstress._checks import Bools, Floats
 from stepstress._errors import StepStressError
 from stepstress._experiment.experiment import Experiment
 from stepstress._experiment.levels import Levels
@@ -145,6 +146,10 @@ class OrderedRates(FreeRates):
 
     def _estimate(self, failures: Floats, exposure: Floats, out: Floats) -> None:
         isotonic.pool(failures, exposure, out)
+        if self.fixed is None or out.shape[1] == 1:  # Drawn gamma exposures do not tie.
+            # Equal rates are one block, whichever way the unit of time rounds them.
+            for below, above in pairwise(out):
+                np.copyto(above, below, where=(above >= below) & (above <= below * (1 + 1e-12)))
         if not failures.all():
             out[(exposure == 0) & (failures == 0)] = math.nan
 
@@ -215,6 +220,9 @@ class LevelRate(Functional):
     def exponentiated(self, table: Floats) -> Floats:
         rates: Floats = table[self.level]
         return rates
+
+    def answered(self, table: Floats) -> Bools:
+        return ~np.isnan(self.exponentiated(table))  # a level with no failure still has its bound
 
     def error(self, table: Floats) -> Floats:
         with np.errstate(divide="ignore"):

@@ -6,14 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from stepstress._checks import Floats
+from stepstress._checks import Bools, Floats
 from stepstress._errors import StepStressError
 from stepstress._experiment.experiment import Experiment
 from stepstress._inference.answers import Multiple, Scale
-from stepstress._inference.linked_rates import LinkedRates, line_error
+from stepstress._inference.linked_rates import SAME_PLACE, LinkedRates, line_error
 from stepstress._inference.rate_model import Functional
 from stepstress._inference.roots import bisect_decreasing
 from stepstress._kernels import linear_link
+
+#: A rate below this fraction of the line's highest is a rounding error away from 0.
+_NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +44,52 @@ class LinearLink(LinkedRates):
     def fit(self, failures: Floats, exposure: Floats) -> Floats:
         table = np.empty((self.rows, exposure.shape[1]))
         linear_link.fit(self.x, self._weights, failures, exposure, table)
+        if self.fixed is None:
+            self._settle_ties(table, failures, exposure)
         if self.ordered and (falling := table[1] < table[0]).any():
             r = np.broadcast_to(failures, exposure.shape)[:, falling]
-            total = r.sum(axis=0)
-            rate = total / (self.unit * exposure[:, falling].sum(axis=0))
-            centre = self.x @ r / total
-            spread = (r * (self.x[:, np.newaxis] - centre) ** 2).sum(axis=0)
-            with np.errstate(divide="ignore"):
-                table[:, falling] = rate, rate, centre, rate**2 / total, rate**2 / spread
+            table[:, falling] = self._level_line(r, exposure[:, falling])
         return table
+
+    def _settle_ties(self, table: Floats, failures: Floats, exposure: Floats) -> None:
+        """Decide the cases in which the kernel's answer rests on a rounding error."""
+        for end in (0, 1):
+            empty = failures[self.x == end].sum(axis=0) == 0
+            table[end, empty & (table[end] < _NEGLIGIBLE * table[1 - end])] = 0.0
+        table[:, self._seesaw(failures, exposure)] = math.nan
+
+    def _seesaw(self, failures: Floats, exposure: Floats) -> Bools:
+        """Whether all failures are at the exposure's centre, about which the line turns freely."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            gap = self.x @ failures / failures.sum(axis=0) - self.x @ exposure / exposure.sum(
+                axis=0
+            )
+        balanced: Bools = ((failures > 0).sum(axis=0) == 1) & (np.abs(gap) < SAME_PLACE)
+        return balanced
+
+    def _level_line(self, failures: Floats, exposure: Floats) -> Floats:
+        """The table of the likeliest line with no slope."""
+        total = failures.sum(axis=0)
+        rate = total / (self.unit * exposure.sum(axis=0))
+        # Failures on one level have no observed information on the slope; the expected stands in.
+        counts = np.where((failures > 0).sum(axis=0) > 1, failures, self.unit * rate * exposure)
+        centre = self.x @ counts / total
+        spread = (counts * (self.x[:, np.newaxis] - centre) ** 2).sum(axis=0)
+        return np.array([rate, rate, centre, rate**2 / total, rate**2 / spread])
 
     def rates(self, table: Floats) -> Floats:
         x = self.x[:, np.newaxis]
         rates: Floats = self.unit * ((1 - x) * table[0] + x * table[1])
         return rates
 
+    @staticmethod
+    def positive(table: Floats) -> Bools:
+        """The columns that `check` accepts: both ends of the line are above 0."""
+        positive: Bools = table[0] * table[1] > 0
+        return positive
+
     def interior(self, table: Floats, estimate: Floats) -> Floats:
-        table[0, ~(table[0] * table[1] > 0)] = math.nan
+        table[0, ~self.positive(table)] = math.nan
         return table
 
     def check(self, experiment: Experiment, estimate: Floats) -> tuple[str, ...]:
@@ -67,6 +99,14 @@ class LinearLink(LinkedRates):
                 "the linear link has no maximum likelihood estimate with positive rates: the "
                 f"likeliest line reaches 0 on {self.levels.names(end)}, which has no failure; use "
                 "a log-scale link such as 'log_linear', or link=None for bounds on each level"
+            )
+        totals = experiment.totals
+        if (totals.exposure > 0).sum() > 1 and self._seesaw(*totals.columns)[0]:
+            raise StepStressError(
+                "the linear link has no maximum likelihood estimate: every failure is on "
+                f"{self.levels.names(totals.failures > 0)}, at the centre of the exposure, so all "
+                "slopes fit equally well; use a log-scale link such as 'log_linear', or link=None "
+                "for bounds on each level"
             )
         return super().check(experiment, estimate)
 
@@ -79,6 +119,8 @@ class LinearLink(LinkedRates):
     def rate_at(self, stress: float, estimate: Floats) -> float:
         """The estimated rate, which must be positive."""
         rate = self.unit * float(Blend(self, 1.0, float(self.place(stress))).value(estimate)[0])
+        if abs(rate) < _NEGLIGIBLE * self.unit * estimate[:2].max():
+            rate = 0.0
         if rate <= 0:
             raise StepStressError(
                 f"the fitted linear link gives the rate {rate:.3g} at stress {stress:g}, and a "
@@ -121,6 +163,10 @@ class Blend(Functional):
     def value(self, table: Floats) -> Floats:
         values: Floats = (self.height - self.at) * table[0] + self.at * table[1]
         return values
+
+    def answered(self, table: Floats) -> Bools:
+        positive: Bools = self.model.positive(table)
+        return positive & (self.value(table) > 0) if self.height and self.least == 0 else positive
 
     def error(self, table: Floats) -> Floats:
         return line_error(table[2:], self.height, self.at)
@@ -181,6 +227,9 @@ class LineRatio(Functional):
         top, bottom = self._heights(table)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.log(top / bottom)
+
+    def answered(self, table: Floats) -> Bools:
+        return self.model.positive(table) & super().answered(table)
 
     def error(self, table: Floats) -> Floats:
         top, bottom = self._heights(table)

@@ -26,6 +26,9 @@ from stepstress._inference.scalars import Pivot
 from stepstress._kernels import log_link
 from stepstress._models.links import Link
 
+#: Places on a line, which spans about 1, are the same if this close, as in the kernel.
+SAME_PLACE = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class LinkedRates(RateModel):
@@ -129,6 +132,12 @@ class LogLink(LinkedRates):
             return table[2:]
         return self._covariance(self.fixed[:, np.newaxis])
 
+    def observed_covariance(self, table: Floats, exposure: Floats) -> Floats:
+        """A level's observed information on its log rate is the failures that the line fits."""
+        if self.fixed is None:
+            return table[2:]
+        return self._covariance(self.rates(table) * exposure)
+
     def _covariance(self, information: Floats) -> Floats:
         x = self.design[0][:, np.newaxis]
         at_centre = self.link.has_intercept / information.sum(axis=0)
@@ -147,16 +156,21 @@ class LogLink(LinkedRates):
         return table
 
     def _restrict(self, table: Floats, failures: Floats, exposure: Floats) -> None:
-        # The profile likelihood of b is concave, so where it falls at the least slope, that is the
-        # estimate, whether or not the unrestricted one exists.
-        x = self.design[0]
+        # The profile likelihood of b is concave, so the estimate is the least slope where the
+        # unrestricted one is lower, or runs off downward. A score would not do to tell: where the
+        # likelihood is flat, its sign is that of the rounding error.
+        x, exposed = self.design[0][:, np.newaxis], exposure > 0
         level = self.with_slope(self.least_slope, failures, exposure)
         with np.errstate(invalid="ignore", divide="ignore"):
-            fitted = self.rates(level) * exposure
-            falling = (x @ (failures - fitted) < 0) & np.isfinite(level[0])
+            centre = (x * failures).sum(axis=0) / failures.sum(axis=0)
+            z = x - (centre if self.link.has_intercept else 0.0)
+            runs_off = np.isnan(table[1]) & (exposed & (z > SAME_PLACE)).any(axis=0)
+            falling = (table[1] < self.least_slope) | runs_off
+            falling &= (exposed.sum(axis=0) >= self.link.n_parameters) & np.isfinite(level[0])
             table[:2, falling] = level[:, falling]
             if self.fixed is None:
-                table[2:, falling] = self._covariance(fitted[:, falling])
+                fitted = self.rates(level[:, falling]) * exposure[:, falling]
+                table[2:, falling] = self._covariance(fitted)
 
     def with_slope(self, slope: float, failures: Floats, exposure: Floats) -> Floats:
         """The likeliest a, given b, as the first two rows of a table."""
@@ -234,6 +248,9 @@ class Contrast(Functional):
 
     def error(self, table: Floats) -> Floats:
         return line_error(self.model.covariance(table), self.height, self.at)
+
+    def observed_error(self, table: Floats, exposure: Floats) -> Floats:
+        return line_error(self.model.observed_covariance(table, exposure), self.height, self.at)
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stepstress._checks import Floats
+from stepstress._checks import Bools, Floats
 from stepstress._experiment.experiment import Experiment
 from stepstress._inference.scalars import Pivot
 from stepstress._records import Frozen
@@ -26,6 +26,14 @@ class Functional(ABC):
     @abstractmethod
     def error(self, table: Floats) -> Floats:
         """The standard error in each column; one value, if it is the same in all."""
+
+    def observed_error(self, table: Floats, exposure: Floats) -> Floats:
+        """`error` from the observed information, if that is not what it uses already."""
+        return self.error(table)
+
+    def answered(self, table: Floats) -> Bools:
+        """The columns on which the fit, and then this question, would not be refused."""
+        return np.isfinite(self.value(table))
 
     @abstractmethod
     def constrained(

@@ -6,6 +6,7 @@ Whatever the model, a question comes down to a `Scalar` and a monotone map to th
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -13,16 +14,19 @@ from scipy import special
 
 from stepstress._checks import Floats
 from stepstress._experiment.chunks import MonteCarlo
+from stepstress._inference.calibration import Calibration
 from stepstress._inference.roots import solve_increasing
 
 EXACT = "exact"
 CALIBRATED = "calibrated"
 LIKELIHOOD_RATIO = "likelihood_ratio"
 WALD = "wald"
+WALD_OBSERVED = "wald_observed"
+#: The methods that need only the likelihood, the default first.
+APPROXIMATE = (CALIBRATED, LIKELIHOOD_RATIO, WALD, WALD_OBSERVED)
 
 #: The fixed stream of the calibrated method, which must give the same answer on every call.
 CALIBRATION = MonteCarlo(16_384, (1, 2, 3))
-_FEWEST_ROOTS = 200
 
 
 class Pivot(Protocol):
@@ -45,6 +49,11 @@ class Scalar(ABC):
         """The large-sample standard error."""
 
     @property
+    def observed_error(self) -> float:
+        """The same from the observed information, where `error` is from the expected."""
+        return self.error
+
+    @property
     def limits(self) -> tuple[float, float]:
         """The values that the model allows."""
         return -math.inf, math.inf
@@ -56,7 +65,7 @@ class Scalar(ABC):
     @property
     def methods(self) -> tuple[str, ...]:
         """The interval methods that apply, the default first."""
-        return (EXACT,) * (self.pivot is not None) + (CALIBRATED, LIKELIHOOD_RATIO, WALD)
+        return (EXACT,) * (self.pivot is not None) + APPROXIMATE
 
     @property
     def plentiful(self) -> bool:
@@ -71,7 +80,8 @@ class Scalar(ABC):
     def simulated_roots(self, value: float) -> Floats:
         """`signed_root` at ``value`` in resamples from the best fit that has that value.
 
-        The resamples are those of `CALIBRATION`; NaN marks one with no estimate.
+        The resamples are those of `CALIBRATION`. The first row is NaN where the fit, or this
+        question, would be refused. The second has those roots too, if the likelihood has a limit.
         """
 
     @abstractmethod
@@ -103,27 +113,25 @@ class Scalar(ABC):
             assert self.pivot is not None
             return self.pivot.bound(tail, upper)
         root = float(special.ndtri(tail)) * (1 if upper else -1)
-        if method == WALD:
+        if method in (WALD, WALD_OBSERVED):
             low, high = self.limits
-            return min(max(self.value - root * self.error, low), high)
-        bound = self._where_root_is(root)
-        if method == LIKELIHOOD_RATIO or self.plentiful:
-            return bound
-        # The signed root is close to normal, but not to standard normal. Its mean and spread are
-        # simulated where they matter, at the uncorrected bound.
-        for place in (bound, self.value):
-            roots = self.simulated_roots(place) if math.isfinite(place) else np.empty(0)
-            roots = roots[np.isfinite(roots)]
-            if len(roots) >= _FEWEST_ROOTS:
-                return self._where_root_is(float(roots.mean() + root * roots.std()))
-        return self.limits[upper]
+            error = self.error if method == WALD else self.observed_error
+            return min(max(self.value - root * error if root else self.value, low), high)
+        if method == CALIBRATED and not self.plentiful:
+            root = self._calibration.root(root)
+        return self.limits[root < 0] if math.isinf(root) else self.where_root_is(root)
 
-    def _where_root_is(self, root: float) -> float:
-        step = 1.25 * self.error * max(abs(root), 0.1)
+    @cached_property
+    def _calibration(self) -> Calibration:
+        return Calibration(self)
+
+    def where_root_is(self, root: float) -> float:
+        """The value with this `signed_root`, or the limit on that side if there is none."""
+        # Every root tries the same values in turn, so a larger one cannot stop at an earlier one.
         return solve_increasing(
             lambda value: root - self.signed_root(value) if value != self.value else root,
             self.value,
-            step,
+            2.5 * self.error,
             self.limits,
             tolerance=1e-11,
         )
@@ -145,7 +153,7 @@ class Fixed(Scalar):
 
     @property
     def methods(self) -> tuple[str, ...]:
-        return EXACT, CALIBRATED, LIKELIHOOD_RATIO, WALD
+        return EXACT, *APPROXIMATE
 
     def bound(self, method: str, tail: float, upper: bool) -> float:
         return self.limits[upper] if math.isnan(self.number) else self.number
@@ -154,7 +162,7 @@ class Fixed(Scalar):
         return 0.0 if value == self.number or math.isnan(self.number) else math.inf
 
     def simulated_roots(self, value: float) -> Floats:
-        return np.zeros(CALIBRATION.size)
+        return np.zeros((2, CALIBRATION.size))
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         return np.full(table.shape[1], self.number), np.array([self.error])

@@ -56,6 +56,8 @@ class Solution(Frozen, ABC):
         failures = self.failures
         if self.link is None:
             return not self.ordered and int(failures.min()) >= _PLENTY
+        if not self.link.log_scale:  # A rate near 0 rests on its own level's few failures.
+            return int(failures[self.experiment.visited].min()) >= _PLENTY
         return int(failures.sum() - self.link.has_slope * failures.max()) >= _PLENTY
 
     @abstractmethod

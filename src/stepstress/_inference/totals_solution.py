@@ -19,6 +19,7 @@ from stepstress._inference.linear_rates import LinearLink
 from stepstress._inference.linked_rates import LinkedRates, LogLink
 from stepstress._inference.questions import Question
 from stepstress._inference.rate_model import Functional, RateModel, log_likelihood
+from stepstress._inference.roots import solve_increasing
 from stepstress._inference.scalars import (
     CALIBRATED,
     CALIBRATION,
@@ -182,6 +183,11 @@ class TotalsScalar(Scalar):
     def error(self) -> float:
         return float(self.functional.error(self.solution.estimate)[0])
 
+    @cached_property
+    def observed_error(self) -> float:
+        exposure = self.solution.experiment.totals.columns[1]
+        return float(self.functional.observed_error(self.solution.estimate, exposure)[0])
+
     @property
     def limits(self) -> tuple[float, float]:
         return self.functional.limits
@@ -208,8 +214,7 @@ class TotalsScalar(Scalar):
         solution = self.solution
         rates = solution.drawable(self._holding(value)[:, 0])
         job = _Roots(solution.law, rates, solution.model, solution.estimate, self.functional, value)
-        roots: Floats = CALIBRATION.collect(job)[0]
-        return roots
+        return CALIBRATION.collect(job)
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         return self.functional.value(table), self.functional.error(table)
@@ -250,7 +255,10 @@ class EmptyLevel(TotalsScalar):
             return self.limits[upper]
         if method == LIKELIHOOD_RATIO and tail >= 0.5:
             return -math.inf
-        return math.log(drop[method] / self.solution.exposure[self.functional.level])
+        bound = math.log(drop[method] / self.solution.exposure[self.functional.level])
+        if method == LIKELIHOOD_RATIO and self.solution.ordered:  # The levels above rise with it.
+            return solve_increasing(lambda x: self.likelihood_drop(x) - drop[method], bound, 1.0)
+        return bound
 
 
 @dataclass(frozen=True)
@@ -268,22 +276,27 @@ class _Refits(TotalsJob):
 
 @dataclass(frozen=True)
 class _Roots(_Refits):
-    """Signed likelihood roots at the true value of a functional."""
+    """Signed likelihood roots at the true value of a functional, as `simulated_roots` has them."""
 
     functional: Functional
     truth: float
 
-    rows = 1
+    rows = 2
 
     def run(self, state: State, size: int) -> Floats:
         totals = self.draw(state, size)
         table = self.model.fit(*totals)
+        answered = self.functional.answered(table)
+        if totals[0].shape[1] == size and (lost := np.isnan(table[0]) & ~answered).any():
+            # A trace of a failure on each level gives a slope that runs off a place to stop.
+            r, t = (np.ascontiguousarray(part[:, lost]) for part in totals)
+            table[:, lost] = self.model.fit(r + 1e-4 * (t > 0), t)
         held = self.functional.constrained(self.truth, *totals, self.estimate)
         with np.errstate(invalid="ignore"):
             drop = log_likelihood(*totals, self.model.rates(table)) - log_likelihood(*totals, held)
             sign = np.sign(self.functional.value(table) - self.truth)
-            roots: Floats = sign * np.sqrt(2 * np.maximum(drop, 0))
-        return roots[np.newaxis]
+            roots = sign * np.sqrt(2 * np.maximum(drop, 0))
+        return np.array([np.where(answered, roots, math.nan), roots])
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,17 @@ import numpy as np
 from stepstress._checks import Bools, Floats
 from stepstress._experiment.chunks import MonteCarlo, State
 from stepstress._inference.roots import solve_increasing
-from stepstress._inference.scalars import CALIBRATION, Scalar, sixth_of_skewness
+from stepstress._inference.scalars import (
+    CALIBRATION,
+    WALD,
+    WALD_OBSERVED,
+    Scalar,
+    sixth_of_skewness,
+)
 from stepstress._inference.units.cohorts import EventsJob
 from stepstress._inference.units.events import Packed, pack
 from stepstress._inference.units.likelihood import (
+    FLAT,
     HEIGHT,
     INVALID,
     MAXIMUM,
@@ -59,12 +66,12 @@ class Refitting(EventsJob):
 
 @dataclass(frozen=True)
 class Roots(Refitting):
-    """Signed likelihood roots at the true value of a target."""
+    """Signed likelihood roots at the true value of a target, as `simulated_roots` has them."""
 
     target: Target
     truth: float
 
-    rows = 1
+    rows = 2
 
     def run(self, state: State, size: int) -> Floats:
         data = self.draw(state, size)
@@ -73,7 +80,9 @@ class Roots(Refitting):
         with np.errstate(invalid="ignore", over="ignore"):
             roots = np.sqrt(2 * np.maximum(ends.log_likelihood - held.log_likelihood, 0))
             roots *= np.sign(self.target.value(ends.table) - self.truth)
-        return np.where(self.identified(ends), roots, math.nan)[np.newaxis]
+        # With no failure the likelihood tends to 1, and only rounding says where the search ends.
+        level = (ends.status == FLAT) & (np.abs(ends.log_likelihood) > 1e-6)
+        return np.where([self.identified(ends), (ends.status == MAXIMUM) | level], roots, math.nan)
 
 
 @dataclass(frozen=True)
@@ -157,8 +166,7 @@ class UnitScalar(Scalar):
         return Roots.at(self.peak.problem, point, self.target, value)
 
     def simulated_roots(self, value: float) -> Floats:
-        roots: Floats = _CALIBRATION.collect(self.roots(value))[0]
-        return roots
+        return _CALIBRATION.collect(self.roots(value))
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         size = len(self.peak.point)
@@ -218,15 +226,15 @@ class MeanScalar(UnitScalar):
         return min(drop, self._drop_at_infinity) if value > self.value else drop
 
     def bound(self, method: str, tail: float, upper: bool) -> float:
-        if math.isinf(self.value) and (upper or method == "wald"):
+        if math.isinf(self.value) and (upper or method in (WALD, WALD_OBSERVED)):
             return self.limits[upper]
         return super().bound(method, tail, upper)
 
-    def _where_root_is(self, root: float) -> float:
+    def where_root_is(self, root: float) -> float:
         if root < 0 and root**2 >= 2 * self._drop_at_infinity:
             return math.inf
         if math.isinf(self._drop_at_infinity) or self.error < 1:
-            return super()._where_root_is(root)
+            return super().where_root_is(root)
         start = self._log_scale + 1 if root > 0 else self.value
         limits = (-math.inf, self._log_scale + 25)
         bound = solve_increasing(lambda x: root - self.signed_root(x), start, 0.5, limits, 1e-10)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stepstress._checks import Floats
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, warn
 from stepstress._experiment.chunks import Job, MonteCarlo, State
 from stepstress._experiment.experiment import Experiment
 from stepstress._inference.solution import Solution
@@ -16,6 +16,7 @@ from stepstress._inference.units.profiles import Refitting, Roots, UnitScalar
 from stepstress._inference.units.solution import UnitSolution
 from stepstress._inference.units.targets import Combination
 from stepstress._inference.units.timeline import Timeline
+from stepstress._inference.units.unbounded import unbounded
 from stepstress._inference.verdicts import ASYMPTOTIC, HypothesisTest, NullLaw, choose_method
 from stepstress._models.links import Link
 
@@ -40,6 +41,12 @@ def unit_link_test(
         raise StepStressError(
             "with a free scale a level the likelihood has no bound, as a level's few or tied "
             "failures can be fitted exactly, so the link cannot be tested; fix the shape"
+        )
+    # A line is one choice of separate scales, so this covers the likelihood under the link too.
+    if (cause := unbounded(free.timeline, free.likelihood)) is not None:
+        warn(
+            "with a separate scale per level the likelihood is unbounded, so the test of the link "
+            f"compares local maxima and may mislead: {cause}"
         )
     observed = max(2 * (float(end.log_likelihood[0]) - null.height), 0.0)
     job = _LinkRatios.at(null.problem, point, free.likelihood) if method != ASYMPTOTIC else None
@@ -100,4 +107,4 @@ class _Squared(Job):
         return self.roots.work
 
     def run(self, state: State, size: int) -> Floats:
-        return self.roots.run(state, size) ** 2
+        return self.roots.run(state, size)[:1] ** 2
