@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from designs import WEIBULL
+from misses import weighted_misses
 
 import stepstress as ss
 
@@ -65,9 +66,7 @@ def main(trials=1000):
                 refused += 1
                 continue
             life = fit.quantile(0.1, fit.stress[0])
-            side = "less" if life.value < truth else "greater"  # only that bound can miss
-            low, high = life.confidence_interval(0.975, method="calibrated", alternative=side)
-            misses, fitted = misses + np.array([high < truth, low > truth]), fitted + 1
+            misses, fitted = misses + weighted_misses(life, truth, fitted, [0.025])[0], fitted + 1
         below, above = 100 * misses / fitted
         print(f"| {name} | {below:.1f} | {above:.1f} | {refused} |", flush=True)
 

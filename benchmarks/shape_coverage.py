@@ -1,8 +1,8 @@
 """How often each 95% interval for B10 at use stress lies wholly below, or above, the truth.
 
-Run as ``python benchmarks/shape_coverage.py [trials] [word]``; a word picks the cases that contain
-it. Lifetimes come from the tests' raw simulator. A trial counts if `fit` accepts it. With 4,000
-trials a rate of 2.5% has a standard error of 0.25%, and a case takes several minutes.
+Run as ``python benchmarks/shape_coverage.py [trials] [word] [method ...]``; a word picks the cases
+that contain it. Lifetimes come from the tests' raw simulator. A trial counts if `fit` accepts it.
+With 4,000 trials a rate of 2.5% has a standard error of 0.25%, and a case takes several minutes.
 """
 
 import sys
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from designs import EDGES, USE_VOLTS, VOLTS, voltage_plan, voltage_rate
+from misses import misses, weighted_misses
 from scipy import stats
 
 import stepstress as ss
@@ -31,21 +32,20 @@ METHODS = ("calibrated", "likelihood_ratio", "wald")
 BOOTSTRAPS = ("t", "percentile", "bca")
 
 
-def misses(fit, truth, seed):
-    """For each method, whether its bound on the truth's side of the estimate falls short."""
-    life, resampled = (
-        each.quantile(0.1, USE_VOLTS) for each in (fit, fit.bootstrap(999, rng=seed))
-    )
-    low_estimate = life.value < truth
-    side = {"alternative": "less" if low_estimate else "greater"}
-    intervals = [life.confidence_interval(0.975, method=method, **side) for method in METHODS]
-    intervals += [
-        resampled.confidence_interval(0.975, method=method, **side) for method in BOOTSTRAPS
-    ]
-    return np.array([(interval.high < truth, interval.low > truth) for interval in intervals])
+def all_misses(fit, truth, trial, methods):
+    """For each method, whether its upper bound is below the truth, and its lower one above it."""
+    life, rows = fit.quantile(0.1, USE_VOLTS), []
+    if set(methods) & set(BOOTSTRAPS):
+        resampled = fit.bootstrap(999, rng=trial).quantile(0.1, USE_VOLTS)
+    for method in methods:
+        if method == "calibrated":
+            rows.append(weighted_misses(life, truth, trial, [0.025]))
+        else:
+            rows.append(misses(resampled if method in BOOTSTRAPS else life, truth, method, [0.025]))
+    return np.vstack(rows)
 
 
-def run(name, trials):
+def run(name, trials, methods):
     n, law, baseline, log_scale = CASES[name]
     rng, rates = np.random.default_rng(2026), voltage_rate(VOLTS, log_scale)
     truth = law.ppf(0.1) / voltage_rate(USE_VOLTS, log_scale)
@@ -62,17 +62,18 @@ def run(name, trials):
         except ss.StepStressError:
             refused += 1
             continue
-        counts, fitted = counts + misses(fit, truth, fitted), fitted + 1
+        counts, fitted = counts + all_misses(fit, truth, fitted, methods), fitted + 1
     cells = [f"{below:.1f}, {above:.1f}" for below, above in 100 * counts / trials]
     print(f"| {name} | {' | '.join(cells)} | {refused} |", flush=True)
 
 
-def main(trials=4000, word=""):
+def main(trials=4000, word="", *methods):
+    methods = methods or METHODS + BOOTSTRAPS
     warnings.simplefilter("ignore", ss.StepStressWarning)
-    print(f"| % below, above | {' | '.join(METHODS + BOOTSTRAPS)} | refused |")
+    print(f"| % below, above | {' | '.join(methods)} | refused |")
     for name in CASES:
         if word in name:
-            run(name, int(trials))
+            run(name, int(trials), methods)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,6 @@
 Run as ``python benchmarks/sparse_coverage.py [trials] [word ...]``; words pick the cases that
 contain one of them. Lifetimes come from the tests' raw simulators. A trial counts if the fit and
 the question are accepted. The slow cases run half as many trials.
-
-A calibrated bound is slow, and can hardly miss where the truth is near the estimate. So of the
-trials whose 75% likelihood ratio interval holds the truth only every tenth is worked out, and a
-miss there counts ten times. That leaves the rates unbiased.
 """
 
 import math
@@ -18,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from designs import WEIBULL
+from misses import EVERY, misses, weighted_misses
 
 import stepstress as ss
 
@@ -27,7 +24,6 @@ from reference.lifetimes import clock_run, exposure_run, repair_run
 
 TAILS = (0.025, 0.005)
 METHODS = ("calibrated", "likelihood_ratio")
-NEAR, EVERY = 0.75, 10
 UNITS = 20
 SLOW = (" linear", "inspections", "Weibull")
 
@@ -137,24 +133,6 @@ CASES = {
 }
 
 
-def misses(estimate, truth, method, tails=TAILS):
-    """For each tail, whether the upper bound is below the truth, and the lower one above it."""
-    side = "less" if estimate.value < truth else "greater"  # only that bound can miss
-    bounds = [
-        estimate.confidence_interval(1 - tail, method=method, alternative=side) for tail in tails
-    ]
-    return np.array([(bound.high < truth, bound.low > truth) for bound in bounds])
-
-
-def weighted_misses(estimate, truth, trial, tails=TAILS):
-    """The calibrated bounds' `misses`, for the most part worked out only where they are likely."""
-    if misses(estimate, truth, "likelihood_ratio", [(1 - NEAR) / 2]).any():
-        return 1 * misses(estimate, truth, "calibrated", tails)
-    if trial % EVERY == 0:
-        return EVERY * misses(estimate, truth, "calibrated", tails)
-    return np.zeros((len(tails), 2))
-
-
 def log_width(estimate, method):
     low, high = estimate.confidence_interval(method=method)
     return math.log(high / low) if 0 < low < high < math.inf else math.inf
@@ -170,8 +148,8 @@ def run(name, trials):
         except ss.StepStressError:
             refused += 1
             continue
-        counts[0] += weighted_misses(estimate, case.truth, accepted)
-        counts[1] += misses(estimate, case.truth, "likelihood_ratio")
+        counts[0] += weighted_misses(estimate, case.truth, accepted, TAILS)
+        counts[1] += misses(estimate, case.truth, "likelihood_ratio", TAILS)
         if accepted % (2 * EVERY) == 0:
             widths.append([log_width(estimate, method) for method in METHODS])
         accepted += 1

@@ -1,0 +1,28 @@
+"""Counting the bounds that miss, for the benchmarks of coverage.
+
+A calibrated bound is slow, and can hardly miss where the truth is near the estimate. So of the
+trials whose 75% likelihood ratio interval holds the truth only every tenth is worked out, and a
+miss there counts ten times. That leaves the rates unbiased.
+"""
+
+import numpy as np
+
+NEAR, EVERY = 0.75, 10
+
+
+def misses(estimate, truth, method, tails):
+    """For each tail, whether the upper bound is below the truth, and the lower one above it."""
+    side = "less" if estimate.value < truth else "greater"  # only that bound can miss
+    bounds = [
+        estimate.confidence_interval(1 - tail, method=method, alternative=side) for tail in tails
+    ]
+    return np.array([(bound.high < truth, bound.low > truth) for bound in bounds])
+
+
+def weighted_misses(estimate, truth, trial, tails):
+    """The calibrated bounds' `misses`, for the most part worked out only where they are likely."""
+    if misses(estimate, truth, "likelihood_ratio", [(1 - NEAR) / 2]).any():
+        return 1 * misses(estimate, truth, "calibrated", tails)
+    if trial % EVERY == 0:
+        return EVERY * misses(estimate, truth, "calibrated", tails)
+    return np.zeros((len(tails), 2))
