@@ -1,13 +1,13 @@
 """Counting the bounds that miss, for the benchmarks of coverage.
 
 A calibrated bound is slow, and can hardly miss where the truth is near the estimate. So of the
-trials whose 75% likelihood ratio interval holds the truth only every tenth is worked out, and a
-miss there counts ten times. That leaves the rates unbiased.
+trials whose 80% likelihood ratio interval holds the truth only every 20th is worked out, and a
+miss there counts 20 times. That leaves the rates unbiased.
 """
 
 import numpy as np
 
-NEAR, EVERY = 0.75, 10
+NEAR, EVERY = 0.8, 20
 
 
 def misses(estimate, truth, method, tails):

@@ -137,6 +137,17 @@ def test_a_sparse_end_of_a_straight_line_is_calibrated_among_many_failures():
     assert tails == pytest.approx([0.025, 0.975], abs=0.006)
 
 
+def test_bounds_at_an_edge_of_the_model_do_not_jitter():
+    # The line may not fall below 0 on the first level, which caps the factor at a finite drop.
+    plan = ss.TimeStepPlan(20, [5, 100], stress=[1, 2, 3], end_time=200)
+    fit = ss.fit(ss.Sample(plan, [10, 20, 30, 50, 70, 90, 130, 150, 170, 180, 190]), link="linear")
+    for method in ("calibrated", "likelihood_ratio"):
+        factor = fit.acceleration_factor(3, 2)
+        highs = {factor.confidence_interval(level, method=method).high for level in LEVELS[-4:]}
+        assert len(highs) == 1
+        assert highs.pop() == pytest.approx(2)
+
+
 @dataclass
 class Erratic:
     """A profile whose root has an unrelated, lumpy distribution at each value, or none."""

@@ -16,6 +16,7 @@ from stepstress._checks import Floats
 
 #: The station that is tried first. It is close to a 95% bound.
 _FIRST = 2
+_FURTHEST = 8
 _FEWEST_ROOTS = 200
 #: A tail with fewer resamples than this is the last one counted.
 _FEWEST_IN_TAIL = 10
@@ -140,7 +141,7 @@ class Calibration:
         chance = max(
             (count + 0.5) / (total + 1) for count, total in zip(counts, totals, strict=True)
         )
-        last = root < abs(index) - 0.01 or counts[1] < _FEWEST_IN_TAIL
+        last = root < abs(index) - 0.01 or counts[1] < _FEWEST_IN_TAIL or abs(index) == _FURTHEST
         return _Station(root, -float(special.ndtri(chance)), max(spread, 1.0), last=last)
 
 

@@ -16,13 +16,15 @@ def solve_increasing(
     step: float,
     limits: tuple[float, float] = (-math.inf, math.inf),
     tolerance: float = 1e-13,
+    jump: float = math.inf,
 ) -> float:
     """Where a non-decreasing function crosses zero, searching outward from ``start``.
 
     ``step`` is the scale of the distance, and ``tolerance`` is in units of it. Returns the limit
-    on that side if the function never crosses. The function may be infinite far out.
+    on that side if the function never crosses. The function may be infinite far out. If it
+    crosses by a leap of more than ``jump``, the result does not depend on where in the leap 0 is.
     """
-    from scipy.optimize import brentq
+    from scipy.optimize import bisect, brentq
 
     seen: dict[float, float] = {}
 
@@ -40,7 +42,10 @@ def solve_increasing(
         far = start + sign * step * 2.0**doubling
         far = min(far, limit) if sign > 0 else max(far, limit)
         if sign * value(far) >= 0:
-            return float(brentq(value, near, far, xtol=tolerance * step, maxiter=500))
+            root = float(brentq(value, near, far, xtol=tolerance * step, maxiter=500))
+            if jump < math.inf and abs(value(root)) > jump:
+                return float(bisect(value, near, far, xtol=tolerance * step, maxiter=500))
+            return root
         if far == limit:
             break
         near = far

@@ -27,6 +27,8 @@ APPROXIMATE = (CALIBRATED, LIKELIHOOD_RATIO, WALD, WALD_OBSERVED)
 
 #: The fixed stream of the calibrated method, which must give the same answer on every call.
 CALIBRATION = MonteCarlo(16_384, (1, 2, 3))
+#: A signed root that changes by more at one point has met an edge of the model.
+LEAP = 1e-6
 
 
 class Pivot(Protocol):
@@ -128,12 +130,14 @@ class Scalar(ABC):
     def where_root_is(self, root: float) -> float:
         """The value with this `signed_root`, or the limit on that side if there is none."""
         # Every root tries the same values in turn, so a larger one cannot stop at an earlier one.
+        # Working values vary on a scale of 1, which serves where the standard error does not.
         return solve_increasing(
             lambda value: root - self.signed_root(value) if value != self.value else root,
             self.value,
-            2.5 * self.error,
+            2.5 * (self.error if 0 < self.error < 10 else 10.0),
             self.limits,
             tolerance=1e-11,
+            jump=LEAP,
         )
 
 

@@ -12,6 +12,7 @@ from stepstress._experiment.chunks import MonteCarlo, State
 from stepstress._inference.roots import solve_increasing
 from stepstress._inference.scalars import (
     CALIBRATION,
+    LEAP,
     WALD,
     WALD_OBSERVED,
     Scalar,
@@ -237,5 +238,7 @@ class MeanScalar(UnitScalar):
             return super().where_root_is(root)
         start = self._log_scale + 1 if root > 0 else self.value
         limits = (-math.inf, self._log_scale + 25)
-        bound = solve_increasing(lambda x: root - self.signed_root(x), start, 0.5, limits, 1e-10)
+        bound = solve_increasing(
+            lambda x: root - self.signed_root(x), start, 0.5, limits, 1e-10, LEAP
+        )
         return math.inf if bound == limits[1] and root < 0 else bound
