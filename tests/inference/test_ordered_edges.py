@@ -85,6 +85,21 @@ def test_equal_rates_are_one_block(unit):
     assert fit.rate().standard_error == pytest.approx(0.1 / unit / math.sqrt(8))
 
 
+@pytest.mark.parametrize(
+    ("options", "method"),
+    [
+        ({}, "exact"),
+        ({"ordered": True}, "calibrated"),
+        ({"baseline": ss.Lognormal(0.5)}, "calibrated"),
+    ],
+)
+def test_a_level_that_no_unit_reached_has_the_method_of_its_plan(options, method):
+    with pytest.warns(ss.StepStressWarning, match="no unit ran"):
+        fit = ss.fit(stepped(1, [10, 20, 30], [50], [1, 2], n=8, end_failures=3), **options)
+    row = fit.rate().confidence_interval().to_records()[1]
+    assert (row["low"], row["high"], row["method"]) == (0, math.inf, method)
+
+
 def test_the_likelihood_ratio_bound_of_an_empty_level_uses_the_order():
     with pytest.warns(ss.StepStressWarning, match="no failure"):
         fit = ss.fit(repaired(1, [41], [10, 40], 80), ordered=True)

@@ -146,6 +146,8 @@ class Fixed(Scalar):
     """A number that the model sets, whatever the data; or NaN, for one that the data omit."""
 
     number: float
+    #: For a number that the data omit, whether other outcomes of the plan bound it exactly.
+    exact: bool = True
 
     @property
     def value(self) -> float:
@@ -157,7 +159,7 @@ class Fixed(Scalar):
 
     @property
     def methods(self) -> tuple[str, ...]:
-        return EXACT, *APPROXIMATE
+        return (EXACT,) * self.exact + APPROXIMATE
 
     def bound(self, method: str, tail: float, upper: bool) -> float:
         return self.limits[upper] if math.isnan(self.number) else self.number

@@ -165,7 +165,8 @@ class TotalsSolution(Solution):
                 return EmptyLevel(self, functional)
             if math.isnan(self.estimate[level, 0]):
                 if all_levels:
-                    return Fixed(math.nan)
+                    pivot = functional.pivot(self.experiment, self.estimate)
+                    return Fixed(math.nan, exact=pivot is not None)
                 raise self.experiment.levels.untested(level)
         return TotalsScalar(self, functional)
 

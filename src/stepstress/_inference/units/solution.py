@@ -112,7 +112,7 @@ class UnitSolution(Solution):
                 return (
                     self._scalar(make(rate.weights, rate.shift, *other))
                     if rate
-                    else Fixed(math.nan)
+                    else Fixed(math.nan, exact=False)
                 )
 
             return Answer.of_each(scalar, scale, question.stress, *others)
