@@ -125,6 +125,18 @@ def test_the_bounds_of_a_level_cut_short_have_their_tail_chances(runs):
     )
 
 
+def test_pooled_with_a_time_step_run_a_level_is_a_stay_that_a_count_or_the_clock_ends():
+    other = ss.Sample(ss.TimeStepPlan(6, [], stress=[2], end_time=30), [4, 22])
+    # The second level of the case starts with 28 units and 50 hours to go.
+    alike = ss.Sample(ss.TimeStepPlan(28, [], stress=[2], end_time=50, end_failures=26), [4, 9])
+    first, second = (ss.fit([run, other]).rate(2).confidence_interval() for run in (CASE, alike))
+    assert first.exact
+    assert tuple(first) == pytest.approx(tuple(second))
+    suspended = ss.Sample(CASE.plan, CASE.times, censored=[30])
+    with pytest.raises(ss.StepStressError, match="no exact interval"):
+        ss.fit([suspended, other]).rate(2).confidence_interval(method="exact")
+
+
 def test_late_failures_leave_the_poisson_interval():
     plan = ss.FailureStepPlan(20, [20], end_time=10)
     fit = ss.fit(ss.Sample(plan, np.linspace(9.9, 10, 18)))
