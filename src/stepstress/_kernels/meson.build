@@ -12,6 +12,7 @@ vector_kernels = [
 scalar_kernels = [
   'clock_law',
   'cpu',
+  'delimited',
   'selection',
   'stages',
   'totals',
