@@ -29,7 +29,7 @@ from stepstress._study.spelling import respell
         ("--confidence-level 95", "write 0.95"),
         ("--quantiles 0.5", "give --use-stress"),
         ("--shortest", "without --bootstrap"),
-        ("--end-time 80", "--end-time has no place"),
+        ("--end-failures 8", "--end-failures has no place"),
         ("--link linear --use-stress 2 --interval exact", "leave --interval out"),
         ("--link linear --interval wald --test-method exact", "use --test-method bootstrap"),
         ("--bootstrap 1e13", "1,000,000,000,000"),
@@ -52,7 +52,7 @@ def test_bad_options(cli, words, advice):
         ("--stress 1 2 3 --failures 3 3 3", "give --n"),
         ("--n 12 --stress 1 2", "give --change-at"),
         ("--n 12 --change-at 50", "give --end-time"),
-        ("--n 12 --failures 5 5", "give --change-at and --end-time"),
+        ("--n 12 --failures 5 5", "give --end-time"),
     ],
 )
 def test_a_plan_is_never_guessed(cli, plan, advice):

@@ -38,9 +38,9 @@ AMBIGUOUS = [
     ("time,censor\n5,1\n", 2, "censor", "failed", [[1], [0]]),
     ("time,state\n5,1\n6,0\n", 2, "state", "failed", [[1, 0], [0, 1]]),
     ("time,failed\n5,F\n", 2, "failed", "failed", [[1], [0]]),
-    ("time,status\n5,F\n6,X\n7,S\n", 3, "status", "failed", [[1, 1, 0], [1, 0, 0], [1, 0]]),
-    ("time,status\n5,F\n6,\n", 3, "status", "failed", [[1, 1], [1, 0], [1]]),
-    ("time,status\n5,1\n6,2\n", 3, "status", "failed", [[1, 1], [1, 0], [1]]),
+    ("time,status\n5,F\n6,X\n7,S\n", 3, "status", "failed", [[1, 1, 0], [1, 0, 0]]),
+    ("time,status\n5,F\n6,\n", 3, "status", "failed", [[1, 0], [1, 1]]),
+    ("time,status\n5,1\n6,2\n", 2, "status", "failed", [[0, 1], [1, 0]]),
     ("time,kaputt\n5,F\n6,S\n", 1, "kaputt", "failed", [[1, 0], [1, 1]]),
     ("time,statsu\n5,S\n", 1, "statsu", "failed", [[0], [1]]),
     ("time,n\n5,3\n", 1, "n", "count", [[3], [1]]),
@@ -48,12 +48,13 @@ AMBIGUOUS = [
     ("time,time\n5,6\n", 1, None, "time", [[5], [6]]),
     ("time,temp,voltage\n5,85,12\n", 1, None, "stress", [[85], [12]]),
     ("tiem,status\n5,1\n", 1, None, "time", [[5]]),
-    ("time,status\n5,1\nabout 6,1\n", 3, "time", "time", [[5]]),
+    ("time,status\n5,1\nabout 6,1\n", 3, "time", "time", []),
     ("serial,time\na,5\nb,6\nTotal:,11\n", 4, None, "time", [[5, 6]]),
     ("Life test\n12,1\n50,0\n", 2, None, "time", [[12.1, 50]]),
     ("Time between failures\n5\n", 1, None, "time", [[5]]),
-    ("time,status\n5,1\n,0\n", 3, "time", "time", [[5]]),
-    ("4,1\ntime,status\n5,1\n", 1, None, "time", [[5]]),
+    ("time,status\n5,1\n,0\n", 3, "time", "time", []),
+    ("4,1\ntime,status\n5,1\n", 1, None, "time", []),
+    ("time,status\n5,1\n6,1\nSigned off by QA\n", 4, None, "time", [[5, 6]]),
     ("time\n14:30:00\n", 2, "time", "time", [[14.5]]),
     (b"run,time\n\xe8,5\n", 2, "run", "sample", [["è"], ["č"]]),
 ]
@@ -69,13 +70,15 @@ def test_each_offered_option_settles_it(content, row, column, attribute, reading
 
 def test_specimen_numbers_are_not_taken_for_runs():
     text = "Sample,time\n1,5\n2,6\n3,7\n"
-    assert [fix.option for fix in refusal(text).fixes] == ["sample_column", "ignore_columns"]
+    assert [fix.option for fix in refusal(text).fixes] == ["ignore_columns", "sample_column"]
     assert read(text, ignore_columns="sample").listed_units == {"": 3}
     assert read(text, sample_column=1).listed_units == {"1": 1, "2": 1, "3": 1}
 
 
 def test_entry_times_are_not_taken_for_inspections():
-    assert refusal("start,end,status\n2,5,1\n3,9,0\n").fixes[0].option == "start_column"
+    error = refusal("start,end,status\n2,5,1\n3,9,0\n")
+    assert (error.column, error.fixes) == ("start", ())
+    assert "late entry" in str(error)
 
 
 def test_cause_codes():

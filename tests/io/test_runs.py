@@ -136,7 +136,7 @@ def test_repaired_systems():
     ],
 )
 def test_published_step_tests(name, plan):
-    data = ss.read_data(published_path(name))
+    data = ss.read_data(published_path(name), ignore_columns={"cause"} & published(name).keys())
     assert data.listed_units == {"": plan.n}
     assert data.samples(plan) == [published_run(name, plan)]
 
@@ -167,6 +167,6 @@ def test_published_repaired_systems(name, systems, repairs):
 
 
 def test_published_beams():
-    data = ss.read_data(published_path("dortmund_beams"))
+    data = ss.read_data(published_path("dortmund_beams"), ignore_columns="initial_stress_mpa")
     plans = {name: ss.FailureStepPlan(35, [1] * n) for name, n in data.listed_units.items()}
     assert (len(plans), sum(len(sample.times) for sample in data.samples(plans))) == (11, 137)

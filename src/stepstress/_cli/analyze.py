@@ -80,10 +80,11 @@ def run(arguments: argparse.Namespace) -> None:
         print(json.dumps(document, indent=2, allow_nan=False))
     else:
         print(analysis.summary())
-    # The summary lists the warnings, and a terminal need not show them twice.
-    if arguments.json or not (sys.__stdout__ and sys.__stdout__.isatty()):
-        for caution in document["warnings"]:
-            warnings.warn(caution, StepStressWarning, stacklevel=1)
+    # The summary lists the warnings, and a terminal need show only the reader's twice.
+    on_screen = not arguments.json and sys.__stdout__ and sys.__stdout__.isatty()
+    doubts = [doubt for file in document["data"] for doubt in file["warnings"]]
+    for caution in doubts if on_screen else document["warnings"]:
+        warnings.warn(caution, StepStressWarning, stacklevel=1)
 
 
 def _study(arguments: argparse.Namespace, from_file: bool) -> Study:

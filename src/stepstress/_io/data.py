@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from stepstress import FailureStepPlan, RepairPlan, Sample, TimeStepPlan
 from stepstress._checks import Bools, Floats, Ints
+from stepstress._io.headers import Header
+from stepstress._io.options import ColumnName, Options
 from stepstress._records import Record, Tabular, text_table
 
 Plan: TypeAlias = FailureStepPlan | TimeStepPlan | RepairPlan
@@ -17,16 +19,36 @@ Plan: TypeAlias = FailureStepPlan | TimeStepPlan | RepairPlan
 _SHOWN_ROWS = 10
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What joining a table to its plans needs to know of how it was read."""
+
+    options: Options
+    #: For each role, what an option would call its column, and its header.
+    columns: dict[str, ColumnName]
+    headers: dict[str, Header]
+    #: Whether the rows are the events of repaired systems.
+    repaired: bool
+    step: Ints | None
+
+    @property
+    def stress_is_guessed(self) -> bool:
+        """Whether the stress column was chosen only for a word in its header."""
+        return "stress" not in self.options.columns and self.headers["stress"].role != "stress"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeData(Tabular):
     """Life data as `read_data` found them: one entry for each row of data, in the file's order.
 
-    Two tables are equal if their columns and units are, whatever files they came from.
+    A row that counts both failures and survivors gives an entry for each. Two tables are equal
+    if their columns and units are, whatever files they came from.
 
     Attributes
     ----------
     time : ndarray of float
-        When the row's units failed, were found failed, or were last seen working.
+        When the row's units failed, were found failed, or were last seen working. Times
+        between repairs are added up to ages; times within steps wait for the plan.
     failed : ndarray of bool
     count : ndarray of int
         The units in the row; 1 where the file has no count column.
@@ -73,8 +95,7 @@ class LifeData(Tabular):
     notes: tuple[str, ...] = field(compare=False)
     sha256: str = field(compare=False)
     file_name: str | None = field(compare=False)
-    #: What an option would call the stress column.
-    _stress_column: str | int = field(compare=False)
+    _origin: Origin = field(compare=False)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -86,9 +107,9 @@ class LifeData(Tabular):
         Without a sample column the one run is called ``""``. This is the plan's ``n`` only if
         the file lists every survivor.
         """
-        from stepstress._io import runs
+        from stepstress._io.run import by_name
 
-        return {name: int(self.count[rows].sum()) for name, rows in runs.by_name(self).items()}
+        return {name: run.units for name, run in by_name(self).items()}
 
     def samples(
         self,
@@ -110,7 +131,8 @@ class LifeData(Tabular):
         repaired : bool, default False
             Each run is one repaired system, watched until its one row that is not a failure, or
             else until its last failure. A `RepairPlan`, if given, supplies the start and the
-            steps; its ``end_time`` is then only the latest end allowed.
+            steps; its ``end_time`` is then only the latest end allowed. With no plan, a table of
+            repairs and ends is read so without being asked.
         stress_unit : str, optional
             The unit of the stress column, where there is no plan and the header gives none.
 

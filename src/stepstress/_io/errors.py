@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from stepstress import _checks
@@ -20,15 +20,25 @@ class Fix(NamedTuple):
     when: str = ""
 
 
+class Question(NamedTuple):
+    """One thing that an error asks. Its likeliest answer is the first of its fixes."""
+
+    problem: str
+    fixes: tuple[Fix, ...]
+    #: Options that the message names, but that no program should try by itself.
+    doubtful: tuple[Fix, ...] = ()
+
+
 class ReadError(StepStressError):
     """Data that cannot be read, or that can be read in more than one way.
 
     Attributes
     ----------
     problem : str
-        What is wrong and where, without the options that settle it.
+        What is wrong and where, without the options that settle it. Several things are numbered.
     fixes : tuple of (option, value, when)
-        Each way out: a keyword, a value for it, and words for when that value is right.
+        Each way out: a keyword, a value for it, and words for when that value is right. The
+        first is the one that the data support best. There is none if the file itself must change.
     row : int or None
         The row at fault, counted from 1 as a spreadsheet shows it.
     column : str or None
@@ -54,15 +64,42 @@ class ReadError(StepStressError):
     ) -> None:
         place = [f"row {row}"] * (row is not None)
         place += [f"column {quote(column)}"] * (column is not None)
-        self.problem = f"{', '.join(place)}: {problem}" if place else problem
-        self.fixes, self.row, self.column = fixes, row, column
-        super().__init__(self.message())
+        self.row, self.column = row, column
+        self._ask([Question(f"{', '.join(place)}: {problem}" if place else problem, fixes)])
+
+    def _ask(self, questions: Iterable[Question]) -> "ReadError":
+        """Make these the error's questions."""
+        self._questions = tuple(questions)
+        self.problem = _numbered([question.problem for question in self._questions])
+        self.fixes = tuple(fix for question in self._questions for fix in question.fixes)
+        self.args = (self.message(),)
+        return self
+
+    def _unless(self, *doubtful: Fix) -> "ReadError":
+        """Mention options that are right only if the evidence misleads."""
+        return self._ask(question._replace(doubtful=doubtful) for question in self._questions)
+
+    def _reworded(self, reword: Callable[[str], str]) -> "ReadError":
+        error = ReadError("")
+        error.row, error.column = self.row, self.column
+        return error._ask(q._replace(problem=reword(q.problem)) for q in self._questions)
 
     def message(self, style: str = "python") -> str:
         """The message, with options spelt for "python", the "command_line" or a "study_file"."""
         _checks.choice(style, "style", ("python", "command_line", "study_file"))
-        ways = [f"{_spell(fix, style)} {fix.when}".rstrip() for fix in self.fixes]
-        return f"{self.problem}; give {', or '.join(ways)}" if ways else self.problem
+
+        def ways(fixes: tuple[Fix, ...]) -> str:
+            spelt = (f"{_spell(fix, style)} {fix.when}".rstrip() for fix in fixes)
+            return f"; give {', or '.join(spelt)}" if fixes else ""
+
+        return _numbered([q.problem + ways(q.fixes + q.doubtful) for q in self._questions])
+
+
+def _numbered(texts: list[str]) -> str:
+    if len(texts) == 1:
+        return texts[0]
+    items = " ".join(f"({number}) {text}." for number, text in enumerate(texts, 1))
+    return f"there are {len(texts)} things to settle. {items[:-1]}"
 
 
 def _spell(fix: Fix, style: str) -> str:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from stepstress._io import limits, table
-from stepstress._io.cells import Cell, Grid, Row, as_cell
+from stepstress._io import limits
+from stepstress._io.cells import Cell, Row, as_cell
 from stepstress._io.errors import ReadError
+from stepstress._io.grid import Grid, require_size
 from stepstress._io.options import Options
 
 _LIBRARIES = {"pandas": "pandas", "polars": "Polars"}
@@ -37,14 +38,13 @@ def frame_grid(
         repeated = set(frame.index.names) <= set(frame.columns)
         frame = frame.reset_index(drop=repeated, allow_duplicates=True)
     height, width = frame.shape
-    if height > limits.ROWS:
-        raise table.too_many_rows()
+    require_size(height, width)
     if width > limits.COLUMNS:
         raise ReadError(f"there are more than {limits.COLUMNS:,} columns")
     if height == 0 or width == 0:
         raise ReadError("the data frame is empty")
     notes.append(f"A {library} data frame; its rows are counted from 1.")
-    return Grid(_rows(frame, library, digest), named=True)
+    return Grid(_rows(frame, library, digest), height, named=True)
 
 
 def _rows(frame: Any, library: str, digest: "hashlib._Hash") -> Iterator[Row]:

@@ -1,160 +1,187 @@
-"""What a column's header says: its role, and its unit."""
+"""What a column's header says: its role, its unit, and what its words suggest."""
 
 import re
 import unicodedata
 from typing import NamedTuple
 
+from stepstress._io import vocabulary
 
-def _names(text: str) -> frozenset[str]:
-    return frozenset(name.strip() for name in text.split(","))
-
-
-#: With a start column, these name the end of an inspection interval.
-ENDS = _names(
-    "end, end time, state end time, interval end, end of interval, upper, upper bound, right, to,"
-    "by, time to, inspection time, inspected, time end"
-)
-#: These can only be the start of an inspection interval.
-LAST_INSPECTED = _names(
-    "last inspected, last inspection, last inspection time, last inspected time, interval start,"
-    "start of interval, previous inspection, last seen working, after"
-)
-#: Status columns in which 1, true and yes mean failed; mean not failed; may mean either.
-ONE_FAILED = _names(
-    "status, failed, failure, fail, event, observed, event observed, is failed, is failure,"
-    "has failed, failure status, failure indicator, event indicator, delta, dead, broken,"
-    "ausgefallen, ausfall"
-)
-ONE_CENSORED = _names(
-    "censored, is censored, right censored, suspended, is suspended, suspension, survived,"
-    "survivor, running, still running, runout, run out, withdrawn, zensiert"
-)
-_ONE_UNKNOWN = _names(
-    "censor, cens, censoring, censor code, censoring indicator, censoring status, state,"
-    "state f or s, f or s, f s, s f, fs, failed suspended, failure suspension,"
-    "failure or suspension, failed or suspended, event type, outcome, pass fail, zustand, etat,"
-    "statut, estado"
-)
-_TIMES = _names(
-    "time, times, t, time to failure, times to failure, ttf, failure time, failure times,"
-    "time failed, time of failure, time to f or s, time to event, event time, life, lifetime,"
-    "life time, age, duration, hours, hrs, minutes, seconds, days, weeks, months, years, cycles,"
-    "cycles to failure, hours to failure, miles, mileage, km, elapsed time, test time,"
-    "time on test, operating hours, survival time, suspension time, suspension times,"
-    "censoring time, censored time, censored times, zeit, ausfallzeit, lebensdauer, temps, duree,"
-    "tiempo, tempo"
-)
-_TEMPERATURES = _names("temperature, temp, temperatur, temperatura")
-ROLES = {
-    "time": _TIMES | _names("state end time, end time, interval end, end of interval"),
-    "status": ONE_FAILED | ONE_CENSORED | _ONE_UNKNOWN,
-    "count": _names(
-        "count, counts, quantity, qty, number in state, no in state, number in group, frequency,"
-        "freq, number of units, no of units, num units, n units, unit count, anzahl, quantite,"
-        "cantidad"
-    ),
-    "sample": _names(
-        "sample, sample name, sample id, run, run name, run id, test run, system, system id,"
-        "system name"
-    ),
-    "stress": _TEMPERATURES
-    | _names("stress, stress level, voltage, volts, load, pressure, humidity, current, spannung"),
-    "start": LAST_INSPECTED
-    | _names("start, start time, time start, lower, lower bound, left, from, time from"),
-}
-_ROLE_OF = {name: role for role, names in ROLES.items() for name in names}
-_TIME_WORDS = _names("time, times, hours, hrs, minutes, days, cycles, life, lifetime, ttf")
-
-#: A header with one of these words holds some other time than that since the test began.
-_OTHER_TIMES = _names("between, step, level, log, ln, gap, repair, since, stamp, day, mean, start")
+_ROLE_OF = {name: role for role, names in vocabulary.ROLES.items() for name in names}
 
 _TIME_UNITS = {
     spelling: unit
     for unit, spellings in {
-        "s": "s, sec, secs, second, seconds",
-        "min": "min, mins, minute, minutes",
-        "h": "h, hr, hrs, hour, hours, std",
-        "d": "d, day, days",
+        "s": "s sec secs second seconds",
+        "min": "min mins minute minutes",
+        "h": "h hr hrs hour hours std",
+        "d": "d day days",
         "ms": "ms",
-        "weeks": "week, weeks, wk",
-        "months": "month, months",
-        "years": "year, years, yr",
-        "cycles": "cycle, cycles, cyc",
-        "km": "km",
-        "miles": "mi, miles",
+        "weeks": "week weeks wk",
+        "months": "month months",
+        "years": "year years yr",
+        "cycles": "cycle cycles cyc",
+        "km": "km kilometer kilometers kilometre kilometres",
+        "miles": "mi mile miles",
     }.items()
-    for spelling in _names(spellings)
+    for spelling in spellings.split()
 }
 _SCALES = {"c": "C", "celsius": "C", "f": "F", "fahrenheit": "F", "k": "K", "kelvin": "K"}
-_STRESS_UNITS = {
-    unit.lower(): unit
-    for unit in _names("V, kV, mV, A, mA, W, kW, N, kN, Pa, kPa, MPa, GPa, bar, psi, ksi, Hz, %")
-}
 _DEGREES = re.compile(r"(?:[°º˚]|deg(?:rees?)?\.?)[ _]?(\w+)", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _TRAILING = re.compile(r"(.+?)(?:[ _]in[ _]|\s*[,/]\s*|[ _.-])((?:deg[ _]|° )?[^\s,/_.-]+)")
+_MULTIPLE = re.compile(rf"\b(?:{'|'.join(vocabulary.MULTIPLES)}|10+s)\b(?: of \w+)?")
+_PREFIXED = re.compile(r"(?:kilo|mega|giga|k|m)(?:cycles?|hours|hrs|miles|revs|revolutions|ops)")
 _LONGEST = 200
+
+#: How well a header names the time: not at all, by a measure of use, by a word, or by its name.
+NO_TIME, USAGE_WORD, TIME_WORD, TIME_NAME = range(4)
 
 
 class Header(NamedTuple):
     text: str
     #: The words of the header, in lower case, without accents, punctuation or the unit.
-    name: str
-    unit: str | None
-    role: str | None
+    name: str = ""
+    unit: str | None = None
+    role: str | None = None
+    #: Its words one by one, with those that capitals join taken apart.
+    terms: frozenset[str] = frozenset()
+
+    def has(self, words: frozenset[str]) -> bool:
+        return not words.isdisjoint(self.terms)
 
     @property
-    def maybe_time(self) -> bool:
-        """Whether this could be the time column, if no header is plainly that."""
+    def time_rank(self) -> int:
         if self.role is not None:
-            return self.role == "time"
+            return TIME_NAME if self.role == "time" else NO_TIME
         words = self.name.split()
-        if not _OTHER_TIMES.isdisjoint(words):
+        if not vocabulary.OTHER_TIME.isdisjoint(words):
+            return NO_TIME
+        if self.name in vocabulary.END_NAMES:
+            return TIME_WORD
+        if len(words) > 6:
+            return NO_TIME
+        if not vocabulary.TIME.isdisjoint(words):
+            return TIME_WORD
+        return USAGE_WORD if self.measures_life and not self.has(vocabulary.ENTRY) else NO_TIME
+
+    @property
+    def measures_life(self) -> bool:
+        """Whether it speaks of time or use, of whatever kind."""
+        if self.role == "time" or self.has(vocabulary.TIME):
+            return True
+        if self.has(vocabulary.STRESS | vocabulary.STRESS_UNITS - {"a", "n"}):
             return False
-        return self.name in ENDS or (len(words) <= 6 and not _TIME_WORDS.isdisjoint(words))
+        if self.has(vocabulary.USAGE) or any(map(_PREFIXED.fullmatch, self.terms)):
+            return not self.has(vocabulary.LABEL - vocabulary.NUMBER)
+        return " of " in self.name and _MULTIPLE.match(self.name) is not None
+
+    @property
+    def suggests_stress(self) -> bool:
+        if self.role is not None or self.measures_life or self.has(vocabulary.NUMBERING):
+            return self.role == "stress"
+        unit = stress_unit(self.unit or "").lower().partition("/")[0].strip()
+        # "Lot A" and "Type K" end in a letter that is no unit.
+        has_unit = unit in vocabulary.STRESS_UNITS - {"%"} or unit in _SCALES
+        has_unit &= len(self.unit or "") > 1 or bool(_BRACKETS.search(self.text))
+        return has_unit or self.has(vocabulary.STRESS | {"kv", "mpa", "ksi", "psi"})
+
+    @property
+    def is_temperature(self) -> bool:
+        return self.has(vocabulary.TEMPERATURES) or stress_unit(self.unit or "") in ("K", "C", "F")
+
+    @property
+    def counts_units(self) -> bool:
+        """Whether it is a phrase such as "number of specimens"."""
+        nouns = self.terms - vocabulary.NUMBER
+        return len(nouns) == 1 < len(self.terms) and nouns <= vocabulary.COUNTED
+
+    @property
+    def suggests_status(self) -> bool:
+        worded = self.has(vocabulary.STATUS) or any(p in self.name for p in ("censor", "suspen"))
+        return self.role == "status" or (worded and not self.has(vocabulary.ENTRY))
+
+    @property
+    def names_units(self) -> bool:
+        """Whether it is a header such as "Serial" or "Engine number"."""
+        if self.terms == {"s", "n"}:
+            return True
+        return self.has(vocabulary.UNIT) and self.terms <= vocabulary.UNIT | vocabulary.NUMBERING
+
+    @property
+    def is_label(self) -> bool:
+        """Whether it heads serial numbers, notes or the like."""
+        return self.names_units or self.has(vocabulary.LABEL) or self.text == "#"
 
 
 def parse_header(text: str) -> Header:
     """Split "Time (h)", "time_h", "Time / h" and their like into a name and a unit."""
     text = " ".join(text.split())
     if len(text) > _LONGEST:
-        return Header(text, "", None, None)
+        return Header(text)
     plain = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
     inside = _BRACKETS.search(plain)
     unit = inside[1].strip() or None if inside else None
     rest = _BRACKETS.sub(" ", plain).strip()
-    name = words(rest)
+    name, parted = words(rest), words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", rest))
+    terms = frozenset(name.split() if known_unit(rest) else parted.split())
     if name not in _ROLE_OF:
-        joined = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", rest))
-        if joined in _ROLE_OF:
-            name = joined
+        if parted in _ROLE_OF:
+            name = parted
         elif unit is None and (match := _TRAILING.fullmatch(rest)) and known_unit(match[2]):
             name, unit = words(match[1]), match[2]
+            if name.endswith(" per"):
+                unit = " ".join([*name.split()[-2:], unit])
     place, _, quantity = name.partition(" ")
-    if place in ("test", "applied", "oven", "chamber") and quantity in ROLES["stress"]:
+    if place in ("test", "applied", "oven", "chamber") and quantity in vocabulary.ROLES["stress"]:
         name = quantity
     role = _ROLE_OF.get(name)
     if role is None and (name in ("kv", "mpa") or _DEGREES.fullmatch(rest)) and known_unit(rest):
         role, unit = "stress", rest
     if role == "time" and unit and stress_unit(unit) in ("K", "C", "F") and name == "t":
         role = "stress"
-    if unit is None and role == "time":
-        unit = next((word for word in name.split() if len(word) > 1 and word in _TIME_UNITS), None)
-    if unit is None and name == "volts":
-        unit = "V"
-    if unit and name in _TEMPERATURES:
-        unit = _SCALES.get(unit.lower(), unit)
-    return Header(text, name, unit, role)
+    if role == "count" and unit and unit.lower() in ("hz", "khz", "mhz", "rpm"):
+        role = "stress"
+    header = Header(text, name, unit, role, terms)
+    return header._replace(unit=_unit(header, rest, parted, bracketed=inside is not None))
+
+
+def _unit(header: Header, rest: str, parted: str, *, bracketed: bool) -> str | None:
+    """The unit, which the header's own words may give."""
+    unit, terms = header.unit, parted.split()
+    if header.measures_life:
+        if not bracketed and (multiple := _MULTIPLE.search(parted)):
+            # Only a label: the numbers stay as they are written.
+            counted = [] if " of " in multiple[0] else _usage_words(terms)[:1]
+            joint = " of " if multiple[0].endswith("s") else " "
+            return joint.join([multiple[0], *counted])
+        if prefixed := next(filter(_PREFIXED.fullmatch, words(rest).split()), None):
+            return unit or (rest if prefixed == header.name else prefixed)
+        if unit is None and not any(term.isdigit() or term in ("k", "m") for term in terms):
+            return next(iter(_usage_words(terms)), None)
+    if unit is None and header.name == "volts":
+        return "V"
+    if unit is None:
+        scale = next((term for term in terms if len(term) > 1 and term in _SCALES), None)
+        return scale or (rest if len(rest) > 1 and known_unit(rest.partition("/")[0]) else None)
+    return _SCALES.get(unit.lower(), unit) if header.has(vocabulary.TEMPERATURES) else unit
+
+
+def _usage_words(terms: list[str]) -> list[str]:
+    """The words that could follow a number: "hours" and "revolutions", but not "age"."""
+    return [
+        term
+        for term in terms
+        if (term in _TIME_UNITS and term not in ("s", "d", "h", "min"))
+        or (term in vocabulary.USAGE and term.endswith("s"))
+    ]
 
 
 def words(text: str) -> str:
     """Lower-case words with no accents or punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold())
-    return " ".join(re.findall(r"[^\W_]+", "".join(c for c in letters if not _is_accent(c))))
-
-
-def _is_accent(character: str) -> bool:
-    return unicodedata.combining(character) > 0
+    if not letters.isascii():
+        letters = "".join(c for c in letters if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", letters))
 
 
 def time_unit(text: str) -> str | None:
@@ -172,4 +199,4 @@ def stress_unit(text: str) -> str:
 
 def known_unit(text: str) -> bool:
     unit = stress_unit(text).lower()
-    return time_unit(text) is not None or unit in _STRESS_UNITS or unit in _SCALES
+    return time_unit(text) is not None or unit in vocabulary.STRESS_UNITS or unit in _SCALES

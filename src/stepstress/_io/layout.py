@@ -1,21 +1,14 @@
-"""Where the table is: its header row, and the role of each column."""
+"""Where the table is: which row is its header, and what a caller would call each column."""
 
-import difflib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from stepstress._io import headers, limits
 from stepstress._io.cells import Cell, Row, cell_text, is_blank, text_at
-from stepstress._io.errors import Fix, ReadError, listing, quote
+from stepstress._io.errors import Fix, ReadError
 from stepstress._io.headers import Header
-from stepstress._io.numbers import looks_numeric
+from stepstress._io.numbers import is_missing, looks_numeric
 from stepstress._io.options import ColumnName, Options
-
-#: Headers that may hold the units in a row, and may as well hold something else.
-_MAYBE_COUNT = frozenset(
-    {"n", "number", "num", "units", "weight", "weights", "failures", "number failed", "n failed"}
-    | {"number of failures", "no of failures", "no failed", "amount", "pieces", "pcs"}
-)
 
 
 class Found(NamedTuple):
@@ -23,81 +16,149 @@ class Found(NamedTuple):
 
     numbers_follow: bool
     roles: int
-    plainly_time: bool
+    time_rank: int
     position: int
 
 
+def header_position(top: list[Row], options: Options) -> int | None:
+    """The header's place among the top rows, or None if the data have no header."""
+    filled = [
+        (position, number, cells)
+        for position, (number, cells) in enumerate(top)
+        if number not in options.skip_rows and not is_blank(cells)
+    ]
+    if not filled:
+        more = f" in its first {len(top)} rows" if len(top) > limits.HEADER_ROWS else ""
+        raise ReadError(f"the file is empty{more}")
+    if options.header_row == 0:
+        return None
+    found = find_header(top, options)
+    if found and (found.numbers_follow or options.header_row is not None):
+        return found.position
+    if options.header_row is not None:
+        raise ReadError(
+            f"the header was given as row {options.header_row}, but no such row is read"
+        )
+    # With no word to go by, the header is the widest row of words that has numbers below it.
+    numeric = [has_number(cells) for _, _, cells in filled]
+    above = [filled[i] for i in range(len(filled) - 1) if not numeric[i] and numeric[i + 1]]
+    widest = max(above, key=lambda row: sum(map(bool, map(cell_text, row[2]))), default=filled[0])
+    if found and not (above and found.roles == 1 and found.position < widest[0]):
+        return found.position
+    if numeric[0] and all(len(cells) == 1 for _, _, cells in filled):
+        return None
+    if above or not numeric[0]:
+        return widest[0]
+    if isinstance(options.columns.get("time"), int):
+        return None
+    raise ReadError(
+        "the data start with no header to say which column is which; add one, such as "
+        '"time,status"',
+        Fix("header_row", 0, "and the position of each column"),
+        row=filled[0][1],
+    )
+
+
 def find_header(top: Sequence[Row], options: Options) -> Found | None:
-    """The first row that names a time column and has a number below it, or the best other."""
-    best = None
-    for position, (number, cells) in enumerate(top[: limits.HEADER_ROWS]):
-        if options.header_row not in (None, number) or number in options.skip_rows:
+    """The first row that names a time column and has numbers below it, or the best other."""
+    rows = [
+        (position, number, cells)
+        for position, (number, cells) in enumerate(top)
+        if number not in options.skip_rows
+    ]
+    filled = {i for i, _, cells in rows if not (is_blank(cells) or is_comment(cells))}
+    found = []
+    for index, (position, number, cells) in enumerate(rows):
+        if options.header_row not in (None, number) or position >= limits.HEADER_ROWS:
             continue
-        if options.header_row is None and all(_numeric_or_blank(cell) for cell in cells):
+        given = options.header_row is not None
+        if not given and all(looks_numeric(cell) or is_missing(cell) for cell in cells):
             continue
         row = parse_row(cells)
         times = _time_candidates(row, options)
-        if not times and options.header_row is None:
+        if not (times or given):
             continue
-        if options.header_row is None and any(looks_numeric(cells[i]) for i in times):
+        below = [later for i, _, later in rows[index + 1 :] if i in filled]
+        if below and is_unit_row(below[0], row, times):
+            del below[0]
+        if not given and _is_data(cells, row, times, below):
             continue
-        below = (
-            cells
-            for number, cells in top[position + 1 :]
-            if number not in options.skip_rows
-            and not is_blank(cells)
-            and not is_comment(cells)
-            and not any(is_unit(cells, i) for i in times)
-        )
-        first = next(below, [])
-        found = Found(
-            any(i < len(first) and looks_numeric(first[i]) for i in times),
-            sum(header.role is not None or i in times for i, header in enumerate(row)),
-            any(row[i].role == "time" for i in times),
-            position,
-        )
-        if found.numbers_follow:
-            return found
-        if best is None or found[:3] > best[:3]:
-            best = found
-    return best
+        roles = sum(header.role is not None or i in times for i, header in enumerate(row))
+        rank = max((row[i].time_rank for i in times), default=headers.NO_TIME)
+        found.append(Found(any(_numbers_below(below, i) for i in times), roles, rank, position))
+        if found[-1].numbers_follow and rank != headers.USAGE_WORD:
+            return found[-1]
+    return max(found, key=lambda candidate: candidate[:3], default=None)
+
+
+def _is_data(
+    cells: list[Cell], row: list[Header], times: list[int], below: list[list[Cell]]
+) -> bool:
+    """A row with a number in it is a header only if its time is a word above numbers."""
+    if not has_number(cells):
+        return False
+    if any(looks_numeric(cells[i]) for i in times):
+        return True
+    named = [i for i in times if not is_missing(cells[i])]
+    if not any(_numbers_below(below, i) for i in named):
+        return True
+    # Under a position that the caller gave, the word may be a stray one in a row of data.
+    return not any(header.role or header.time_rank for header in row) and all(
+        looks_numeric(text_at(below[0], i)) for i, cell in enumerate(cells) if looks_numeric(cell)
+    )
+
+
+def _numbers_below(below: list[list[Cell]], position: int) -> bool:
+    """Whether the column starts with a number, after any open ends."""
+    for cells in below:
+        cell = cells[position] if position < len(cells) else ""
+        if not (is_missing(cell) and has_number(cells)):
+            return looks_numeric(cell)
+    return bool(below)
 
 
 def parse_row(cells: Sequence[Cell]) -> list[Header]:
-    blank = Header("", "", None, None)
+    blank = Header("")
     return [headers.parse_header(text) if (text := cell_text(cell)) else blank for cell in cells]
 
 
-def is_unit(cells: Sequence[Cell], position: int) -> bool:
-    """Whether the row gives the unit of the time column, as a second line of the header."""
-    text = text_at(cells, position)
-    if text.startswith("-"):  # no unit, or a rule under the header
-        return not any(cell_text(cell).strip("- ") for cell in cells)
-    named = headers.time_unit(text) is not None or text[:1] + text[-1:] in ("()", "[]")
-    return named and not any(map(looks_numeric, cells))
+def is_unit_row(cells: Sequence[Cell], header: list[Header], times: Sequence[int]) -> bool:
+    """Whether the row gives the unit of a time column, as a second line of the header."""
+    if not is_blank([cell for i, cell in enumerate(cells) if not _names_column(header, i)]):
+        return False  # "Hours" under a title is the header itself.
+    for text in (text_at(cells, position) for position in times):
+        if text.startswith("-"):  # no unit, or a rule under the header
+            if not any(cell_text(cell).strip("- ") for cell in cells):
+                return True
+        elif headers.time_unit(text) is not None or text[:1] + text[-1:] in ("()", "[]"):
+            titled = sum(h.role is not None for h in parse_row(cells)) > sum(
+                h.role is not None for h in header
+            )
+            return not (has_number(cells) or (titled and len(header) > 1))
+    return False
+
+
+def _names_column(header: list[Header], position: int) -> bool:
+    return position < len(header) and header[position].text != ""
 
 
 def is_comment(cells: Sequence[Cell]) -> bool:
     """A line such as "# chamber 2". A run called "#2" and the error "#N/A" are not comments."""
     text = text_at(cells, 0)
-    return text[:2] in ("#", "# ", "##") and "###" not in text and not _has_number(cells[1:])
+    return text[:2] in ("#", "# ", "##") and "###" not in text and not has_number(cells[1:])
 
 
-def _has_number(cells: Sequence[Cell]) -> bool:
+def has_number(cells: Sequence[Cell]) -> bool:
     return any(map(looks_numeric, cells))
-
-
-def _numeric_or_blank(cell: Cell) -> bool:
-    return not cell_text(cell) or looks_numeric(cell)
 
 
 def _time_candidates(row: list[Header], options: Options) -> list[int]:
     if "time" in options.columns:
-        return _matches(row, options.columns["time"])
-    return [i for i, header in enumerate(row) if header.maybe_time]
+        return matches(row, options.columns["time"])
+    return [i for i, header in enumerate(row) if header.time_rank]
 
 
-def _matches(row: list[Header], name: ColumnName) -> list[int]:
+def matches(row: list[Header], name: ColumnName) -> list[int]:
     """The columns that a caller's name could mean: by exact text, loosely, or by position."""
     if isinstance(name, str):
         text, loose = " ".join(name.split()), headers.words(name)
@@ -112,108 +173,7 @@ def _matches(row: list[Header], name: ColumnName) -> list[int]:
 
 
 def label(row: list[Header], position: int) -> ColumnName:
-    """What a caller would call the column: its header if that is short and unique."""
+    """What a caller would call the column: its header if that is short, unique and no flag."""
     text = row[position].text
-    usable = 0 < len(text) <= 60 and text.isprintable() and _matches(row, text) == [position]
-    return text if usable else position + 1
-
-
-def assign_roles(
-    row: list[Header], number: int | None, options: Options
-) -> tuple[dict[str, int], set[int]]:
-    """The position of each role's column, and the positions that the caller set aside."""
-    ignored = {
-        i for name in options.ignore_columns for i in _named(row, name, "ignore_columns", number)
-    }
-    roles: dict[str, int] = {}
-    for role, name in options.columns.items():
-        roles[role] = _only(row, _named(row, name, f"{role}_column", number), role, number)
-    for role, position in roles.items():
-        sharing = {other for other in roles if roles[other] == position}
-        if position in ignored or (len(sharing) > 1 and "sample" not in sharing):
-            raise ReadError(f"the {role} column, {quote(row[position].text)}, is given two uses")
-    # Runs may be named by their stress, so a column chosen as the sample keeps its own role.
-    taken = ignored | {
-        i for role, i in roles.items() if role != "sample" or row[i].role != "stress"
-    }
-    free = [i for i in range(len(row)) if i not in taken]
-    for role in headers.ROLES:
-        found = [i for i in free if row[i].role == role]
-        if role == "time" and not found:
-            found = [i for i in free if row[i].maybe_time]
-        if role == "stress":
-            found = [i for i in found if row[i].name == "stress"] or found
-        if role not in roles and found:
-            roles[role] = _only(row, found, role, number)
-    if "time" not in roles:
-        raise no_time_column(row, number)
-    for position in set(free) - set(roles.values()):
-        _refuse_near_miss(row, position, number, roles)
-    return roles, ignored
-
-
-def no_time_column(row: list[Header], number: int | None) -> ReadError:
-    named = [i for i, header in enumerate(row) if header.text]
-    unknown = [i for i in named if row[i].role is None] or named or [0]
-    guess = max(unknown, key=lambda i: _likeness(row[i].name, "time"))
-    return ReadError(
-        f"no header names a time column (the headers are {listing(row[i].text for i in named)})",
-        Fix("time_column", label(row, guess), "or whichever column holds the times"),
-        row=number,
-    )
-
-
-def _likeness(name: str, other: str) -> float:
-    return difflib.SequenceMatcher(None, name, other).ratio()
-
-
-def _named(row: list[Header], name: ColumnName, option: str, number: int | None) -> list[int]:
-    if found := _matches(row, name):
-        return found
-    texts = [header.text for header in row if header.text]
-    there = f"the headers are {listing(texts)}" if texts else f"there are {len(row)} columns"
-    raise ReadError(
-        f"{quote(name)} was given for {option.replace('_', ' ')}, but {there}", row=number
-    )
-
-
-def _only(row: list[Header], found: list[int], role: str, number: int | None) -> int:
-    if len(found) > 1:
-        raise ReadError(
-            f"each of the columns {listing(row[i].text for i in found)} could be the {role}",
-            *(Fix(f"{role}_column", label(row, i)) for i in found[:4]),
-            row=number,
-        )
-    return found[0]
-
-
-def _refuse_near_miss(
-    row: list[Header], position: int, number: int | None, roles: dict[str, int]
-) -> None:
-    """Leaving out a column that was meant to be used would change the answer unnoticed."""
-    name = row[position].name
-    for role in ("status", "count", "stress", "sample"):
-        misspelt = _likeness(name, role) >= 0.8 and name[:1] == role[0] and name != "country"
-        if role == "status":
-            misspelt |= any(part in name for part in ("censor", "suspen", "status"))
-        if role == "count":
-            misspelt |= name in _MAYBE_COUNT or not {"qty", "quantity"}.isdisjoint(name.split())
-        if misspelt and role not in roles:
-            raise unsure_of(row, position, number, role)
-
-
-def unsure_of(row: list[Header], position: int, number: int | None, role: str) -> ReadError:
-    holds = {
-        "status": "say which units failed",
-        "count": "give the number of units in each row",
-        "stress": "give the stress",
-        "sample": "name separate runs of the test",
-        "start": "give the last inspection before each failure",
-    }[role]
-    return ReadError(
-        f"this column may or may not {holds}",
-        Fix(f"{role}_column", label(row, position), "if it does"),
-        Fix("ignore_columns", [label(row, position)], "if it does not"),
-        row=number,
-        column=row[position].text or str(position + 1),
-    )
+    usable = 0 < len(text) <= 60 and text.isprintable() and text[0] != "-" and not text.isdigit()
+    return text if usable and matches(row, text) == [position] else position + 1

@@ -1,4 +1,4 @@
-"""From columns of cells to times, failures, counts, runs, stresses and intervals."""
+"""From columns of cells to times, failures, counts, runs, stresses and windows."""
 
 from typing import Any
 
@@ -6,71 +6,172 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stepstress import _checks
-from stepstress._checks import Bools, Floats
-from stepstress._io import encoding, headers, layout, limits, status
-from stepstress._io.cells import UNCOMPUTED, Column, Grid, run_name
+from stepstress._checks import Floats, Ints
+from stepstress._io import (
+    encoding,
+    headers,
+    histories,
+    limits,
+    roles,
+    strays,
+    tallies,
+    timing,
+    unused,
+    vocabulary,
+    windows,
+)
+from stepstress._io.cells import UNCOMPUTED, cell_text, run_name
+from stepstress._io.data import Origin
 from stepstress._io.errors import Fix, ReadError, escape, listing, quote, row_listing
 from stepstress._io.numbers import Numbers, decimal_mark
 from stepstress._io.options import Options
+from stepstress._io.reading import Reading
+from stepstress._io.status import read_status
 from stepstress._io.table import Table
 
-_CAUSES = frozenset({"cause", "mode", "failure mode", "failure cause", "cause of failure"})
+_COUNTS = ("count", "failures", "units", "survivors")
 
 
-def interpret(table: Table, grid: Grid, options: Options, notes: list[str]) -> dict[str, Any]:
-    """The columns and units of a `LifeData`."""
-    columns = table.columns
+def interpret(table: Table, options: Options) -> tuple[dict[str, Any], list[str]]:
+    """The fields of a `LifeData`, and what its reader must be warned of."""
+    reading = Reading(table, options, [])
+    strays.refuse_rows_of_words(table, options)
+    strays.refuse_summaries(table, options)
+    roles.assign(reading)
+    reading.warnings += strays.data_above(table, reading.roles["time"], options)
+    fields = _fields(reading)
+    notes = (*table.notes, *_use_of_columns(reading), *reading.notes)
+    return fields | {"notes": notes}, reading.warnings
+
+
+def _fields(reading: Reading) -> dict[str, Any]:
+    table, options = reading.table, reading.options
+    roles.refuse_named_stresses(reading)
     numbers = {
-        role: Numbers(column, role, _unit(table, role, grid), options.duration_unit)
-        for role, column in columns.items()
-        if role not in ("status", "sample")
+        role: Numbers(reading.column(role), role, _unit(reading, role), options.duration_unit)
+        for role in sorted(reading.roles, key=reading.roles.__getitem__)
+        if role not in ("status", "sample", "step")
     }
-    mark = decimal_mark(numbers.values(), options.decimal, grid.point_is_usual, notes)
+    mark = decimal_mark(numbers.values(), options.decimal, table.grid.point_is_usual, reading.notes)
     values = {role: read.values(mark) for role, read in numbers.items()}
-    time, start = values["time"], values.get("start")
-    failed = _failed(table, options, notes)
-    if start is not None:
-        time, start, failed = _intervals(table, time, start, failed, options, notes)
-    elif failed is None:
-        notes.append("There is no status column, so every row is a failure.")
-    columns["time"].require(np.isfinite(time), "every row needs a finite time")
-    columns["time"].require(time >= 0, "a time cannot be negative")
-    count = values.get("count", np.ones(len(time)))
-    if "count" in columns:
-        whole = (count >= 0) & (count <= _checks.MAX_COUNT) & (count == np.floor(count))
-        columns["count"].require(whole, f"a count is a whole number up to {_checks.MAX_COUNT:,}")
-        if not 0 < count.sum() <= _checks.MAX_COUNT:
-            problem = f"the counts must add up to between 1 and {_checks.MAX_COUNT:,}"
-            raise ReadError(problem, column=columns["count"].header)
-        if not count.all():
-            notes.append(f"No units (count 0): {row_listing(table.rows[count == 0].tolist())}.")
-    if "stress" in columns:
-        rule = "every row needs its own stress (a merged cell fills only its first row)"
-        columns["stress"].require(np.isfinite(values["stress"]), rule)
-    time_unit = _time_unit(numbers, notes)
+    _require_counts_and_stress(reading, values)
+    size, end, start = len(table.rows), values["time"], values.get("start")
+    count = values.get("count", np.ones(size))
+    seen = end if start is None else np.where(np.isfinite(end), end, start)
+    status, repaired = None, options.times_from == "repair"
+    if "status" in reading.roles:
+        status = read_status(reading, timing.Timing(seen, count, _groups(reading, values)))
+        ends = status.where(vocabulary.END_CODES) & ~status.failed
+        if histories.is_event_table(reading, status, seen, count):
+            repaired, count = True, np.where(ends, np.maximum(count, 1), count)
+            reading.notes.append("The rows are the events of repaired systems.")
+    elif options.failed or options.censored:
+        raise ReadError(
+            "status codes were given, but no header names a status column",
+            Fix("status_column", len(table.headers), "or whichever column holds the codes"),
+        )
+    histories.refuse_start_stop_rows(reading, end, None if status is None else status.failed)
+    group, index = _groups(reading, values), np.arange(size)
+    if "failures" in reading.roles:
+        time, failed = end, values["failures"] > 0
+    elif options.inspected:
+        raise ReadError(
+            "the inspected option is for a table with a column of failures and one of the units "
+            "inspected or removed; name them so, or leave the option out"
+        )
+    else:
+        time, failed, start = windows.lives(reading, end, start, status, group)
+    reading.column("time").require(np.isfinite(time), "every row needs a finite time")
+    reading.column("time").require(time >= 0, "a time cannot be negative")
+    names = _names(reading) if "sample" in reading.roles else None
+    unused.judge(reading, timing.Timing(time, count, group), failed)
+    if options.times_from == "repair":
+        time = histories.ages(reading, time, failed, count, _groups(reading, {}))
+    if "failures" in reading.roles:
+        index, failed, count, start = tallies.entries(reading, values, group)
+    _require_units(reading, count, table.rows[index])
+    roles.refuse_several_stresses(reading)
+    time_unit = _time_unit(numbers, reading.notes)
     stress_unit = numbers["stress"].unit if "stress" in numbers else None
     for what, unit in (("Times are", time_unit), ("Stress is", stress_unit)):
         if unit:
-            notes.append(f"{what} in {quote(unit)}.")
+            reading.notes.append(f"{what} in {quote(unit)}.")
     return {
-        "time": time,
-        "failed": np.ones(len(time), dtype=bool) if failed is None else failed,
+        "time": time[index],
+        "failed": failed,
         "count": count.astype(np.int64),
-        "sample": _names(table, grid, options, notes) if "sample" in columns else None,
-        "stress": values.get("stress"),
+        "sample": None if names is None else names[index],
+        "stress": values["stress"][index] if "stress" in values else None,
         "start": start,
-        "row": table.rows,
+        "row": table.rows[index],
         "time_unit": time_unit,
         "stress_unit": stress_unit,
-        "_stress_column": layout.label(table.headers, table.roles.get("stress", 0)),
+        "_origin": _origin(reading, repaired, index),
     }
 
 
-def _unit(table: Table, role: str, grid: Grid) -> str | None:
-    header = table.headers[table.roles[role]]
-    if not header.unit or role == "count":
+def _groups(reading: Reading, values: dict[str, Floats]) -> Ints:
+    """Each row's run, and its stress if that is among the values."""
+    keys: list[NDArray[Any]] = [values["stress"]] if "stress" in values else []
+    if "sample" in reading.roles:
+        column = reading.column("sample")
+        index: dict[str, int] = {}
+        codes = [index.setdefault(run_name(cell), len(index)) for cell in column.cells]
+        keys.append(np.array(codes)[column.codes])
+    return timing.groups(len(reading.table.rows), *keys)
+
+
+def _require_counts_and_stress(reading: Reading, values: dict[str, Floats]) -> None:
+    for role in values.keys() & _COUNTS:
+        count = values[role] = values[role] if role == "count" else np.nan_to_num(values[role])
+        whole = (count >= 0) & (count <= _checks.MAX_COUNT) & (count == np.floor(count))
+        reading.column(role).require(
+            whole, f"a count is a whole number up to {_checks.MAX_COUNT:,}"
+        )
+    if "stress" in values:
+        rule = "every row needs its own stress (a merged cell fills only its first row)"
+        reading.column("stress").require(np.isfinite(values["stress"]), rule)
+
+
+def _require_units(reading: Reading, count: Floats, rows: Ints) -> None:
+    if not 0 < count.sum() <= _checks.MAX_COUNT:
+        column = reading.column("count" if "count" in reading.roles else "failures")
+        problem = f"the counts must add up to between 1 and {_checks.MAX_COUNT:,}"
+        raise ReadError(problem, column=column.header)
+    if not count.all():
+        reading.notes.append(f"No units (count 0): {row_listing(rows[count == 0].tolist())}.")
+
+
+def _use_of_columns(reading: Reading) -> list[str]:
+    table, size = reading.table, len(reading.table.rows)
+    order = sorted(reading.roles, key=reading.roles.__getitem__)
+    used = [f"{role} from {quote(reading.column(role).header)}" for role in order]
+    notes = [f"Read {size:,} row{'s' * (size > 1)}: {', '.join(used)}."]
+    left = [
+        table.headers[i].text or f"column {i + 1}"
+        for i, column in enumerate(table.columns)
+        if i not in reading.roles.values()
+        and (table.headers[i].text or any(map(cell_text, column.cells)))
+    ]
+    return notes + [f"Columns not used: {listing(left, 20)}."] * bool(left)
+
+
+def _origin(reading: Reading, repaired: bool, index: Ints) -> Origin:
+    steps = reading.whole_numbers(reading.roles["step"]) if "step" in reading.roles else None
+    return Origin(
+        reading.options,
+        {role: reading.table.label(position) for role, position in reading.roles.items()},
+        {role: reading.headers[position] for role, position in reading.roles.items()},
+        repaired,
+        None if steps is None else steps.astype(np.int64)[index],
+    )
+
+
+def _unit(reading: Reading, role: str) -> str | None:
+    header, table = reading.header(role), reading.table
+    if not header.unit or role in _COUNTS:
         return None
-    if grid.unknown_code_page and encoding.needs_code_page(header.unit):
+    if table.grid.unknown_code_page and encoding.needs_code_page(header.unit):
         raise encoding.which_code_page(header.unit, table.header_row, header.text)
     unit = escape(header.unit)
     return headers.stress_unit(unit) if role == "stress" else headers.time_unit(unit) or unit
@@ -89,62 +190,11 @@ def _time_unit(numbers: dict[str, Numbers], notes: list[str]) -> str | None:
     return units.pop() if units else None
 
 
-def _failed(table: Table, options: Options, notes: list[str]) -> Bools | None:
-    if "status" in table.columns:
-        return status.read_status(table.columns["status"], table.titles, options, notes)
-    for position, cells in table.glimpses.items():
-        no_cause = not {"", "0", "none"}.isdisjoint(map(status.code_of, cells))
-        if status.looks_like_status(cells) or (
-            no_cause and table.headers[position].name in _CAUSES
-        ):
-            index = position == 0 and not table.headers[0].text and len(table.rows) == 2
-            if not index:
-                raise layout.unsure_of(table.headers, position, table.header_row, "status")
-    if options.failed or options.censored:
-        raise ReadError(
-            "status codes were given, but no header names a status column",
-            Fix("status_column", len(table.headers), "or whichever column holds the codes"),
-        )
-    return None
-
-
-def _intervals(
-    table: Table,
-    time: Floats,
-    start: Floats,
-    failed: Bools | None,
-    options: Options,
-    notes: list[str],
-) -> tuple[Floats, Floats, Bools]:
-    """Times, starts that are NaN unless the failure lies in an interval, and who failed."""
-    column, open_ended = table.columns["start"], ~np.isfinite(time)
-    column.require(np.isnan(start) | (np.isfinite(start) & (start >= 0)), "it must be 0 or more")
-    if failed is None:
-        rule = "it must be 0 for a failure before the first inspection, or else the time itself"
-        column.require(~np.isnan(start), rule)
-        failed = ~open_ended
-        notes.append("There is no status column: a row with an end is a failure, and no other is.")
-    time = np.where(open_ended & ~failed & ~(time < 0), start, time)
-    column.require(~(start > time), "an interval cannot start after it ends")
-    # "Start" may as well be when a unit joined the test, which is another kind of data.
-    start_name, end_name = (table.headers[table.roles[role]].name for role in ("start", "time"))
-    if "start" not in options.columns and start_name not in headers.LAST_INSPECTED:
-        spans = (~failed & (start < time)).any() or not (start > 0).any()
-        if spans or end_name not in headers.ENDS:
-            raise layout.unsure_of(table.headers, table.roles["start"], table.header_row, "start")
-    inside = failed & (start < time)
-    notes.append(
-        f"Failures lie between two inspections in {inside.sum():,} of the rows, and have an exact "
-        f"time in {(failed & ~inside).sum():,}."
-    )
-    return time, np.where(inside, start, np.nan), failed
-
-
-def _names(table: Table, grid: Grid, options: Options, notes: list[str]) -> NDArray[np.object_]:
-    column: Column = table.columns["sample"]
-    if "sample" not in options.columns and len(column.cells) == len(table.rows) > 2:
-        # With a name of its own in every row, the column more likely numbers the specimens.
-        raise layout.unsure_of(table.headers, table.roles["sample"], table.header_row, "sample")
+def _names(reading: Reading) -> NDArray[np.object_]:
+    column, table = reading.column("sample"), reading.table
+    if "sample" not in reading.options.columns and len(column.cells) == len(table.rows) > 2:
+        why = "with a new name in every row, it more likely numbers the specimens"
+        raise reading.unsure(reading.roles["sample"], "sample", why, likely=False)
     names = [run_name(cell) for cell in column.cells]
     if len(set(names)) > limits.RUNS:
         raise ReadError(f"there are more than {limits.RUNS:,} runs", column=column.header)
@@ -154,12 +204,12 @@ def _names(table: Table, grid: Grid, options: Options, notes: list[str]) -> NDAr
             raise column.error(i, f"the cell is blank, but {problem}")
         if len(name) > limits.NAME_CHARACTERS:
             raise column.error(i, f"a name has at most {limits.NAME_CHARACTERS} characters")
-        if grid.unknown_code_page and encoding.needs_code_page(name):
+        if table.grid.unknown_code_page and encoding.needs_code_page(name):
             raise encoding.which_code_page(name, column.row_of(i), column.header)
     names = [escape(name, limits.NAME_CHARACTERS) for name in names]
     distinct = list(dict.fromkeys(names))
-    notes.append(f"The runs are {listing(distinct)}.")
+    reading.notes.append(f"The runs are {listing(distinct)}.")
     if len({name.casefold() for name in distinct}) < len(distinct):
-        notes.append("Names that differ only in letter case are kept as separate runs.")
+        reading.notes.append("Names that differ only in letter case are kept as separate runs.")
     result: NDArray[np.object_] = np.array(names, dtype=object)[column.codes]
     return result

@@ -9,8 +9,9 @@ import numpy as np
 
 from stepstress._checks import Floats
 from stepstress._io import headers
-from stepstress._io.cells import Cell, Column, cell_text
-from stepstress._io.errors import Fix, ReadError, quote
+from stepstress._io.cells import Cell, cell_text
+from stepstress._io.columns import Column
+from stepstress._io.errors import Fix, ReadError, quote, row_listing
 from stepstress._io.options import SECONDS
 
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -68,6 +69,12 @@ def looks_numeric(cell: Cell) -> bool:
     return bool(_CLOCK.fullmatch(text)) or any(not math.isnan(_value(text, m)) for m in ".,")
 
 
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is blank, or marks an open end."""
+    text = cell_text(cell).lower()
+    return text in _MISSING or text.removeprefix("-") in _INFINITE
+
+
 class Numbers:
     """A column's distinct cells, read with each decimal mark. Missing values are NaN."""
 
@@ -75,10 +82,10 @@ class Numbers:
         self.column, self.role, self.unit = column, role, unit
         self.durations = False
         self._duration_unit = duration_unit
-        self.read = {mark: np.empty(len(column.cells)) for mark in ".,"}
-        point, comma = self.read.values()
-        for i, cell in enumerate(column.cells):
-            point[i], comma[i] = (cell, cell) if isinstance(cell, float) else self._both(i, cell)
+        point, comma = column.plain.copy()
+        self.read = {".": point, ",": comma}
+        for i in np.flatnonzero(~column.is_plain).tolist():
+            point[i], comma[i] = self._both(i, column.cells[i])
 
     def _both(self, i: int, cell: Cell) -> tuple[float, float]:
         if isinstance(cell, datetime.timedelta):
@@ -91,8 +98,8 @@ class Numbers:
             return point, comma
         if text.lower() in _MISSING:
             return math.nan, math.nan
-        if text.lower() in _INFINITE:
-            return math.inf, math.inf
+        if text.lower().removeprefix("-") in _INFINITE:
+            return (-math.inf, -math.inf) if text[0] == "-" else (math.inf, math.inf)
         if match := _CLOCK.fullmatch(text):
             hours, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups())
             return self._duration(i, 3600 * hours + 60 * minutes + seconds, stated=False)
@@ -131,16 +138,17 @@ class Numbers:
         return seconds / SECONDS[unit], seconds / SECONDS[unit]
 
     def _not_a_number(self, i: int, text: str) -> ReadError:
-        row = self.column.row_of(i)
+        column = self.column
         if _DATE.fullmatch(text):
             problem = f"{quote(text)} is a date, but the {self.role} must be a number"
             advice = "; write the time since the test began" * (self.role in ("time", "start"))
-            unused = Fix("ignore_columns", [self.column.header], "if the column is not needed")
-            return self.column.error(i, problem + advice, unused)
-        fixes = [Fix("skip_rows", [row], "to leave the row out")]
-        if self.role == "time" and headers.parse_header(text).role:
-            fixes.append(Fix("header_row", row, "if the table starts there"))
-        return self.column.error(i, f"{quote(text)} is not a number", *fixes)
+            return column.error(i, problem + advice)
+        later = np.flatnonzero(~column.is_plain[i + 1 :])[:100] + i + 1
+        cells = ((j, column.cells[j]) for j in later.tolist())
+        bad = [j for j, cell in cells if not (looks_numeric(cell) or is_missing(cell))]
+        others = column.rows[np.isin(column.codes, [i, *bad])][1:].tolist()
+        likewise = f" (likewise {row_listing(others)})" * bool(others)
+        return column.error(i, f"{quote(text)} is not a number{likewise}; correct the cell")
 
     def only(self, mark: str) -> int | None:
         """The first cell that is a number with this decimal mark and not with the other."""
@@ -160,6 +168,22 @@ class Numbers:
 
     def where(self, cell: int) -> str:
         return f"{quote(cell_text(self.column.cells[cell]))} in row {self.column.row_of(cell)}"
+
+
+def numbers_in(column: Column) -> Floats | None:
+    """The rows' numbers, for judging a column; None if it has words, or nothing at all.
+
+    The decimal mark is the one that reads most cells.
+    """
+    others = np.flatnonzero(~column.is_plain)
+    values = column.plain[int(np.isnan(column.plain).sum(axis=1).argmin())].copy()
+    for i in map(int, others):
+        if not is_missing(cell := column.cells[i]):
+            if not looks_numeric(cell):
+                return None
+            text = _split(cell_text(cell))[0]
+            values[i] = np.fmin(_value(text, "."), _value(text, ","))
+    return None if np.isnan(values).all() else values[column.codes]
 
 
 def decimal_mark(

@@ -2,18 +2,20 @@
 
 import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from stepstress import _checks
 from stepstress._io import limits
 from stepstress._io.cells import as_cell, cell_text
-from stepstress._io.errors import ReadError, quote
+from stepstress._io.errors import Fix, ReadError, quote
 
 ColumnName: TypeAlias = str | int
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+TIMES_FROM = ("start", "step", "repair")
+INSPECTED = ("once", "repeatedly", "cumulative")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Options:
     failed: tuple[str, ...]
     censored: tuple[str, ...]
     duration_unit: str | None
+    times_from: str | None
+    inspected: str | None
 
     @classmethod
     def checked(cls, columns: dict[str, object], **given: Any) -> "Options":
@@ -55,7 +59,27 @@ class Options:
             failed=_codes(given["failed"], "failed"),
             censored=_codes(given["censored"], "censored"),
             duration_unit=optional("duration_unit", _checks.choice, SECONDS),
+            times_from=optional("times_from", _checks.choice, TIMES_FROM),
+            inspected=optional("inspected", _checks.choice, INSPECTED),
         )
+
+    def after(self, fix: Fix) -> "Options":
+        """The options of a caller who follows the fix."""
+        value: Any = fix.value
+        role, _, suffix = fix.option.partition("_")
+        if suffix == "column":
+            return replace(self, columns=self.columns | {role: value})
+        if isinstance(value, list):
+            value = type(getattr(self, fix.option))(value)
+        return replace(self, **{fix.option: value})
+
+    def ignoring(self, column: ColumnName, when: str) -> Fix:
+        """The fix that sets one more column aside."""
+        return Fix("ignore_columns", [*self.ignore_columns, column], when)
+
+    def skipping(self, rows: Iterable[int], when: str) -> Fix:
+        """The fix that leaves out more rows."""
+        return Fix("skip_rows", sorted({*self.skip_rows, *rows}), when)
 
     def refuse(self, names: Iterable[str], source: str) -> None:
         """Refuse options that have no meaning for this kind of source."""

@@ -1,13 +1,17 @@
 """`read_data`, the one way in."""
 
+import dataclasses
+import functools
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Any
 
+from stepstress._errors import warn
 from stepstress._io import limits
 from stepstress._io.data import LifeData
 from stepstress._io.errors import ReadError, escape, quote
+from stepstress._io.options import Options
 
 
 def read_data(
@@ -29,6 +33,9 @@ def read_data(
     failed: str | int | Iterable[str | int] = (),
     censored: str | int | Iterable[str | int] = (),
     duration_unit: str | None = None,
+    times_from: str | None = None,
+    inspected: str | None = None,
+    progress: Callable[[int, int], object] | None = None,
 ) -> LifeData:
     """Read life data from a text file, an Excel workbook or a data frame.
 
@@ -59,12 +66,20 @@ def read_data(
     sample_column, stress_column, start_column : str or int, optional
         Likewise. ``start_column`` holds the last inspection before each failure.
     ignore_columns : str, int or an iterable of them, optional
-        Columns that are to have no role, whatever their headers say.
+        Columns that are to have no role, whatever they hold, and of which no warning is given.
     failed, censored : str, int or an iterable of them, optional
         The status codes that mean failed, and not failed. One of the two is enough for a column
         with two codes. ``""`` is a blank cell.
     duration_unit : {"s", "min", "h", "d"}, optional
         The unit to which durations such as ``26:30:00`` are converted.
+    times_from : {"start", "step", "repair"}, optional
+        What each time is counted from: the start of the test, which is the default; the start of
+        the row's step; or the system's last repair.
+    inspected : {"once", "repeatedly", "cumulative", "continuously"}, optional
+        For a table that counts the failures at each time: whether each row has units of its own;
+        follows the same units, with the new failures or with all so far; or gives exact times.
+    progress : callable, optional
+        Called now and then as ``progress(done, total)``.
 
     Returns
     -------
@@ -75,6 +90,11 @@ def read_data(
     ------
     ReadError
         If the source cannot be read, is past a limit, or can be read in more than one way.
+
+    Warns
+    -----
+    StepStressWarning
+        If a column that was not used could change the answer, or the reading is in doubt.
 
     Examples
     --------
@@ -90,8 +110,7 @@ def read_data(
     # Loaded on first use, to keep them out of the cost of importing the package.
     import hashlib
 
-    from stepstress._io import frames, meaning, table, text, workbook
-    from stepstress._io.options import Options
+    from stepstress._io import asking, frames, meaning, table, text, workbook
 
     options = Options.checked(
         {
@@ -112,23 +131,45 @@ def read_data(
         failed=failed,
         censored=censored,
         duration_unit=duration_unit,
+        times_from=times_from,
+        inspected=inspected,
     )
-    notes: list[str] = []
-    digest, name = hashlib.sha256(), None
-    with ExitStack() as stack:
-        if library := frames.frame_library(source):
-            grid = frames.frame_grid(source, library, options, notes, digest)
-        else:
-            content, name = _content(source)
-            as_text = isinstance(content, str)
-            digest.update(content.encode("utf-8", "surrogatepass") if as_text else content)
-            if not as_text and workbook.is_workbook(content):
-                grid = stack.enter_context(workbook.workbook_grid(content, options, notes))
+    if progress is not None and not callable(progress):
+        raise ReadError(f"progress is {quote(progress)}; pass a function of two arguments")
+    report = progress or (lambda done, total: None)
+    library = frames.frame_library(source)
+    content, name = (source, None) if library else _content(source)
+
+    @functools.lru_cache(maxsize=1)
+    def collect(
+        encoding: str | None, skip_rows: frozenset[int]
+    ) -> tuple[table.Table, "hashlib._Hash"]:
+        """Of the options that a question may change, only these bear on the rows."""
+        chosen = dataclasses.replace(options, encoding=encoding, skip_rows=skip_rows)
+        notes: list[str] = []
+        digest = hashlib.sha256()
+        with ExitStack() as stack:
+            if library:
+                grid = frames.frame_grid(content, library, chosen, notes, digest)
             else:
-                grid = text.text_grid(content, options, notes)
-        collected = table.collect(grid, options, notes)
-    columns = meaning.interpret(collected, grid, options, notes)
-    return LifeData(**columns, notes=tuple(notes), sha256=digest.hexdigest(), file_name=name)
+                as_text = isinstance(content, str)
+                digest.update(content.encode("utf-8", "surrogatepass") if as_text else content)
+                if not as_text and workbook.is_workbook(content):
+                    grid = stack.enter_context(workbook.workbook_grid(content, chosen, notes))
+                else:
+                    grid = text.text_grid(content, chosen, notes)
+            return table.collect(grid, chosen, notes, report), digest
+
+    def read(chosen: Options) -> tuple[LifeData, list[str]]:
+        collected, digest = collect(chosen.encoding, chosen.skip_rows)
+        fields, doubts = meaning.interpret(collected, chosen)
+        return LifeData(**fields, sha256=digest.hexdigest(), file_name=name), doubts
+
+    data, doubts = asking.all_at_once(read, options)
+    report(1, 1)
+    for doubt in doubts:
+        warn(doubt)
+    return data
 
 
 def _content(source: Any) -> tuple[Any, str | None]:

@@ -4,13 +4,19 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import cast
 
-from stepstress._io import encoding, headers, layout, limits, table
-from stepstress._io.cells import Grid, Row, is_blank
+import numpy as np
+
+from stepstress._io import encoding, headers, layout, limits
+from stepstress._io.cells import Row, is_blank
+from stepstress._io.columns import Spans
 from stepstress._io.errors import Fix, ReadError, quote
+from stepstress._io.grid import Grid, Progress, Transposed, require_size
 from stepstress._io.numbers import looks_numeric
 from stepstress._io.options import DELIMITERS, Options
+from stepstress._kernels import delimited
 
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 _BARE_RETURNS = re.compile(r"[^\r]*\r|[^\r]+")
@@ -20,6 +26,7 @@ _NAMES = {mark: f"{name}s" for name, mark in DELIMITERS.items()}
 _NONE = "\x1f"
 #: Fed to the parser after the last line. If it does not come back, a quote was left open.
 _END = "\ufdd0"
+_BLOCK_LINES = 2**18
 
 
 def text_grid(content: bytes | str, options: Options, notes: list[str]) -> Grid:
@@ -32,8 +39,7 @@ def text_grid(content: bytes | str, options: Options, notes: list[str]) -> Grid:
         form = f"Text in {name}"
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     encoding.require_text(text)
-    if max(text.count("\n"), text.count("\r") * ("\n" not in text)) > limits.ROWS:
-        raise table.too_many_rows()
+    require_size(height := text.count("\n") or text.count("\r"))
     declared = _DECLARED.match(text)
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(text, options))
     split = f"split at {_NAMES.get(delimiter) or quote(delimiter)}"
@@ -48,7 +54,41 @@ def text_grid(content: bytes | str, options: Options, notes: list[str]) -> Grid:
         next(rows)
     if text.rstrip(" \t")[-1:] not in ("", "\r", "\n"):
         notes.append("The last line has no line end; check that the file was not cut short.")
-    return Grid(rows, delimiter in (",", " ", _NONE), unknown)
+    shortcut = partial(_columns, text, delimiter)
+    return Grid(rows, height, delimiter in (",", " ", _NONE), unknown, shortcut=shortcut)
+
+
+def _columns(
+    text: str, delimiter: str, first_row: int, width: int, progress: Progress
+) -> Transposed | None:
+    """The rows from this one on, split by the kernel; None if they need the general parser."""
+    if not delimiter.isascii() or "\n" not in text:
+        return None
+    if delimiter == " ":
+        text = text.replace("\t", " ")
+    lines = _LINE.finditer(text)
+    above = csv.reader((line[0] for line in lines), delimiter=delimiter, skipinitialspace=True)
+    for _ in range(first_row - 1):
+        next(above)
+    body = text[next(lines).start() :].encode("utf-8", "surrogatepass")
+    body += b"\n" * (not body.endswith(b"\n"))
+    height = body.count(b"\n")
+    require_size(first_row - 1 + height, width)
+    if width > limits.COLUMNS:
+        return None
+    starts, ends = np.empty((2, width, height), dtype=np.int32)
+    longest, at = min(limits.LINE_CHARACTERS, csv.field_size_limit()), 0
+    for first in range(0, height, _BLOCK_LINES):
+        last = min(first + _BLOCK_LINES, height)
+        at = delimited.split(body, at, ord(delimiter), longest, starts, ends, first, last)
+        if at < 0:
+            return None
+        progress(last, 3 * height)
+    columns = []
+    for done, cells in enumerate(zip(starts, ends, strict=True), 1):
+        columns.append(Spans(body, *cells).distinct())
+        progress(width + done, 3 * width)
+    return np.arange(first_row, first_row + height), list(columns)
 
 
 def _delimiter(text: str, options: Options) -> str:
@@ -67,6 +107,12 @@ def _delimiter(text: str, options: Options) -> str:
         header = layout.find_header(top, options) if options.header_row != 0 else None
         if header and _plausible(mark, top, header.position):
             found[mark] = header[:3]
+    if any(header[0] for mark, header in found.items() if mark not in (" ", _NONE)):
+        found.pop(" ", None)  # Spaces also split headers of several words.
+    if not any(header[0] for header in found.values()):
+        marks = "\t;|" + "," * (options.decimal != ",")
+        if tabular := [mark for mark in marks if _is_tabular(tops.get(mark, []))]:
+            return tabular[0]
     if found:
         best = max(found, key=found.__getitem__)
         if best == _NONE and options.decimal is None:
@@ -83,6 +129,13 @@ def _delimiter(text: str, options: Options) -> str:
         return _NONE if all(map(looks_numeric, lines)) or " " not in tops else " "
     # Lines such as 12,5 are two columns, unless the caller says that commas are decimal marks.
     return _NONE if options.decimal == "," and all(map(looks_numeric, lines)) else ","
+
+
+def _is_tabular(top: list[Row]) -> bool:
+    """Whether most of the later rows have several cells, and a number among them."""
+    rows = [cells for _, cells in top if not is_blank(cells)]
+    rows = rows[len(rows) // 3 :]
+    return 2 * sum(len(cells) > 1 and layout.has_number(cells) for cells in rows) > len(rows)
 
 
 def _refuse_hidden_status(top: list[Row]) -> None:

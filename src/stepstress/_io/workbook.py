@@ -10,14 +10,16 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from stepstress._errors import StepStressError
-from stepstress._io import layout, limits, table
-from stepstress._io.cells import UNCOMPUTED, Cell, Grid, Row, as_cell, is_blank
+from stepstress._io import headers, layout, limits
+from stepstress._io.cells import UNCOMPUTED, Cell, Row, as_cell, is_blank
 from stepstress._io.encoding import SAVE_AS
 from stepstress._io.errors import Fix, ReadError, listing, quote
+from stepstress._io.grid import Grid, require_cells, top_rows
 from stepstress._io.options import Options
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb"<(?:\w{1,20}:)?f[ >/]")
+_ELAPSED = re.compile(r"\[(?:h+|m+|s+)\]")
 _RECALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
@@ -52,9 +54,11 @@ def workbook_grid(data: bytes, options: Options, notes: list[str]) -> Iterator[G
             return stack.enter_context(closing(book))
 
         with _damage_reported():
-            sheet = _choose(load(True).worksheets, options, notes)
+            sheets = load(True).worksheets
+            heights = {sheet.title: sheet.max_row or 0 for sheet in sheets}
+            sheet = _choose(sheets, options, notes)
             formulas = load(False)[sheet.title] if has_formulas else None
-        yield Grid(_rows(sheet, formulas, stale), ragged=True)
+        yield Grid(_rows(sheet, formulas, stale), heights[sheet.title], ragged=True)
 
 
 @contextmanager
@@ -114,16 +118,18 @@ def _choose(sheets: list[Any], options: Options, notes: list[str]) -> Any:
             problem = f"the workbook has more than {limits.SHEETS} sheets, too many to search"
             raise ReadError(problem, Fix("sheet", titles[0], "or whichever holds the data"))
         shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-        tops = [(sheet, table.top_rows(_rows(sheet, None, False))) for sheet in shown]
+        tops = [(sheet, top_rows(_rows(sheet, None, False))) for sheet in shown]
         filled = [(sheet, top) for sheet, top in tops if not all(is_blank(c) for _, c in top)]
         if not filled:
             raise ReadError("the workbook is empty, or its data are on a hidden sheet")
-        found = [
-            sheet
+        ranked = [
+            (sheet, header.time_rank)
             for sheet, top in filled
             if (header := layout.find_header(top, options))
             and (header.numbers_follow or header.roles > 1)
-        ] or [sheet for sheet, _ in filled]
+        ]
+        found = [sheet for sheet, rank in ranked if rank != headers.USAGE_WORD]
+        found = found or [sheet for sheet, _ in ranked or filled]
         if len(found) > 1:
             raise ReadError(
                 f"each of the sheets {listing(sheet.title for sheet in found)} could hold the data",
@@ -137,6 +143,9 @@ def _choose(sheets: list[Any], options: Options, notes: list[str]) -> Any:
 
 def _rows(sheet: Any, formulas: Any, stale: bool) -> Iterator[Row]:
     """The sheet's rows. ``formulas`` is the same sheet with formulas in place of results."""
+    import openpyxl
+
+    old = openpyxl.__version__ in ("3.1.0", "3.1.1", "3.1.2") or openpyxl.__version__ < "3.1"
     with _damage_reported():
         sheet.reset_dimensions()  # some writers state a size that would cut rows off
         size = 0
@@ -146,13 +155,17 @@ def _rows(sheet: Any, formulas: Any, stale: bool) -> Iterator[Row]:
             sources = formulas.iter_rows()
         for number, (row, source) in enumerate(zip(sheet.iter_rows(), sources, strict=False), 1):
             cells: list[Cell] = [as_cell(cell.value) for cell in row]
+            if old and any(_ELAPSED.search(cell.number_format or "") for cell in row):
+                raise ReadError(
+                    "reading durations needs openpyxl 3.1.3 or later; run pip install -U openpyxl",
+                    row=number,
+                )
             for i, cell in enumerate(source):
                 # A stored empty text has type "str". Some writers store 0 for every formula.
                 missing = row[i].value is None and row[i].data_type != "str"
                 if cell.data_type == "f" and (missing or (stale and row[i].value == 0)):
                     cells[i] = UNCOMPUTED
-            if (size := size + len(cells)) > limits.CELLS:
-                raise table.too_many_cells()
+            require_cells(size := size + len(cells))
             while cells and cells[-1] == "":
                 cells.pop()
             yield number, cells

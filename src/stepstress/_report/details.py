@@ -18,8 +18,8 @@ _BOUNDS = ["Lower", "Upper", "Method"]
 def sections(document: Record) -> list[Section]:
     """Every section that applies, in reading order."""
     makers = (
-        *(findings.system, findings.answer, findings.law, findings.reach, findings.distribution),
-        *(findings.comparison, _levels, _parameters, _warnings, _data),
+        *(_doubts, findings.system, findings.answer, findings.law, findings.reach),
+        *(findings.distribution, findings.comparison, _levels, _parameters, _warnings, _data),
     )
     return [section for make in makers if (section := make(document)) is not None]
 
@@ -109,10 +109,29 @@ _FORMULAS = {
 }
 
 
-def _warnings(document: Record) -> Section | None:
-    if not document["warnings"]:
+def _doubts(document: Record) -> Section | None:
+    """The reader's warnings come first, because every figure rests on the reading."""
+    files = document["data"]
+    doubts = [
+        words.sentence(f'in "{file["file"]}", ' * (len(files) > 1) + doubt)
+        for file in files
+        for doubt in file["warnings"]
+    ]
+    if not doubts:
         return None
-    return Section("warnings", "Warnings", [list(map(words.sentence, document["warnings"]))])
+    shown, more = first(doubts, _MOST_FILES, "warnings")
+    return Section("doubts", "Warning: check how the data were read", [shown, *more])
+
+
+def other_warnings(document: Record) -> list[str]:
+    """The warnings that are not the reader's."""
+    shown = {doubt for file in document["data"] for doubt in file["warnings"]}
+    return [text for text in document["warnings"] if text not in shown]
+
+
+def _warnings(document: Record) -> Section | None:
+    texts = list(map(words.sentence, other_warnings(document)))
+    return Section("warnings", "Warnings", [texts]) if texts else None
 
 
 def _data(document: Record) -> Section:

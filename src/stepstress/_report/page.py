@@ -12,7 +12,7 @@ from stepstress._report.blocks import Table
 from stepstress._text import printable
 
 #: The sections that come before the pictures.
-_FINDINGS = ("system", "answer", "law", "reach", "distribution", "comparison")
+_FINDINGS = ("doubts", "system", "answer", "law", "reach", "distribution", "comparison")
 
 
 def render(analysis: ss.Analysis, document: Record, study_text: str) -> str:
@@ -35,6 +35,8 @@ def render(analysis: ss.Analysis, document: Record, study_text: str) -> str:
     return environment.get_template("page.html").render(
         title=details.title(document),
         findings=[section for section in sections if section.key in _FINDINGS],
+        headline=next(section.key for section in sections if section.key != "doubts"),
+        cautions=len(details.other_warnings(document)),
         pictures=pictures(analysis, document),
         details=[section for section in sections if section.key not in _FINDINGS],
         document=document,

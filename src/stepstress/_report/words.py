@@ -87,13 +87,15 @@ def plan_text(plan: Record, document: Record) -> str:
         parts.append(f"watched from {with_unit(plan['start'], time)}")
     if plan["stress"] is not None:
         parts.append(f"stress {numbers(plan['stress'])}{unit_suffix(unit)}")
+    end = plan["end_time"] and with_unit(plan["end_time"], time)
     if plan["kind"] == "failure_steps":
-        return "; ".join([*parts, f"failures a step {numbers(plan['failures'])}"])
+        parts.append(f"failures per step {numbers(plan['failures'])}")
+        return "; ".join(parts + [f"to stop at {end} at the latest"] * bool(end))
     if plan["change_times"]:
         parts.append(f"changed at {numbers(plan['change_times'])}{unit_suffix(time)}")
-    ends = []
-    if plan["end_time"] is not None:
-        ends.append(with_unit(plan["end_time"], time))
+    if plan.get("suspensions"):
+        parts.append(f"suspensions planned at {numbers(plan['suspensions'])}{unit_suffix(time)}")
+    ends = [end] * bool(end)
     if plan["end_failures"] is not None:
         ends.append(count(plan["end_failures"], "failure"))
     parts.append(f"to stop at {' or '.join(ends)}" if ends else "run until no unit was left")

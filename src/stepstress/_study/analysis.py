@@ -6,6 +6,7 @@ import dataclasses
 import json
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import stepstress as ss
@@ -173,7 +174,8 @@ def run_study(study: Study, style: str, workers: Any, progress: StageProgress | 
         _checks.count(workers, "workers", most=_MOST_THREADS)
     values = study.values
     with recorded_warnings() as cautions:
-        baseline, files = make_baseline(values["baseline"]), load_all(study)
+        baseline = make_baseline(values["baseline"])
+        files = load_all(study, progress and partial(progress, "Reading the data"))
         fit = ss.fit(
             [run for file in files for run in file.runs.values()],
             baseline=baseline,
@@ -205,7 +207,7 @@ def run_study(study: Study, style: str, workers: Any, progress: StageProgress | 
         **checks,
         "comparison": comparison,
         "warnings": [spelling.respell(caution, style) for caution in dict.fromkeys(cautions)],
-        **document.provenance(study, files),
+        **document.provenance(study, files, style),
     }
     text = json.dumps(whole, default=lambda array: array.tolist())
     return Analysis(fit, None if isinstance(test, str) else test, bootstrap, text)

@@ -13,7 +13,7 @@ import numpy as np
 import stepstress as ss
 from stepstress._errors import StepStressError, recorded_warnings, warn
 from stepstress._records import Record
-from stepstress._study.baselines import make_baseline
+from stepstress._study.baselines import baseline_text, make_baseline
 from stepstress._study.document import model_record
 from stepstress._study.settings import Values
 from stepstress._study.spelling import renamed
@@ -75,8 +75,8 @@ class Checker:
         # Unless its plan fixes the failures, a resample's totals are summed unit by unit.
         plans: list[Any] = [sample.plan for sample in fit.samples]
         counted = all(
-            isinstance(plan, ss.FailureStepPlan)
-            or (len(plan.change_times) == 0 and plan.end_time is None)
+            plan.end_time is None
+            and (isinstance(plan, ss.FailureStepPlan) or len(plan.change_times) == 0)
             for plan in plans
         )
         too_slow = self._large and (slow or not counted) and not fit.ordered
@@ -150,7 +150,8 @@ class Checker:
                     )
             except StepStressError as error:
                 reason = str(error) if model or not reason else reason
-        warn(f"{baseline!r} with the {link} link is left out of the comparison: {reason}")
+        name = baseline_text(baseline)
+        warn(f"{name} with the {link} link is left out of the comparison: {reason}")
         return None
 
     def record(self, outcome: Outcome) -> Record:

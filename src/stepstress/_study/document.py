@@ -15,11 +15,15 @@ from stepstress._records import Record
 from stepstress._study.answers import Asker
 from stepstress._study.runs import Loaded
 from stepstress._study.settings import Values
+from stepstress._study.spelling import respell
 from stepstress._study.study import Study
 
 Progress: TypeAlias = Callable[[int, int], object]
 
-_PLAN_KEYS = ("n", "failures", "change_times", "stress", "start", "end_time", "end_failures")
+_PLAN_KEYS = (
+    *("n", "failures", "change_times", "stress", "start"),
+    *("end_time", "end_failures", "suspensions"),
+)
 
 
 def heading(values: Values, fit: ss.Fit, files: list[Loaded]) -> Record:
@@ -77,7 +81,7 @@ def _system_fit(fit: ss.Fit, files: list[Loaded]) -> ss.LoadSharingFit:
     return ss.load_sharing([run.times for run in fit.samples], plans[0].n, **model)
 
 
-def provenance(study: Study, files: list[Loaded]) -> Record:
+def provenance(study: Study, files: list[Loaded], style: str) -> Record:
     """What is needed to get the same answers again. It names no folder of this machine."""
     names = [
         given if isinstance(given, str) and not os.path.isabs(given) else file.data.file_name or "-"
@@ -90,6 +94,7 @@ def provenance(study: Study, files: list[Loaded]) -> Record:
             "sha256": file.data.sha256,
             "rows": len(file.data),
             "notes": file.notes,
+            "warnings": [respell(doubt, style) for doubt in file.warnings],
             "load_sharing": file.load_sharing,
             "runs": [_run(*item) for item in file.runs.items()],
         }

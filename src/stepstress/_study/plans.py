@@ -12,7 +12,8 @@ from stepstress._errors import StepStressError
 
 Plan: TypeAlias = "ss.FailureStepPlan | ss.TimeStepPlan | ss.RepairPlan"
 
-CLOCK_KEYS = ("change_times", "end_time", "end_failures")
+#: What only a plan with steps by the clock has.
+CLOCK_KEYS = ("change_times", "end_failures", "suspensions")
 
 
 def make_plan(values: Mapping[str, Any]) -> Plan:
@@ -28,23 +29,27 @@ def make_plan(values: Mapping[str, Any]) -> Plan:
             "the clock, or `failures` for steps at failure counts"
         )
     if values.get("repaired"):
-        _refuse(values, ("n",), "a repaired system, which is one unit")
+        _refuse(values, ("n", "suspensions"), "a repaired system, which is one unit")
         return ss.RepairPlan(changes, start=values.get("start", 0.0), **stress, **ends)
     _refuse(values, ("start",), "a plan without `repaired`")
     if "n" not in values:
         raise StepStressError("give `n`, the number of units that went on test")
     if "failures" in values:
-        return ss.FailureStepPlan(values["n"], values["failures"], **stress)
-    return ss.TimeStepPlan(values["n"], changes, **stress, **ends)
+        return ss.FailureStepPlan(
+            values["n"], values["failures"], **stress, end_time=ends["end_time"]
+        )
+    suspensions = values.get("suspensions")
+    return ss.TimeStepPlan(values["n"], changes, **stress, **ends, suspensions=suspensions)
 
 
 def shared_load_plan(values: Mapping[str, Any], failures: int) -> Plan:
     """The plan of one load-sharing system that was watched until so many failures."""
-    _refuse(values, ("failures", *CLOCK_KEYS, "repaired", "start"), "a plan with `load_sharing`")
+    others = ("failures", "end_time", *CLOCK_KEYS, "repaired", "start")
+    _refuse(values, others, "a plan with `load_sharing`")
     if "n" not in values:
         raise StepStressError("give `n`, the number of components with which a system starts")
-    n, (load, *others) = values["n"], values.get("stress", [1.0])
-    if others:
+    n, (load, *later) = values["n"], values.get("stress", [1.0])
+    if later:
         raise StepStressError("with `load_sharing`, `stress` is one value: the load at the start")
     if not 0 < failures <= n:
         raise StepStressError(

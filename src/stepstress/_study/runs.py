@@ -9,7 +9,11 @@ import numpy as np
 
 import stepstress as ss
 from stepstress import _checks
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, recorded_warnings, warn
+from stepstress._io.grid import Progress
+from stepstress._io.implied import at_constant_stress
+from stepstress._io.run import Run, by_name, in_run
+from stepstress._io.steps import from_start
 from stepstress._study import settings
 from stepstress._study.plans import CLOCK_KEYS, Plan, make_plan, shared_load_plan
 from stepstress._study.settings import Values
@@ -26,16 +30,18 @@ class Loaded:
     data: ss.LifeData
     runs: dict[str, ss.Sample]
     notes: tuple[str, ...]
+    #: What may have been misread.
+    warnings: tuple[str, ...]
     time_unit: str | None
     #: Whether every run is a load-sharing system.
     load_sharing: bool
 
 
-def load_all(study: Study) -> list[Loaded]:
+def load_all(study: Study, progress: Progress | None) -> list[Loaded]:
     files = []
     for number, source in enumerate(study.sources, 1):
         try:
-            files.append(_load(source, study.folder))
+            files.append(_load(source, study.folder, progress))
         except StepStressError as error:
             if len(study.sources) == 1:
                 raise
@@ -50,51 +56,58 @@ def load_all(study: Study) -> list[Loaded]:
     return files
 
 
-def _load(source: Source, folder: str) -> Loaded:
+def _load(source: Source, folder: str, progress: Progress | None) -> Loaded:
     file = source.reading["file"]
     options = {s.key: source.reading[s.key] for s in settings.READING if s.key in source.reading}
-    data = ss.read_data(os.path.join(folder, file) if isinstance(file, str) else file, **options)
-    notes = list(data.notes)
-    unit = source.reading.get("time_unit", data.time_unit)
-    if data.time_unit not in (None, unit):
-        notes.append(
-            f'The file calls the unit of time "{data.time_unit}". The results call it "{unit}", '
-            "as asked; no time was converted."
-        )
-    runs = _runs(data, source, notes)
+    with recorded_warnings() as doubts:
+        path = os.path.join(folder, file) if isinstance(file, str) else file
+        data = ss.read_data(path, **options, progress=progress)
+        notes = list(data.notes)
+        unit = source.reading.get("time_unit", data.time_unit)
+        if data.time_unit not in (None, unit):
+            notes.append(
+                f'The file calls the unit of time "{data.time_unit}". The results call it '
+                f'"{unit}", as asked; no time was converted.'
+            )
+        runs = _runs(data, source, notes)
+    for doubt in doubts:
+        warn(doubt)
     sharing = all((source.plan | source.runs.get(name, {})).get("load_sharing") for name in runs)
-    return Loaded(data, runs, tuple(dict.fromkeys(notes)), unit, sharing)
+    unique = (tuple(dict.fromkeys(texts)) for texts in (notes, doubts))
+    return Loaded(data, runs, next(unique), next(unique), unit, sharing)
 
 
 def _runs(data: ss.LifeData, source: Source, notes: list[str]) -> dict[str, ss.Sample]:
-    shared = source.plan
-    repaired = shared.get("repaired", False)
+    shared: Values = source.plan | ({"repaired": True} if data._origin.repaired else {})
     given = {
         key for plan in (shared, *source.runs.values()) for key in plan if plan[key] is not False
     }
-    implied: dict[str, ss.Sample] = {}
     one_count = all(len(plan.get("failures", ())) <= 1 for plan in (shared, *source.runs.values()))
-    if not given & _STEP_KEYS - ({"failures"} if one_count and data.stress is not None else set()):
-        unit = shared.get("stress_unit") if data.stress is not None else None
-        implied = data.runs(repaired=repaired, stress_unit=unit)
+    stepped = given & _STEP_KEYS - (
+        {"failures"} if one_count and data.stress is not None else set()
+    )
+    loads: dict[str, float] = {}
+    if stepped:
+        if shared.get("load_sharing") and data.stress is not None:
+            loads, data = _first_loads(data, "stress" in given, notes)
+        rows = by_name(data)
+    else:
         notes.append("No steps were given, so each run is taken to be at constant stress.")
         if given <= {"repaired", "stress_unit"} and not source.runs:
             notes.append(
                 "No stopping rule was given, so each run's is inferred from its last rows. It "
                 "decides which bounds are exact: check it against the test record."
             )
-            return implied
-    facts = _facts(data, by_stress=list(implied) if data.sample is None else [])
+            unit = shared.get("stress_unit") if data.stress is not None else None
+            return data.runs(repaired=shared.get("repaired", False), stress_unit=unit)
+        data, rows = at_constant_stress(data)
     for name in source.runs:
-        if name not in facts:
-            known = ", ".join(f'"{run}"' for run in list(facts)[:8])
-            there = "has no sample column" if "" in facts else f"has the runs {known}"
+        if name not in rows:
+            known = ", ".join(f'"{run}"' for run in list(rows)[:8])
+            there = "has no sample column" if "" in rows else f"has the runs {known}"
             raise StepStressError(f'there is a plan for the run "{name}", but the file {there}')
     plans, chosen = {}, {}
-    loads: dict[str, float] = {}
-    if shared.get("load_sharing") and data.stress is not None:
-        loads, data = _first_loads(data, notes)
-    for name, fact in facts.items():
+    for name, run in rows.items():
         values = chosen[name] = _merged(shared, source.runs.get(name, {}))
         if name in loads and values.setdefault("stress", [loads[name]])[0] != loads[name]:
             raise StepStressError(
@@ -103,12 +116,10 @@ def _runs(data: ss.LifeData, source: Source, notes: list[str]) -> dict[str, ss.S
             )
         if data.stress_unit is not None:
             values.setdefault("stress_unit", data.stress_unit)
-        if name in implied and implied[name].plan.stress is not None:
-            values["stress"] = implied[name].plan.stress
-        try:
-            plans[name] = _plan(values, fact, notes)
-        except StepStressError as error:
-            raise StepStressError(f'run "{name}": ' * bool(name) + str(error)) from None
+        if not stepped and run.stress is not None:
+            values["stress"] = run.stress[:1]
+        with in_run(name):
+            plans[name] = _plan(values, run, data, notes)
     # A system's own end is taken from the file unless its plan has one.
     own_end = [_ends_by_itself(values) for values in chosen.values()]
     if any(own_end) and not all(own_end):
@@ -120,44 +131,13 @@ def _runs(data: ss.LifeData, source: Source, notes: list[str]) -> dict[str, ss.S
     return {name: _inspected(run, chosen[name].get("inspections")) for name, run in runs.items()}
 
 
-@dataclass(frozen=True)
-class _Facts:
-    """What the rows of a run say about its plan."""
-
-    units: int
-    failures: int
-    last: float
-    #: Whether working units are listed at the last time, and whether the file lists any at all.
-    survivors: bool
-    censored: bool
-
-
-def _facts(data: ss.LifeData, by_stress: list[str]) -> dict[str, _Facts]:
-    rows = np.flatnonzero(data.count)
-    if data.sample is not None:
-        index: dict[str, int] = {}
-        codes = np.array([index.setdefault(name, len(index)) for name in data.sample[rows]])
-        names = list(index)
-    elif data.stress is not None and by_stress:
-        names, values = by_stress, np.array(by_stress, dtype=np.float64)
-        codes = ((values[1:] + values[:-1]) / 2).searchsorted(data.stress[rows])
-    else:
-        names, codes = [""], np.zeros(len(rows), dtype=np.int64)
-    time, failed, count = data.time[rows], data.failed[rows], data.count[rows]
-    last = np.zeros(len(names))
-    np.maximum.at(last, codes, time)
-    weights = (count, count * failed, ~failed & (time == last[codes]))
-    units, failures, survivors = (np.bincount(codes, w, len(names)) for w in weights)
-    censored = not failed.all()
-    return {
-        name: _Facts(int(units[i]), int(failures[i]), last[i], survivors[i] > 0, censored)
-        for i, name in enumerate(names)
-    }
-
-
-def _first_loads(data: ss.LifeData, notes: list[str]) -> tuple[dict[str, float], ss.LifeData]:
+def _first_loads(
+    data: ss.LifeData, given: bool, notes: list[str]
+) -> tuple[dict[str, float], ss.LifeData]:
     """Each system's load at the start, and the table without a column that only repeats those."""
     assert data.stress is not None
+    if data._origin.stress_is_guessed and (given or (data.stress == data.stress[0]).all()):
+        return {}, data
     order = np.lexsort((data.stress, data.time))[::-1]
     names = np.full(len(data), "") if data.sample is None else data.sample
     loads = dict(zip(names[order].tolist(), data.stress[order].tolist(), strict=True))
@@ -169,7 +149,11 @@ def _first_loads(data: ss.LifeData, notes: list[str]) -> tuple[dict[str, float],
 
 def _merged(shared: Values, own: Values) -> Values:
     """A run's own kind of steps replaces the shared kind."""
-    dropped = CLOCK_KEYS if "failures" in own else ("failures",) * ("change_times" in own)
+    dropped: tuple[str, ...] = ()
+    if "failures" in own and "failures" not in shared:
+        dropped = (*CLOCK_KEYS, "end_time")
+    elif "change_times" in own:
+        dropped = ("failures",)
     return {key: value for key, value in shared.items() if key not in dropped} | own
 
 
@@ -181,29 +165,33 @@ def _ends_by_itself(values: Values) -> bool:
     return bool(values.get("repaired")) and not _has_end(values)
 
 
-def _plan(values: Values, facts: _Facts, notes: list[str]) -> Plan:
+def _plan(values: Values, run: Run, data: ss.LifeData, notes: list[str]) -> Plan:
     """The plan, with what the settings leave out taken from the rows where those settle it."""
     if values.get("load_sharing"):
-        return shared_load_plan(values, facts.failures)
+        return shared_load_plan(values, run.failures)
     if _ends_by_itself(values):
         # Only a limit: the reader ends each system where its rows do.
         return make_plan(values | {"end_time": float(np.finfo(np.float64).max)})
     if values.get("repaired"):
         return make_plan(values)
     if "n" not in values:
-        if not facts.censored:
+        if not data.count[~data.failed].any():
             raise StepStressError(
-                f"the file lists {facts.failures:,} failures and no unit that survived, so give "
-                f"`n`, the number of units that went on test; it is {facts.failures} if all failed"
+                f"the file lists {run.failures:,} failures and no unit that survived, so give "
+                f"`n`, the number of units that went on test; it is {run.failures} if all failed"
             )
-        values = values | {"n": facts.units}
+        values = values | {"n": run.units}
         notes.append("The number on test was not given, so it is that of the units listed.")
     plan = make_plan(values)
-    if not _has_end(values) and (facts.survivors or facts.units < values["n"]):
-        seen = f", which the file puts at {facts.last:.15g}" * bool(facts.survivors)
+    if _has_end(values):
+        return plan
+    run = from_start(run, plan, data)
+    survivors = bool((run.at_last & ~run.failed).any())
+    if survivors or run.units < values["n"]:
+        seen = f", which the file puts at {run.time.max():.15g}" * survivors
         raise StepStressError(
             "some units outlasted the test, so say how it stopped: give `end_time` if by the "
-            f"clock{seen}, or `end_failures` if at a count, here {facts.failures}"
+            f"clock{seen}, or `end_failures` if at a count, here {run.failures}"
         )
     return plan
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from stepstress import _checks
 from stepstress._errors import StepStressError
+from stepstress._io.options import INSPECTED, TIMES_FROM
 
 Values: TypeAlias = dict[str, Any]
 
@@ -82,7 +83,7 @@ class Setting:
         if not self.many:
             return self._one(value, name)
         if isinstance(value, np.ndarray):
-            value = value.tolist()
+            value = (_checks.as_float64(value) if value.dtype.kind == "f" else value).tolist()
         items = value if isinstance(value, list | tuple | range) else [value]
         if self.most is not None and len(items) > self.most:
             raise StepStressError(f"{name} has {len(items):,} values; the limit is {self.most}")
@@ -135,6 +136,18 @@ READING = (
     _list("failed", code, "CODE", "the status codes that mean failed"),
     _list("censored", code, "CODE", "the status codes that mean not failed"),
     _choice("duration_unit", ("s", "min", "h", "d"), "the unit for durations such as 26:30:00"),
+    _choice(
+        "times_from",
+        TIMES_FROM,
+        "times count from the start of the test (the default), of their step, or from the last "
+        "repair",
+    ),
+    _choice(
+        "inspected",
+        INSPECTED,
+        "in a table that counts failures, each row has its own units; follows the same ones, with "
+        "the new failures or all so far; or gives exact times",
+    ),
 )
 
 #: What describes a plan before it is run.
@@ -150,8 +163,14 @@ PLAN = (
         "steps by the clock: the time of each change",
         option="--change-at",
     ),
-    Setting("end_time", _checks.number, "T", "a test on the clock stops at this time"),
-    Setting("end_failures", _checks.count, "R", "or at this many failures; given both, the first"),
+    Setting("end_time", _checks.number, "T", "the test stops at this time, at the latest"),
+    Setting("end_failures", _checks.count, "R", "a test on the clock stops at this many failures"),
+    _list(
+        "suspensions",
+        _checks.number,
+        "T",
+        "in a test on the clock, the time planned for taking off each working unit",
+    ),
     _switch("repaired", "each run is one system, minimally repaired at each failure"),
     Setting("start", _checks.number, "T", "the age from which a repaired system is watched"),
 )
@@ -207,7 +226,7 @@ QUESTIONS = (
     ),
     _choice(
         "interval",
-        ("exact", "calibrated", "likelihood_ratio", "wald"),
+        ("exact", "calibrated", "likelihood_ratio", "wald", "wald_observed"),
         "by default exact where that exists, and otherwise calibrated",
     ),
     Setting("bootstrap", _checks.count, "N", "also give bootstrap intervals, from N resamples"),

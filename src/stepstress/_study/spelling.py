@@ -22,7 +22,6 @@ _FLAGS = {
 }
 
 _PHRASES = {
-    "use TimeStepPlan": "give `change_times` and `end_time` in place of `failures`",
     "use link=None": "leave out `link`",
     "pass stress=[...]": "give `stress`",
     "give them stress=[...]": "give `stress`",
@@ -72,7 +71,7 @@ def explain(error: Exception, style: str) -> str:
         return str(error)
     if not isinstance(error, ss.ReadError):
         return respell(str(error), style)
-    return respell(error.problem, style) + error.message(style).removeprefix(error.problem)
+    return error._reworded(lambda problem: respell(problem, style)).message(style)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from typing import Any
 from stepstress import _checks
 from stepstress._errors import StepStressError
 from stepstress._study import settings
+from stepstress._study.baselines import baseline_text
 from stepstress._study.settings import Setting, Values
 
 FORMAT_VERSION = 1
@@ -107,10 +108,10 @@ class Study:
 
 
 def _storable(value: object) -> object:
-    """An object that was passed from Python stands as its repr."""
+    """Only a baseline can be an object that was passed from Python."""
     if isinstance(value, list):
         return list(map(_storable, value))
-    return value if isinstance(value, str | int | float) else repr(value)
+    return value if isinstance(value, str | int | float) else baseline_text(value)
 
 
 def _require_version(version: object) -> None:

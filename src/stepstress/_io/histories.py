@@ -1,0 +1,144 @@
+"""Tables in which one unit has several rows: repairs, inspections, or spans of its life."""
+
+import numpy as np
+
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._io import timing, vocabulary
+from stepstress._io.errors import ReadError, quote
+from stepstress._io.reading import Reading
+from stepstress._io.status import Status
+
+#: How many columns are tried as the one that names the units.
+_MOST_TRIED = 8
+
+
+def _repeating(reading: Reading) -> list[int]:
+    """The columns that could name units with several rows each, the likeliest first."""
+    columns, rows = reading.table.columns, len(reading.table.rows)
+    found = [i for i in reading.unused if len(columns[i].cells) < rows]
+    found.sort(key=lambda i: not reading.headers[i].names_units)
+    return [reading.roles["sample"]] if "sample" in reading.roles else found[:_MOST_TRIED]
+
+
+def _end_once(unit: Ints, failed: Bools, count: Floats) -> bool:
+    """Whether each unit has exactly one row that is no failure."""
+    ends = np.bincount(unit[~failed], np.maximum(count[~failed], 1), unit.max() + 1)
+    return bool((ends == 1).all())
+
+
+def _ends_last(unit: Ints, time: Floats, failed: Bools) -> bool:
+    """Whether no unit fails after its end: in time, or else in the order of the rows."""
+    for order in (time, np.arange(len(time))):
+        end = np.full(unit.max() + 1, np.inf)
+        end[unit[~failed]] = order[~failed]
+        if (order <= end[unit]).all():
+            return True
+    return False
+
+
+def is_event_table(reading: Reading, status: Status, time: Floats, count: Floats) -> bool:
+    """Whether the rows are the events of repaired systems. If so, find their column too."""
+    codes, options, failed = set(status.codes), reading.options, status.failed
+    repairs = bool(codes & vocabulary.REPAIR_CODES)
+    ended = bool(codes & vocabulary.END_CODES) and not (options.failed or options.censored)
+    if not (repairs or ended):
+        return False
+    for position in _repeating(reading):
+        unit = reading.table.columns[position].codes.astype(np.int64)
+        named = reading.headers[position].names_units and unit.max() + 1 < len(time)
+        ends = _end_once(unit, failed, count) and (
+            repairs or _ends_last(unit, time, failed) or named
+        )
+        if (ends and (named or unit.max() > 0)) or (named and repairs):
+            reading.roles["sample"] = position
+            return True
+    if ended and not repairs and count[~failed].sum() <= 1:
+        reading.warnings.append(
+            f"the column {quote(status.column.header)} has a single end, as the history of one "
+            "repaired system does; give `repaired` if the rows are that"
+        )
+    return ended and repairs
+
+
+def refuse_start_stop_rows(reading: Reading, time: Floats, failed: Bools | None) -> None:
+    """Refuse rows that each cover a span of a unit's life, from where its last row stopped."""
+    roles = reading.roles
+    starts = [roles["start"]] if "start" in roles else reading.unused[: 4 * _MOST_TRIED]
+    for position in starts:
+        start = reading.numbers(position)
+        if start is None or start.min() != 0 or not (start < time).all():
+            continue
+        for named in {*_repeating(reading), *reading.unused[:_MOST_TRIED]} - {position}:
+            unit, header = reading.table.columns[named].codes, reading.headers[named]
+            if not (header.names_units and (start == 0).sum() == unit.max() + 1 < len(unit)):
+                continue
+            order = np.lexsort((start, unit))
+            same = np.diff(unit[order]) == 0
+            joined = (start[order][1:] == time[order][:-1])[same].all()
+            # A run that is inspected has such rows too, but each of them counts failures.
+            went_on = failed is not None and (~failed[order][:-1] & same).any()
+            if joined and (went_on or ("count" not in roles and named != roles.get("sample"))):
+                raise reading.table.error(
+                    position,
+                    f"each row is one span in the life of the unit under {quote(header.text)}, and "
+                    "such start-stop rows cannot be used yet; keep each unit's last row, without "
+                    "this column, and give its steps in a plan",
+                )
+
+
+def repeated_units(
+    reading: Reading, position: int, time: Floats, failed: Bools, count: Floats, group: Ints
+) -> str:
+    """A warning or a question about an unused column of units that have several rows each."""
+    column, table = reading.table.columns[position], reading.table
+    if len(column.cells) == len(time) or (len(column.cells) == 1 and "sample" in reading.roles):
+        return ""
+    named = ~column.holds({""}) if len(column.cells) < 10**5 else np.ones(len(time), dtype=bool)
+    unit = timing.groups(len(time), column.codes)
+    if len(column.cells) > 1 and "sample" not in reading.roles:
+        if _end_once(unit, failed, count) and _ends_last(unit, time, failed) and named.all():
+            raise table.error(
+                position,
+                "each name has failures and then one end, as a repaired system does",
+                reading.using(position, "sample", "if they are such systems"),
+                reading.ignoring(position, "if every row is a unit of its own"),
+            )
+        order = np.lexsort((time, unit))
+        went_on = np.diff(unit[order]) == 0
+        logged = went_on.sum() > 1 and not failed[order][:-1][went_on].any()
+        if logged and named.all() and (count == 1).all() and _has_repeats(unit, group):
+            raise ReadError(
+                "a unit has a row for each time that it was seen working, and a history of that "
+                "kind cannot be used yet; keep each unit's last row",
+                row=table.header_row,
+                column=column.header,
+            )._unless(reading.ignoring(position, "only if every row is a unit of its own"))
+    # Units may be numbered afresh in each group.
+    if len(column.cells) == 1 or not _has_repeats(unit[named], group[named]):
+        return ""
+    return (
+        "gives one name to several rows, which were read as separate units; if those are the "
+        "failures of one repaired system, name it as sample_column and give `repaired`"
+    )
+
+
+def _has_repeats(unit: Ints, group: Ints) -> bool:
+    return len(unit) > 0 and np.bincount(timing.groups(len(unit), unit, group)).max() > 1
+
+
+def ages(reading: Reading, gaps: Floats, failed: Bools, count: Floats, system: Ints) -> Floats:
+    """Each system's age at its events, from the times between them in the order of the rows."""
+    column = reading.column("time")
+    if "start" in reading.roles or "failures" in reading.roles:
+        raise ReadError("times between repairs must be exact, but the table has inspection data")
+    if "count" in reading.roles:
+        reading.column("count").require(count == 1, "each time between repairs needs its own row")
+    order = np.argsort(system, kind="stable")
+    edges = np.flatnonzero(np.diff(system[order])) + 1
+    ended_early = np.zeros(len(gaps), dtype=bool)
+    ended_early[order[:-1]] = ~failed[order[:-1]] & (np.diff(system[order]) == 0)
+    column.require(~ended_early, "observation ends there, so it must be its system's last row")
+    result = np.empty(len(gaps))
+    result[order] = np.concatenate([np.cumsum(part) for part in np.split(gaps[order], edges)])
+    reading.notes.append("The times between each system's repairs were added up to its ages.")
+    return result

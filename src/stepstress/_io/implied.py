@@ -1,0 +1,193 @@
+"""The plans that a table's rows imply, and whether the rows bear those plans out."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stepstress import RepairPlan, TimeStepPlan
+from stepstress._errors import warn
+from stepstress._io import headers, vocabulary
+from stepstress._io.data import LifeData, Plan
+from stepstress._io.errors import Fix, ReadError, listing, quote
+from stepstress._io.run import Run, by_name, by_stress, of_run
+from stepstress._io.steps import same
+
+
+def at_constant_stress(data: LifeData) -> tuple[LifeData, dict[str, Run]]:
+    """The runs of a table with no steps, and the table without a stress that they cannot have."""
+    origin = data._origin
+    if origin.options.times_from == "step":
+        raise ReadError("times counted from the start of each step need the plan of those steps")
+    if origin.step is not None and (origin.step != origin.step[0]).any():
+        warn(
+            f"the column {quote(origin.headers['step'].text)} numbers steps, but with no plan each "
+            "run was taken to be at constant stress; give the plan, or name it in ignore_columns"
+        )
+    if data.sample is None and data.stress is not None:
+        runs = by_stress(data, data.stress)
+        _refuse_steps(data, runs)
+        return data, runs
+    runs = by_name(data)
+    for name, run in runs.items():
+        if run.stress is not None and not (equal := same(run.stress, run.stress[:1])).all():
+            error = ReadError(
+                f"the stress changes from {run.stress[0]:g} to {run.stress[equal.argmin()]:g} "
+                "within the run; give its plan, or name the units at each stress as a run of "
+                "their own",
+                row=int(run.row[equal.argmin()]),
+            )
+            return at_constant_stress(without_stress(data, of_run(error, name)))
+    return data, runs
+
+
+def without_stress(data: LifeData, conflict: ReadError) -> LifeData:
+    """Leave out a stress that only its header's words suggested; for any other, raise."""
+    assert data.stress is not None
+    if not data._origin.stress_is_guessed:
+        raise conflict from None
+    if (data.stress != data.stress[0]).any() or "no stress" not in conflict.problem:
+        warn(
+            f"the column {quote(data._origin.headers['stress'].text)} looks like a stress, but was "
+            f"not used ({conflict.problem}); if it has no bearing on life, name it in "
+            "ignore_columns"
+        )
+    return replace(data, stress=None, stress_unit=None)
+
+
+def _refuse_steps(data: LifeData, runs: dict[str, Run]) -> None:
+    """Lives that lengthen with every rise in stress come from one test in steps."""
+    first = np.array([run.time.min() for run in runs.values()])
+    last = np.array([run.time.max() for run in runs.values()])
+    if len(runs) > 1 and (last[:-1] <= first[1:]).all() and first[0] < last[-1]:
+        raise ReadError(
+            "each higher stress has only later times, as when one test raises its stress in "
+            "steps, and such a test needs its plan"
+        )._unless(
+            Fix("sample_column", data._origin.columns["stress"], "only if each stress is a run")
+        )
+    *lower, highest = runs.values()
+    alive = ~highest.failed
+    if lower and all(run.failed.all() for run in lower) and alive.any() and not alive.all():
+        warn(
+            "units survived only at the highest stress, as when one test raises its stress in "
+            "steps, but each stress was taken as a run of its own; give the plan, with times_from "
+            "if each step's times count from 0, or name the stress as sample_column"
+        )
+
+
+def check_runs_are_lots(data: LifeData, runs: dict[str, Run]) -> None:
+    """With no plan, each run is a lot of units. Its name and its rows may say otherwise."""
+    if data.sample is None or len(runs) == len(data):
+        return
+    header = data._origin.headers["sample"]
+    ended = len(runs) > 1 and all(_ends_once(run) for run in runs.values())
+    if ended and header.names_units:
+        raise ReadError(
+            f"each name under {quote(header.text)} has failures and then one end, as a repaired "
+            "system does; if they are runs of separate units, give their plan",
+            Fix("repaired", True, "if they are repaired systems"),
+        )
+    if (ended and len(runs) > 2) or (header.names_units and len(runs) > 1):
+        warn(
+            f"the rows of each name under {quote(header.text)} were read as separate units, but "
+            "may be the failures of one system; give `repaired` if they are, and a plan if not"
+        )
+
+
+def _ends_once(run: Run) -> bool:
+    last = run.at_last[~run.failed].all() or not run.failed[-1]
+    return run.units == run.failures + 1 and bool(last)
+
+
+def check_one_stress(data: LifeData, runs: dict[str, Run], *, planned: bool) -> None:
+    """Runs that are named by their profile or level cannot share one plan, or do without."""
+    if data.sample is None or data.stress is not None:
+        return
+    header, words = data._origin.headers["sample"], headers.words(" ".join(list(runs)[:8])).split()
+    profiles = header.has(vocabulary.PROFILE) or not vocabulary.PROFILE.isdisjoint(words)
+    if not (header.suggests_stress or (profiles and len(runs) > 1)):
+        return
+    problem = f"the runs under {quote(header.text)} are named by their stress ({listing(runs, 3)})"
+    if header.suggests_stress and profiles and not planned:
+        raise ReadError(f"{problem}, so each needs the plan of that profile; give a plan for each")
+    if len(runs) > 1:
+        warn(f"{problem}, but were all taken to be at the same one; give a plan for each")
+
+
+def check_ages(data: LifeData, runs: dict[str, Run]) -> None:
+    """A repaired system's ages rise down the table, and the times between its repairs need not."""
+    if data._origin.options.times_from is not None:
+        return
+    if any(run.units > run.failures + 1 for run in runs.values()):
+        return  # Those are several systems, which is refused in its turn.
+    header = data._origin.headers["time"]
+    steps = {name: np.diff(run.time[run.failed]) for name, run in runs.items()}
+    falling = [name for name, step in steps.items() if (step < 0).any()]
+    early = [name for name, run in runs.items() if (run.time[~run.failed] < run.last_failure).any()]
+    if not (falling or early or header.has(vocabulary.GAP)):
+        return
+    where = next(iter(falling + early), "")
+    problem = "the times fall within the system" + f" {quote(where)}" * bool(where)
+    problem = problem if falling or early else f"the header is {quote(header.text)}"
+    problem += ", so they may be the times between repairs and not ages"
+    newest_first = sum(map(len, steps.values())) > 3 and all((s <= 0).all() for s in steps.values())
+    ended = all(not run.failed.all() for run in runs.values())
+    if early or header.has(vocabulary.GAP) or not (newest_first or ended):
+        raise ReadError(
+            problem,
+            Fix("times_from", "repair", "if they are"),
+            Fix("times_from", "start", "if they are ages, in any order"),
+        )
+    warn(f"{problem}; they were read as ages, so give times_from to say which they are")
+
+
+def constant_plan(run: Run, unit: str | None) -> TimeStepPlan:
+    last, end_time, end_failures = float(run.time.max()), None, None
+    if run.inspected.any():
+        end_time = last
+    elif (run.at_last & ~run.failed).any():
+        # Survivors that leave with one last failure were waiting for it. Several failures at
+        # that time point to readings on a schedule.
+        if run.count[run.at_last & run.failed].sum() == 1:
+            end_failures = run.failures
+        else:
+            end_time = last
+    stress = None if run.stress is None else run.stress[:1]
+    return TimeStepPlan(
+        run.units, [], stress=stress, stress_unit=unit, end_time=end_time, end_failures=end_failures
+    )
+
+
+def repair_plan(run: Run, plan: Plan | None, unit: str | None) -> RepairPlan:
+    """The plan of a repaired system that ends where its rows do."""
+    if plan is not None and not isinstance(plan, RepairPlan):
+        raise ReadError(f"repaired systems need a RepairPlan or none, got {type(plan).__name__}")
+    ends = np.flatnonzero(~run.failed)
+    if run.count[ends].sum() > 1:
+        raise ReadError(
+            "a repaired system has one end of observation, and this is another; name each "
+            "system in a sample column",
+            row=int(run.row[ends[min(1, len(ends) - 1)]]),
+        )
+    end = float(run.time[ends[0]]) if len(ends) else None
+    if plan is None:
+        changes, stress, start = np.empty(0), None if run.stress is None else run.stress[:1], 0.0
+    else:
+        require_by(run, plan.end_time or math.inf)
+        changes = plan.change_times[plan.change_times < (math.inf if end is None else end)]
+        stress = None if plan.stress is None else plan.stress[: len(changes) + 1]
+        start, unit = plan.start, plan.stress_unit
+    count = run.failures if end is None else None
+    return RepairPlan(
+        changes, stress=stress, stress_unit=unit, start=start, end_time=end, end_failures=count
+    )
+
+
+def require_by(run: Run, stop: float) -> None:
+    if (late := run.time > stop).any():
+        raise ReadError(
+            f"the time is {run.time[late.argmax()]:.15g}, but the run stopped at {stop:.15g}; "
+            "correct the time, or the plan's stopping rule",
+            row=int(run.row[late.argmax()]),
+        )

@@ -1,0 +1,98 @@
+"""A table on its way to being understood: the roles so far, and what there is to tell."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stepstress._checks import Floats
+from stepstress._io.columns import Column
+from stepstress._io.errors import Fix, ReadError
+from stepstress._io.headers import Header
+from stepstress._io.numbers import numbers_in
+from stepstress._io.options import Options
+from stepstress._io.table import Table
+
+#: What the column of each role that a caller can name does.
+PURPOSES = {
+    "status": "say which units failed",
+    "count": "give the number of units in each row",
+    "stress": "give the stress",
+    "sample": "name separate runs of the test",
+    "start": "give the last inspection before each failure",
+}
+
+
+@dataclass
+class Reading:
+    table: Table
+    options: Options
+    notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    #: The position of each role's column.
+    roles: dict[str, int] = field(default_factory=dict)
+    #: The positions that the caller set aside.
+    ignored: set[int] = field(default_factory=set)
+    _numbers: dict[int, Floats | None] = field(default_factory=dict)
+
+    @property
+    def headers(self) -> list[Header]:
+        return self.table.headers
+
+    @property
+    def unused(self) -> list[int]:
+        """The columns that have no role, and were not set aside."""
+        taken = self.ignored | set(self.roles.values())
+        return [i for i in range(len(self.headers)) if i not in taken]
+
+    def column(self, role: str) -> Column:
+        return self.table.columns[self.roles[role]]
+
+    def header(self, role: str) -> Header:
+        return self.headers[self.roles[role]]
+
+    def numbers(self, position: int) -> Floats | None:
+        """A column's numbers, roughly read; None unless it is a column of numbers."""
+        if position not in self._numbers:
+            self._numbers[position] = numbers_in(self.table.columns[position])
+        return self._numbers[position]
+
+    def whole_numbers(self, position: int) -> Floats | None:
+        """The same if they could be counts, with 0 for a blank."""
+        if (values := self.numbers(position)) is None:
+            return None
+        values = np.nan_to_num(values, posinf=-1)
+        return values if ((values >= 0) & (values == np.floor(values))).all() else None
+
+    def distinct(self, position: int) -> int:
+        """How many different things a column holds."""
+        cells = self.table.columns[position].cells
+        if len(cells) > 1000:
+            return len(cells)
+        if (values := self.numbers(position)) is not None:
+            return len(np.unique(values))
+        return len(set(self.table.columns[position].words))
+
+    def numbers_rows(self, position: int) -> bool:
+        """Whether the column only numbers the rows."""
+        rows = len(self.table.rows)
+        if rows < 2 or len(self.table.columns[position].cells) < rows:
+            return False
+        if (values := self.whole_numbers(position)) is None:
+            return False
+        shuffled = rows > 9 and np.ptp(values) == rows - 1
+        return bool(shuffled or (np.diff(values) == 1).all())
+
+    def using(self, position: int, role: str, when: str = "") -> Fix:
+        return Fix(f"{role}_column", self.table.label(position), when)
+
+    def ignoring(self, position: int, when: str) -> Fix:
+        return self.options.ignoring(self.table.label(position), when)
+
+    def unsure(self, position: int, role: str, why: str = "", *, likely: bool = True) -> ReadError:
+        """The question whether a column has this role."""
+        fixes = [
+            self.using(position, role, "if it does"),
+            self.ignoring(position, "if it does not"),
+        ]
+        problem = f"this column may or may not {PURPOSES[role]}" + f" ({why})" * bool(why)
+        return self.table.error(position, problem, *(fixes if likely else fixes[::-1]))

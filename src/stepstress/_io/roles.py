@@ -1,0 +1,301 @@
+"""Which column holds what, by its header and its content."""
+
+import difflib
+import itertools
+
+import numpy as np
+
+from stepstress._io import headers, layout, status, tallies, vocabulary
+from stepstress._io.errors import ReadError, listing, quote
+from stepstress._io.headers import Header
+from stepstress._io.numbers import looks_numeric
+from stepstress._io.options import ColumnName
+from stepstress._io.reading import Reading
+
+_STEP_HEADER = vocabulary.STEP | vocabulary.NUMBERING
+_MOST_LEVELS = 12
+#: How many columns, and rows of them, are searched for windows that no header names.
+_MOST_TRIED, _ROWS_TRIED = 12, 5000
+
+
+def assign(reading: Reading) -> None:
+    """Give each role its column. A header's name counts first, and then its words."""
+    _as_asked(reading)
+    tallies.find_columns(reading)
+    finders = {"time": _time, "status": _status, "stress": _stress}
+    for role in vocabulary.ROLES:
+        if role not in reading.roles and not (role == "count" and "failures" in reading.roles):
+            named = [i for i in _free(reading) if reading.headers[i].role == role]
+            if found := finders[role](reading, named) if role in finders else named:
+                reading.roles[role] = _only(reading, found, role)
+    _other_end(reading)
+    counts = [i for i in reading.unused if _is_count(reading, i)]
+    if counts and not {"count", "failures"} & reading.roles.keys():
+        reading.roles["count"] = _only(reading, counts, "count")
+    for i in reading.unused:
+        header = reading.headers[i]
+        named_so = header.has(vocabulary.STEP) and header.terms <= _STEP_HEADER
+        if named_so and reading.whole_numbers(i) is not None:
+            reading.roles.setdefault("step", i)
+
+
+def _free(reading: Reading) -> list[int]:
+    """Runs may be named by their stress, so a column chosen as the sample keeps its own role."""
+    sample = reading.roles.get("sample")
+    if sample is None or not reading.headers[sample].suggests_stress:
+        return reading.unused
+    numeric = reading.numbers(sample) is not None
+    return reading.unused + [sample] * (numeric and list(reading.roles.values()).count(sample) == 1)
+
+
+def _as_asked(reading: Reading) -> None:
+    options, roles = reading.options, reading.roles
+    for name in options.ignore_columns:
+        reading.ignored.update(_named(reading, name, "ignore columns"))
+    for role, name in options.columns.items():
+        roles[role] = _only(reading, _named(reading, name, f"{role} column"), role)
+    for role, position in roles.items():
+        sharing = {other for other in roles if roles[other] == position}
+        if position in reading.ignored or (len(sharing) > 1 and "sample" not in sharing):
+            raise ReadError(
+                f"the {role} column, {reading.table.quoted(position)}, is given two uses"
+            )
+
+
+def _named(reading: Reading, name: ColumnName, option: str) -> list[int]:
+    if found := layout.matches(reading.headers, name):
+        return found
+    texts = [header.text for header in reading.headers if header.text]
+    there = f"the headers are {listing(texts)}"
+    there = there if texts else f"there are {len(reading.headers)} columns"
+    raise ReadError(
+        f"{quote(name)} was given for {option}, but {there}", row=reading.table.header_row
+    )
+
+
+def _only(reading: Reading, found: list[int], role: str) -> int:
+    if len(found) > 1:
+        texts = listing(reading.headers[i].text for i in found)
+        raise ReadError(
+            f"each of the columns {texts} could be the {role}",
+            *(reading.using(i, role) for i in found[:4]),
+            row=reading.table.header_row,
+        )
+    return found[0]
+
+
+def _time(reading: Reading, named: list[int]) -> list[int]:
+    ranks = {i: reading.headers[i].time_rank for i in reading.unused}
+    best = max(ranks.values(), default=headers.NO_TIME)
+    found = [i for i, rank in ranks.items() if rank == best != headers.NO_TIME]
+    for lower, upper in _pairs(reading, reading.unused):
+        if set(found) <= {lower, upper}:
+            return [upper]
+    apart = [i for i in found if reading.headers[i].name in vocabulary.SUSPENSION_TIMES]
+    if apart and len(apart) < len(found):
+        raise reading.table.error(
+            apart[0],
+            "failures and suspensions have a column of times each; put all the times in one "
+            "column, with F or S beside each in a status column",
+        )._unless(reading.ignoring(apart[0], "only if it holds no units of its own"))
+    if found:
+        return sorted(found, key=lambda i: _unlike_times(reading, i)) if found[1:] else found
+    guess = min(ranks or range(len(reading.headers)), key=lambda i: _unlike_times(reading, i))
+    pairs = itertools.permutations(reading.unused[:_MOST_TRIED], 2)
+    guess = next((upper for lower, upper in pairs if _are_windows(reading, lower, upper)), guess)
+    texts = listing(header.text for header in reading.headers if header.text)
+    raise ReadError(
+        f"no header names a time column (the headers are {texts})",
+        reading.using(guess, "time", "or whichever column holds the times"),
+        row=reading.table.header_row,
+    )
+
+
+def _unlike_times(reading: Reading, position: int) -> tuple[bool, bool, bool, bool, int]:
+    header = reading.headers[position]
+    return (
+        reading.numbers(position) is None,
+        reading.distinct(position) == 1,
+        header.role is not None or header.suggests_stress or header.is_label,
+        not (header.measures_life or resembles(header, "time", 0.7)),
+        0 if reading.numbers_rows(position) else -reading.distinct(position),
+    )
+
+
+def resembles(header: Header, name: str, ratio: float = 0.8) -> bool:
+    """Whether the header may be this name, misspelt."""
+    alike = difflib.SequenceMatcher(None, header.name, name).ratio() >= ratio
+    return alike and header.name[:1] == name[0] and header.name != "country"
+
+
+def _pairs(reading: Reading, positions: list[int]) -> list[tuple[int, int]]:
+    """The columns that are the two ends of one span of time, such as "Hours Lower" and "Upper"."""
+    pairs = []
+    for sides in (vocabulary.WINDOW_SIDES, vocabulary.SPAN_SIDES):
+        ends = [[i for i in positions if reading.headers[i].has(side)][:8] for side in sides]
+        for pair in itertools.product(*ends):
+            low, high = (reading.headers[i] for i in pair)
+            rests = [h.terms - side for h, side in zip((low, high), sides, strict=True)]
+            if pair[0] == pair[1] or (rests[0] != rests[1] and all(rests)):
+                continue
+            if not (low.suggests_stress or low.is_label or high.suggests_stress):
+                pairs.append((pair[0], pair[1]))
+    return pairs
+
+
+def _are_windows(reading: Reading, lower: int, upper: int) -> bool:
+    """Whether two columns hold the ends of windows, each starting where another ends."""
+    for header in (reading.headers[lower], reading.headers[upper]):
+        if header.is_label or header.suggests_stress or header.has(vocabulary.ENTRY):
+            return False
+    starts, ends = reading.numbers(lower), reading.numbers(upper)
+    if starts is None or ends is None:
+        return False
+    starts, ends = starts[:_ROWS_TRIED], ends[:_ROWS_TRIED]
+    both = (starts > 0) & (starts < ends) & (ends < np.inf)
+    windows = np.unique(np.column_stack((starts, ends))[both], axis=0)
+    if (starts > ends).any() or len(windows) < 2:
+        return False
+    # On a schedule, each window's start says what its end is.
+    paired = 3 * min(len(np.unique(side)) for side in windows.T) > 2 * len(windows)
+    return bool(paired and np.isin(windows[:, 0], ends).mean() > 0.6)
+
+
+def _other_end(reading: Reading) -> None:
+    """Find the start that goes with the time, and refuse a start that was taken for the time."""
+    time, has_start = reading.roles["time"], "start" in reading.roles
+    named = _pairs(reading, [time, *reading.unused])
+    if lowers := [lower for lower, upper in named if upper == time]:
+        reading.roles.setdefault("start", lowers[0])
+        return
+    tried = [] if has_start else reading.unused[:_MOST_TRIED]
+    uppers = [
+        upper for lower, upper in named if lower == time and reading.numbers(upper) is not None
+    ]
+    for upper in uppers + [i for i in tried if _are_windows(reading, time, i)]:
+        raise reading.table.error(
+            time,
+            f"these are the lower ends of windows that end at {reading.table.quoted(upper)}",
+            reading.using(upper, "time", "to read the windows"),
+            reading.ignoring(upper, "if they are exact times"),
+        )
+    for lower in (i for i in tried if _are_windows(reading, i, time)):
+        raise reading.unsure(lower, "start", "its times are those at which other rows end")
+
+
+def _status(reading: Reading, named: list[int]) -> list[int]:
+    columns, options = reading.table.columns, reading.options
+    if "failures" in reading.roles:
+        return []
+    if named:
+        return sorted(named, key=lambda i: not status.explains_itself(columns[i]))
+    few = [i for i in reading.unused if len(columns[i].cells) <= status.MOST_CODES]
+    if codes := set(map(status.code_of, options.failed + options.censored)):
+        holding = [i for i in few if codes <= set(columns[i].words)]
+        return [i for i in holding if reading.headers[i].role is None]
+    worded = [
+        i for i in few if reading.headers[i].suggests_status and status.explains_itself(columns[i])
+    ]
+    modes = [i for i in few if reading.headers[i].has(vocabulary.CAUSE)]
+    return worded or [i for i in modes if status.names_survivors(columns[i])]
+
+
+def _is_count(reading: Reading, position: int) -> bool:
+    """ "Number of specimens" may also be the size of the test in every row, or a status."""
+    if not reading.headers[position].counts_units:
+        return False
+    counts = reading.whole_numbers(position)
+    if counts is None or not (counts.min() > 0 or "status" in reading.roles):
+        return False
+    changes = np.count_nonzero(np.diff(counts))
+    return bool(1 in counts or 2 * changes >= len(counts) or "start" in reading.roles)
+
+
+def _stress(reading: Reading, named: list[int]) -> list[int]:
+    if plainly := [i for i in named if reading.headers[i].name == "stress"]:
+        return plainly
+    worded = [i for i in _free(reading) if i not in named and _is_set_stress(reading, i)]
+    varying = [i for i in named + worded if reading.distinct(i) > 1]
+    if not varying:
+        return named or (worded if len(worded) == 1 else [])
+    found = [i for i in varying if i in named] or varying
+    # Several stresses are refused last, so that all that can be settled is asked first.
+    return found if all(same_stress(reading, found[0], i) for i in found) else found[:1]
+
+
+def _is_set_stress(reading: Reading, position: int) -> bool:
+    """Whether a header's words suggest a stress, and the column holds levels and not readings."""
+    header = reading.headers[position]
+    if not header.suggests_stress or header.has(vocabulary.MEASURED):
+        return False
+    values = reading.numbers(position)
+    if values is None or not np.isfinite(values).all():
+        return False
+    if header.has(frozenset({"stress", "strain"})):
+        return True
+    levels = reading.distinct(position)
+    grouped = "failures" in reading.roles or any(
+        other.role == "count" or other.counts_units for other in reading.headers
+    )
+    repeated = levels <= min(_MOST_LEVELS, len(values) if grouped else (len(values) + 1) // 2)
+    apart = np.ptp(values) >= (10 if header.is_temperature else 0.1 * np.abs(values).max())
+    return levels == 1 or bool(repeated and apart)
+
+
+def same_stress(reading: Reading, first: int, second: int) -> bool:
+    """Whether two columns are one temperature on two scales."""
+    if first == second:
+        return True
+    a, b = reading.numbers(first), reading.numbers(second)
+    if (
+        a is None
+        or b is None
+        or not all(reading.headers[i].is_temperature for i in (first, second))
+    ):
+        return False
+    scales = {headers.stress_unit(reading.headers[i].unit or "") for i in (first, second)}
+    shifts = (np.ptp(a - slope * b) for slope in (1, 1.8, 1 / 1.8))
+    return len(scales) == 2 and any(shift < 1 for shift in shifts)
+
+
+def refuse_several_stresses(reading: Reading) -> None:
+    """Refuse a second stress that varies and has as good a claim as the first."""
+    if "stress" not in reading.roles or "stress" in reading.options.columns:
+        return
+    first, header = reading.roles["stress"], reading.header("stress")
+    others = [
+        i
+        for i in reading.unused
+        if (reading.headers[i].role == "stress" if header.role else _is_set_stress(reading, i))
+        and reading.distinct(i) > 1
+    ]
+    if others and header.name != "stress":
+        raise ReadError(
+            f"the columns {listing(reading.headers[i].text for i in [first, *others])} are "
+            "stresses that each vary, and several stresses cannot be used yet; keep only rows "
+            "that differ in one of them",
+            row=reading.table.header_row,
+        )._unless(reading.using(first, "stress", "(or another) only if the rest have no effect"))
+
+
+def refuse_named_stresses(reading: Reading) -> None:
+    """A stress column of names, such as "Profile A", tells the runs apart."""
+    if "stress" not in reading.roles:
+        return
+    column, position = reading.column("stress"), reading.roles["stress"]
+    if column.is_plain.any() or any(map(looks_numeric, column.cells)):
+        return
+    names = listing(itertools.islice(column.cells, 3))
+    problem = (
+        f"the stress is a name ({names}) and not a number; write each level's stress, or, if "
+        "these are stress profiles, make each a run with a plan of its own"
+    )
+    if "sample" in reading.roles or "stress" in reading.options.columns:
+        raise reading.table.error(position, problem)
+    if not any(column.words):
+        raise reading.table.error(
+            position, "the column is empty", reading.ignoring(position, "to read without it")
+        )
+    raise reading.table.error(
+        position, problem, reading.using(position, "sample", "and a plan for each name")
+    )

@@ -1,0 +1,112 @@
+"""The rows of each run of a table."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._errors import StepStressError
+from stepstress._io import limits
+from stepstress._io.cells import cell_text
+from stepstress._io.data import LifeData
+from stepstress._io.errors import ReadError, quote
+
+
+@dataclass(frozen=True)
+class Run:
+    """The rows of one run that have units in them."""
+
+    time: Floats
+    failed: Bools
+    count: Ints
+    stress: Floats | None
+    start: Floats
+    #: The number of each row's step, where the table has a column of those.
+    step: Ints | None
+    row: Ints
+
+    @classmethod
+    def of(cls, data: LifeData, rows: Ints) -> "Run":
+        return cls(
+            data.time[rows],
+            data.failed[rows],
+            data.count[rows],
+            None if data.stress is None else data.stress[rows],
+            np.full(len(rows), np.nan) if data.start is None else data.start[rows],
+            None if data._origin.step is None else data._origin.step[rows],
+            data.row[rows],
+        )
+
+    @property
+    def units(self) -> int:
+        return int(self.count.sum())
+
+    @property
+    def failures(self) -> int:
+        return int(self.count[self.failed].sum())
+
+    @property
+    def last_failure(self) -> float:
+        return float(self.time[self.failed].max(initial=-math.inf))
+
+    @property
+    def at_last(self) -> Bools:
+        result: Bools = self.time == self.time.max()
+        return result
+
+    @property
+    def inspected(self) -> Bools:
+        return ~np.isnan(self.start)
+
+
+def by_name(data: LifeData) -> dict[str, Run]:
+    """The runs that the sample column names, in the order in which they first appear."""
+    if data.sample is None:
+        return {"": Run.of(data, np.flatnonzero(data.count))}
+    names = data.sample.tolist()
+    index = {name: code for code, name in enumerate(dict.fromkeys(names))}
+    return _split(data, list(index), np.fromiter(map(index.__getitem__, names), np.int64))
+
+
+def by_stress(data: LifeData, stress: Floats) -> dict[str, Run]:
+    """A run for each stress, in ascending order, named by its value."""
+    values, codes = np.unique(stress, return_inverse=True)
+    if len(values) > limits.RUNS:
+        raise ReadError(f"there are more than {limits.RUNS:,} stresses, and so runs")
+    index: dict[str, int] = {}  # stresses that differ only by rounding share a name
+    merged = np.array([index.setdefault(cell_text(v), len(index)) for v in values.tolist()])
+    return _split(data, list(index), merged[codes])
+
+
+def _split(data: LifeData, names: list[str], codes: Ints) -> dict[str, Run]:
+    """``codes`` gives the run of every row."""
+    rows = np.flatnonzero(data.count)
+    sizes = np.bincount(codes[rows], minlength=len(names))
+    if not sizes.all():
+        empty = int(sizes.argmin())
+        raise ReadError(
+            f"the run {quote(names[empty])} has only a count of 0, which does not say how many "
+            "units ran; if none failed, list them as survivors (a status that means not failed, "
+            "and their count), and if the run never took place, remove the row",
+            row=int(data.row[codes == empty][0]),
+        )
+    narrow = codes[rows].astype(np.min_scalar_type(len(names)))  # which sorts in linear time
+    parts = np.split(rows[np.argsort(narrow, kind="stable")], np.cumsum(sizes)[:-1])
+    return {name: Run.of(data, part) for name, part in zip(names, parts, strict=True)}
+
+
+def of_run(error: StepStressError, name: str) -> ReadError:
+    """The error, with the name of the run that it is about."""
+    known = error if isinstance(error, ReadError) else ReadError(str(error))
+    return known._reworded(lambda problem: f"run {quote(name)}: " * bool(name) + problem)
+
+
+@contextmanager
+def in_run(name: str) -> Iterator[None]:
+    try:
+        yield
+    except StepStressError as error:
+        raise of_run(error, name) from None

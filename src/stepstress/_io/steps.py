@@ -1,0 +1,170 @@
+"""Holding a run's rows against the steps of its plan."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stepstress import FailureStepPlan
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._errors import warn
+from stepstress._io import headers, vocabulary
+from stepstress._io.data import LifeData, Plan
+from stepstress._io.errors import Fix, ReadError, quote
+from stepstress._io.run import Run
+
+
+def same(first: Floats, second: Floats) -> Bools:
+    return np.isclose(first, second, rtol=1e-12, atol=0)
+
+
+def from_start(run: Run, plan: Plan, data: LifeData) -> Run:
+    """The run with its times counted from the start of the test, or a question."""
+    times_from, header = data._origin.options.times_from, data._origin.headers["time"]
+    if times_from == "step":
+        return _shifted(run, plan)
+    if times_from is not None or _steps(plan) == 1:
+        return run
+    try:
+        shifted = _shifted(run, plan)
+    except ReadError:
+        shifted = run
+    if not np.array_equal(shifted.time, run.time) and not _in_their_steps(run, plan):
+        raise ReadError(
+            "the times do not fall in the steps that their rows name, but they would if each "
+            "were counted from the start of its step",
+            Fix("times_from", "step", "if they are"),
+        )
+    if header.has(vocabulary.STEP):
+        warn(
+            f"the times under {quote(header.text)} were counted from the start of the test, but "
+            "the header speaks of steps; give times_from to say which it is"
+        )
+    return run
+
+
+def _steps(plan: Plan) -> int:
+    return len(plan.failures) if isinstance(plan, FailureStepPlan) else len(plan.change_times) + 1
+
+
+def _step_of(run: Run, plan: Plan) -> Ints:
+    """Each row's step, from 0, by its number or else by its stress."""
+    if run.step is not None:
+        step = run.step - (run.step.min() > 0)
+        known, problem = step < _steps(plan), "the plan has no step of this number"
+    elif run.stress is None or plan.stress is None:
+        raise ReadError(
+            "times counted from the start of each step need a column that says which step: a "
+            'stress that the plan also gives, or the number of the step under the header "step"'
+        )
+    else:
+        order = np.argsort(plan.stress)
+        levels = plan.stress[order]
+        nearest = ((levels[1:] + levels[:-1]) / 2).searchsorted(run.stress)
+        repeated = np.append(same(levels[1:], levels[:-1]), False)
+        step, known = order[nearest], same(run.stress, levels[nearest])
+        known &= ~(repeated | np.roll(repeated, 1))[nearest]
+        problem = (
+            "the row's stress is not that of exactly one step of the plan; correct it, or give the "
+            'number of each row\'s step under the header "step"'
+        )
+    if not known.all():
+        raise ReadError(problem, row=int(run.row[known.argmin()]))
+    return np.asarray(step)
+
+
+def _shifted(run: Run, plan: Plan) -> Run:
+    step = _step_of(run, plan)
+    if isinstance(plan, FailureStepPlan):
+        failures = np.bincount(step, run.count * run.failed, _steps(plan))
+        if (wrong := failures != plan.failures)[: step.max()].any():
+            first = int(wrong.argmax())
+            raise ReadError(
+                f"the rows of step {first + 1} have {failures[first]:.0f} failures, but the plan "
+                f"waits for {plan.failures[first]}; correct the one or the other"
+            )
+        lengths = np.zeros(_steps(plan))
+        np.maximum.at(lengths, step[run.failed], run.time[run.failed])
+        edges = np.append(0.0, np.cumsum(lengths))
+        edges[step.max() + 1] = plan.end_time or math.inf
+    else:
+        start = getattr(plan, "start", 0.0)
+        edges = np.concatenate(([start], plan.change_times, [plan.end_time or math.inf]))
+    begin, end = edges[step], edges[step + 1]
+
+    def shift(times: Floats) -> Floats:
+        return np.where(same(begin + times, end), end, begin + times)
+
+    time = shift(run.time)
+    if (late := time > end).any():
+        i = int(late.argmax())
+        raise ReadError(
+            f"the time is {run.time[i]:.15g}, but its step lasts only {end[i] - begin[i]:.15g}; "
+            "correct the time or the plan",
+            row=int(run.row[i]),
+        )
+    if not isinstance(plan, FailureStepPlan):  # A failure at a change belongs to the step before.
+        time = np.where(run.failed & (step > 0), np.fmax(time, np.nextafter(begin, np.inf)), time)
+    return replace(run, time=time, start=shift(run.start))
+
+
+def _changes(run: Run, plan: Plan) -> Floats:
+    """The times at which the run changed step."""
+    if not isinstance(plan, FailureStepPlan):
+        return plan.change_times
+    order = np.argsort(run.time[run.failed])
+    failed = np.append(0, np.cumsum(run.count[run.failed][order]))
+    ranks = np.cumsum(plan.failures[:-1])
+    times: Floats = np.append(0.0, run.time[run.failed][order])
+    return times.take(failed.searchsorted(ranks[ranks <= failed[-1]]).tolist())
+
+
+def _possible_steps(run: Run, plan: Plan) -> tuple[Ints, Ints]:
+    """The first and last step that can have been in force at each row's time, or in its window."""
+    changes = _changes(run, plan)
+    either_side = ~run.failed | isinstance(plan, FailureStepPlan)  # Ties may straddle a change.
+    step = changes.searchsorted(run.time)
+    low = np.where(run.inspected, changes.searchsorted(run.start, side="right"), step)
+    return low, np.where(either_side, changes.searchsorted(run.time, side="right"), step)
+
+
+def _in_their_steps(run: Run, plan: Plan) -> bool:
+    (low, high), step = _possible_steps(run, plan), _step_of(run, plan)
+    return bool(((low <= step) & (step <= high)).all())
+
+
+def require_same_unit(in_file: str | None, given: str | None) -> None:
+    if in_file and given and in_file.casefold() != headers.stress_unit(given).casefold():
+        raise ReadError(
+            f"the file gives stress in {quote(in_file)}, not in {quote(given)}",
+            Fix("stress_unit", in_file, "and every stress in that unit"),
+        )
+
+
+def require_same_stress(run: Run, plan: Plan, data: LifeData) -> None:
+    """Each row's stress must be that of a step in force at its time, or within its window."""
+    if run.stress is None:
+        return
+    origin = data._origin
+    unused = origin.options.ignoring(origin.columns["stress"], "to read without the column")
+    if plan.stress is None:
+        error = ReadError(
+            "the file has a stress column, but the plan has no stress to check it against; add "
+            "the plan's stress",
+            *[unused] * bool((data.stress == run.stress[0]).all()),
+        )
+        raise error if error.fixes else error._unless(unused._replace(when="only to pool them"))
+    require_same_unit(data.stress_unit, plan.stress_unit)
+    low, high = _possible_steps(run, plan)
+    pending = np.arange(len(low))
+    while len(pending := pending[~same(run.stress[pending], plan.stress[low[pending]])]):
+        if (spent := low[pending] >= high[pending]).any():
+            i = pending[spent.argmax()]
+            problem = (
+                f"the stress is {run.stress[i]:.15g}, but the plan has {plan.stress[low[i]]:.15g} "
+                f"at time {run.time[i]:.15g}; correct the one or the other"
+            )
+            if _steps(plan) > 1:
+                raise ReadError(problem, unused, row=int(run.row[i]))
+            raise ReadError(problem, row=int(run.row[i]))._unless(unused)
+        low[pending] += 1

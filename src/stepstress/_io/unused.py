@@ -1,0 +1,310 @@
+"""Whether a column that has no role could change the answer.
+
+Each rule raises a question where the evidence is that the result would be wrong, returns the
+rest of a warning where it only might be, returns "" to clear the column, or passes with None.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stepstress._checks import Bools, Floats
+from stepstress._io import headers, histories, roles, status, vocabulary, windows
+from stepstress._io.cells import cell_text
+from stepstress._io.columns import Column
+from stepstress._io.errors import ReadError, listing, quote
+from stepstress._io.headers import Header
+from stepstress._io.reading import Reading
+from stepstress._io.timing import Timing, groups
+
+_MOST_WARNINGS = 8
+_ENTRY_AGES = frozenset({"start age", "starting age", "age at start", "initial age"})
+_SURVIVAL_PHRASES = (
+    *("suspen", "censor", "surviv", "still ", "not fail", "no fail", "unfail", "run out"),
+    *("runout", "removed", "withdr"),
+)
+
+
+@dataclass(frozen=True)
+class _Unused:
+    """A column, beside the lives that were read without it."""
+
+    reading: Reading
+    position: int
+    timing: Timing
+    failed: Bools
+
+    @property
+    def header(self) -> Header:
+        return self.reading.headers[self.position]
+
+    @property
+    def column(self) -> Column:
+        return self.reading.table.columns[self.position]
+
+    @property
+    def numbers(self) -> Floats | None:
+        return self.reading.numbers(self.position)
+
+    @cached_property
+    def distinct(self) -> int:
+        return self.reading.distinct(self.position)
+
+    @property
+    def has_few_cells(self) -> bool:
+        return len(self.column.cells) <= status.MOST_CODES
+
+    def lacks(self, role: str) -> bool:
+        return not {role, "failures"} & self.reading.roles.keys()
+
+    def ask(self, role: str, why: str = "", *, likely: bool = True) -> ReadError:
+        return self.reading.unsure(self.position, role, why, likely=likely)
+
+
+def judge(reading: Reading, timing: Timing, failed: Bools) -> None:
+    """Ask about, or warn of, each unused column that could change the answer."""
+    doubts: dict[int, str] = {}
+    refusal = None
+    for position in reading.unused:
+        unused = _Unused(reading, position, timing, failed)
+        try:
+            doubt = next((found for rule in _RULES if (found := rule(unused)) is not None), "")
+        except ReadError as error:
+            if error.fixes:
+                raise
+            refusal = refusal or error  # It ends the asking, so it comes last.
+        else:
+            doubts |= {position: doubt} if doubt else {}
+    if refusal is not None:
+        raise refusal
+    for position, doubt in itertools.islice(doubts.items(), _MOST_WARNINGS):
+        reading.warnings.append(
+            f"the column {reading.table.quoted(position)} was not used, but it {doubt}; if it has "
+            "no bearing on life, name it in ignore_columns"
+        )
+    if more := [reading.table.columns[i].header for i in list(doubts)[_MOST_WARNINGS:]]:
+        reading.warnings.append(
+            f"the columns {listing(more)} were not used either, and could change the answer; name "
+            "those that have no bearing on life in ignore_columns"
+        )
+
+
+def _empty(c: _Unused) -> str | None:
+    blank = len(c.column.cells) < 10 and not any(map(cell_text, c.column.cells))
+    index = c.reading.numbers_rows(c.position) and not c.header.terms - {"unnamed", "0", "x"}
+    return "" if blank or (index and c.position == 0) else None
+
+
+def _entry_ages(c: _Unused) -> str | None:
+    header, ages = c.header, c.numbers
+    if not (header.has(vocabulary.ENTRY) or header.name in _ENTRY_AGES) or header.is_label:
+        return None
+    if ages is None or c.reading.numbers_rows(c.position) or not (ages > 0).any():
+        return ""
+    if (ages > c.timing.time).any():
+        return "could give the ages at which units entered the test, which cannot be used yet"
+    raise windows.late_entry(c.reading, c.position)._unless(
+        c.reading.ignoring(c.position, "only if every unit was watched from age 0")
+    )
+
+
+def _status(c: _Unused) -> str | None:
+    """With no status column, one that could be it."""
+    if not c.lacks("status"):
+        return None
+    header, column = c.header, c.column
+    if not c.has_few_cells:
+        return None if c.numbers is not None else _notes_of_survivors(c)
+    codes = set(column.words)
+    if "start" in c.reading.roles and _repeats_status(c):
+        return ""
+    pattern = max(
+        (c.timing.pattern(column.holds({code})) for code in codes if len(codes) <= 12),
+        key=lambda found: (found.strong, found.suggestive),
+        default=None,
+    )
+    if header.is_label and c.numbers is not None and not (pattern and pattern.strong):
+        return None
+    misspelt = roles.resembles(header, "status") or any(
+        part in header.name for part in ("censor", "suspen", "status")
+    )
+    if status.looks_like_status(column) or misspelt:
+        raise c.ask("status")
+    hinted = header.has(vocabulary.CAUSE | vocabulary.STATUS)
+    if hinted and len(codes) > 1 and codes & (vocabulary.NO_CAUSE_CODES | vocabulary.GOOD_CODES):
+        raise c.ask("status")
+    if pattern and pattern.suggestive and not header.is_label and not header.suggests_stress:
+        coded = c.numbers is None or (len(codes) == 2 and c.numbers.max() <= 2)
+        if coded and pattern.all_last and (pattern.only_tie or hinted):
+            raise c.ask("status", "one of its values comes only at the end of the test")
+    repeats = 2 * len(codes) <= len(c.failed) and "start" not in c.reading.roles
+    if repeats and pattern and pattern.strong and pattern.only_tie and pattern.all_last:
+        return "has a value only at the end of the test, which could mark units that did not fail"
+    if header.has(vocabulary.STATUS) and len(codes) > 1:
+        return "could say which units failed, and every row was read as a failure"
+    return _notes_of_survivors(c)
+
+
+def _notes_of_survivors(c: _Unused) -> str | None:
+    for cell in itertools.islice(c.column.cells, 20_000):
+        text = cell_text(cell).casefold()
+        if text in vocabulary.SURVIVOR_CODES - {"s", "c"} or any(
+            p in text for p in _SURVIVAL_PHRASES
+        ):
+            return f"says {quote(cell_text(cell))} of a unit that was read as a failure"
+    return None
+
+
+def _count(c: _Unused) -> str | None:
+    """With no count column, one that could be it."""
+    header = c.header
+    if not c.lacks("count") or header.measures_life or header.suggests_stress:
+        return None
+    if (counts := c.reading.whole_numbers(c.position)) is None:
+        return None
+    named = header.name in vocabulary.MAYBE_COUNT or header.has(frozenset({"qty", "quantity"}))
+    named |= header.counts_units and not _is_function_of(c, c.timing.group)
+    if (named and header.unit is None) or roles.resembles(header, "count"):
+        serial = len(counts) > 2 and c.reading.numbers_rows(c.position)
+        raise c.ask("count", likely=not serial)
+    if header.has(vocabulary.NOT_FAILED) and counts.max() > 1:
+        return "could count units that were taken off test; list those in rows of their own"
+    worded = header.has(frozenset({"count", "counts", "size", "freq"}) | vocabulary.COUNTED)
+    if (header.is_label and not worded) or counts.min() < 1 or counts.max() == 1:
+        return None
+    # Failures come one at a time, and survivors all together.
+    ones = (counts[c.failed] == 1).mean() > 0.5 if c.failed.any() else False
+    if ones and counts[~c.failed].max(initial=0) > counts[c.failed].max() + 1:
+        raise c.ask("count", "it is mostly 1, and larger for the survivors")
+    if c.distinct == 1 and counts[0] >= len(counts):
+        return ""  # the size of the test
+    if (
+        worded
+        or (c.distinct == 1 and "start" in c.reading.roles)
+        or (ones and c.distinct > 1 and not c.reading.numbers_rows(c.position))
+    ):
+        return "could give the number of units in each row; if it does, name it as count_column"
+    return None
+
+
+def _misspelt(c: _Unused) -> None:
+    for role in ("stress", "sample"):
+        if role not in c.reading.roles and roles.resembles(c.header, role):
+            raise c.ask(role, likely=role == "stress" or c.distinct < len(c.failed))
+
+
+def _constant(c: _Unused) -> str | None:
+    return "" if c.distinct == 1 else None
+
+
+def _units_of_time(c: _Unused) -> None:
+    if c.has_few_cells and c.header.terms <= {"time", "unit", "units", "uom"}:
+        units = {headers.time_unit(word) for word in c.column.words}
+        if None not in units and len(units) > 1:
+            problem = f"the times are in {listing(c.column.words)}; convert them to one unit"
+            raise c.reading.table.error(c.position, problem)
+
+
+def _stress(c: _Unused) -> str | None:
+    reading = c.reading
+    if c.header.has(vocabulary.PROFILE) and c.numbers is None and "sample" not in reading.roles:
+        raise c.ask("sample", "each stress profile needs a plan of its own")
+    if not c.header.suggests_stress:
+        return None
+    if "stress" not in reading.roles:
+        return "could be a stress, and its levels were pooled; if it is, name it as stress_column"
+    if roles.same_stress(reading, reading.roles["stress"], c.position):
+        return ""
+    return "could be a second stress, which cannot be used yet, and its levels were pooled"
+
+
+def _cause(c: _Unused) -> str | None:
+    if not c.header.has(vocabulary.CAUSE) or not c.has_few_cells:
+        return None
+    if contradiction := _second_status(c):
+        return contradiction
+    causes = {c.column.words[i] for i in np.unique(c.column.codes[c.failed]).tolist()} - {""}
+    if len(causes) < 2:
+        return ""
+    return "names several causes of failure, which cannot be told apart yet and were pooled"
+
+
+def _second_status(c: _Unused) -> str | None:
+    if c.lacks("status") or not c.has_few_cells or c.header.is_label:
+        return None
+    wrong = c.failed & c.column.holds(vocabulary.SURVIVOR_CODES - {"s", "c"})
+    if wrong.any():
+        row = c.reading.table.rows[wrong.argmax()]
+        return f"marks a survivor in row {row}, which was read as a failure"
+    return "" if _repeats_status(c) else None
+
+
+def _repeats_status(c: _Unused) -> bool:
+    coded = c.numbers is None or set(c.column.words) == {"0", "1"}
+    return coded and c.distinct == 2 and _is_function_of(c, c.failed)
+
+
+def _is_function_of(c: _Unused, key: np.typing.NDArray[np.generic]) -> bool:
+    """Whether the column says nothing that this key does not."""
+    rows = len(key)
+    both, alone = groups(rows, key, c.column.codes), groups(rows, key)
+    return bool(np.count_nonzero(np.bincount(both)) == np.count_nonzero(np.bincount(alone)))
+
+
+def _label(c: _Unused) -> str | None:
+    if c.header.names_units and not c.reading.roles.keys() & {"failures"}:
+        timing = c.timing
+        return histories.repeated_units(
+            c.reading, c.position, timing.time, c.failed, timing.count, timing.group
+        )
+    return "" if c.header.is_label or c.reading.numbers_rows(c.position) else None
+
+
+def _numbers(c: _Unused) -> str | None:
+    values, time = c.numbers, c.timing.time
+    if values is None:
+        return None
+    if c.header.time_rank == headers.TIME_NAME and "time" in c.reading.options.columns:
+        return ""  # The caller chose between two measures of life.
+    with np.errstate(all="ignore"):
+        ratios = (values / time)[time > 0]
+    timelike = c.header.measures_life or len(ratios) > 9
+    if timelike and len(ratios) > 2 and np.allclose(ratios, ratios[0], rtol=1e-2, atol=0):
+        return ""  # the time in another unit
+    if _follows_stress(c):
+        return ""
+    if c.header.measures_life and not (values < time).any():
+        return "could be the other end of a window, or another measure of life"
+    if c.header.measures_life:
+        return "could be an entry age, the other end of a window, or another measure of life"
+    if "stress" in c.reading.roles:
+        return "varies, and could be a second stress or a grouping, which cannot be used yet"
+    return "varies, and could be a grouping, a count (count_column) or a stress (stress_column)"
+
+
+def _follows_stress(c: _Unused) -> bool:
+    """Whether the column only repeats the stress in other terms, as "1/T" or "Oven" may."""
+    if "stress" not in c.reading.roles or c.distinct * 2 > len(c.failed):
+        return False
+    levels = c.reading.distinct(c.reading.roles["stress"])
+    return levels * 2 <= len(c.failed) and _is_function_of(c, c.reading.column("stress").codes)
+
+
+def _groups(c: _Unused) -> str | None:
+    """Words that repeat sort the units into kinds. Those that do not are names or remarks."""
+    if not c.has_few_cells or c.distinct > max(2, len(c.failed) / 2) or _follows_stress(c):
+        return None
+    kinds = [text for text in dict.fromkeys(map(cell_text, c.column.cells)) if text]
+    if not any(text[0].isalpha() for text in kinds):
+        return None  # dates and times of day
+    if (~c.column.holds({""})).sum() < (2 * len(kinds) if c.header.text else len(c.failed) / 2):
+        return None  # remarks on a few rows
+    return f"sorts the units into kinds ({listing(kinds, 3)}), which were pooled"
+
+
+_RULES = (
+    *(_empty, _entry_ages, _status, _count, _misspelt, _constant, _units_of_time, _stress),
+    *(_cause, _second_status, _label, _numbers, _groups),
+)

@@ -1,0 +1,76 @@
+"""Files from Meeker, Escobar and Pascual's text and from the Reliability Modeling Toolkit."""
+
+import csv
+
+import pytest
+
+import stepstress as ss
+
+from support import PUBLISHED, published_run
+
+ALIVE = {"Censored", "Right", "Suspended", "End"}
+
+
+def public_file(name):
+    path = PUBLISHED.parent / "files" / f"{name}.csv"
+    if not path.exists():
+        pytest.skip("public files are other people's, and are not part of the repository")
+    return path
+
+
+def listed(path):
+    """The units, or systems, and the failures, counted straight from the rows."""
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    counts = [(int(row.get("Count", 1)), ALIVE.isdisjoint(row.values())) for row in rows]
+    systems = sum(row.get("Event") == "End" for row in rows)
+    return systems or sum(n for n, _ in counts), sum(n for n, failed in counts if failed)
+
+
+@pytest.mark.parametrize(
+    ("name", "warned_of"),
+    [
+        *((name, None) for name in ("AlloyT7987", "Berkson200", "ChainLink", "Cylinder")),
+        *((name, None) for name in ("DeviceC", "JEP118", "Mylarpoly", "NewTechnology")),
+        *((name, None) for name in ("RocketMotor", "SuperAlloy", "ValveSeat")),
+        ("ApplianceCord", "Cord Type"),
+        ("DeviceG", "Failure Mode"),
+        ("HeatExchanger", "Plant"),
+        ("KevlarWrappedPressureVessels", "Spool"),
+        ("NiCdBattery", "Discharge Depth (%)"),
+        ("ShockAbsorber", "Failure Mode"),
+        ("SystemE", "Event"),
+    ],
+)
+def test_read_with_no_option(follow, name, warned_of):
+    outcome = follow(path := public_file(f"meeker/{name}"))
+    assert (outcome.questions, outcome.units_and_failures) == ([], listed(path))
+    assert f'"{warned_of}"' in outcome.warnings[0] if warned_of else not outcome.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("meeker/CircuitPack06", "Truncation Hours"),
+        ("meeker/LEDLifeSubset", "Current (mA)"),
+        ("meeker/NewSpring", "Processing Temperature (F)"),
+        ("meeker/Tantalum", "DegreesC"),
+        ("rmt/temperature_voltage", "Voltage V"),
+    ],
+)
+def test_what_has_no_model_is_named(follow, name, column):
+    outcome = follow(public_file(name))
+    assert outcome.samples is None
+    assert all(words in str(outcome.questions[0]) for words in (column, "cannot be used yet"))
+
+
+def test_censored_means_failed(follow):
+    outcome = follow(public_file("rmt/temperature"))
+    assert (outcome.asked, outcome.units_and_failures) == ([("failed", ["1"])], (12, 12))
+
+
+@pytest.mark.parametrize("name", ["steps_time_from_start", "steps_time_within_step"])
+def test_steps(follow, name):
+    plan = ss.TimeStepPlan(11, [250, 350, 370, 380, 390], stress=[2, 3, 4, 5, 6, 7])
+    outcome = follow(public_file(f"rmt/{name}"), plan)
+    assert (outcome.samples, outcome.warnings) == ([published_run("reliasoft_voltage", plan)], [])
