@@ -125,6 +125,7 @@ def test_predictions_stop_at_the_next_suspension():
     planned = ss.predict_failure(SUSPENDED, times, censored=[0.3])
     assert planned.next_failure.median == pytest.approx(free.next_failure.median)
     assert free.next_failure.high > 0.9
+    assert repr(planned).endswith("past the suspension at 0.9")
     assert (planned.next_failure.high, planned.next_failure.exact) == (np.inf, False)
     with pytest.raises(ss.StepStressError, match=r"suspends 1 at time 0\.3, but censored has 0"):
         ss.predict_failure(SUSPENDED, times)

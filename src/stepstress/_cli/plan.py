@@ -347,7 +347,8 @@ def _smallest(arguments: argparse.Namespace) -> _Answer:
     keys = "interval_ratio", "standard_error", "power", "max_units", "alpha", "confidence_level"
     goal = _given(arguments, *keys, "test_statistic")
     goal["statistic"] = goal.pop("test_statistic", "likelihood_ratio")
-    if arguments.n is None and not arguments.repaired and arguments.end_failures is None:
+    needs_n = arguments.end_failures is not None or arguments.suspensions
+    if arguments.n is None and not arguments.repaired and not needs_n:
         arguments.n = sum(arguments.failures or [1])  # only its proportion to failures matters
     plan, keywords = options.plan_from(arguments), _analysis(arguments) | _simulation(arguments)
     with progress("trying a size") as report:

@@ -81,6 +81,7 @@ class Prediction(Tabular):
     step: int
     link: str | None
     confidence_level: float
+    _next_suspension: float = math.inf
 
     def to_records(self) -> list[Record]:
         """One row an event."""
@@ -93,7 +94,11 @@ class Prediction(Tabular):
             f"{self.step}, from {source}",
             text_table(self.to_records()),
         ]
-        if math.isinf(self.next_failure.high):
+        if math.isfinite(self._next_suspension):
+            lines.append(
+                f"Nothing is predicted past the suspension at {show(self._next_suspension)}"
+            )
+        elif math.isinf(self.next_failure.high):
             lines.append("inf: the data so far set no upper bound within the test")
         return "\n".join(lines)
 
@@ -185,7 +190,7 @@ def predict_failure(
     last = interval(test.level_count, test.step_end, test.step_end)
     used = None if law is None else law.name
     level = _checks.probability(confidence_level, "confidence_level")
-    return Prediction(first, last, test.now, test.step, used, level)
+    return Prediction(first, last, test.now, test.step, used, level, test.next_suspension)
 
 
 # Exposure that the clock cut off lies between two failures. As for exact Poisson bounds, the next
