@@ -189,6 +189,8 @@ def _modes(reading: Reading, present: set[str], meaning: dict[str, bool]) -> dic
     rest = present - meaning.keys()
     survivors = any(meaning.get(code) is False for code in present)
     none = rest & (vocabulary.NO_CAUSE_CODES if chosen and not survivors else {"0", "none"})
+    if not causes and any(meaning.get(code) for code in present):
+        return {}  # Beside a word for failure, another word may be no failure at all.
     if not causes:
         none, rest = set(), {code for code in rest if code[:1].isalpha()}
     if not (survivors or none):

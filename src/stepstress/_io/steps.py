@@ -115,8 +115,9 @@ def _changes(run: Run, plan: Plan) -> Floats:
     order = np.argsort(run.time[run.failed])
     failed = np.append(0, np.cumsum(run.count[run.failed][order]))
     ranks = np.cumsum(plan.failures[:-1])
-    times: Floats = np.append(0.0, run.time[run.failed][order])
-    return times.take(failed.searchsorted(ranks[ranks <= failed[-1]]).tolist())
+    reached = failed.searchsorted(ranks[ranks <= failed[-1]])
+    changes: Floats = np.append(0.0, run.time[run.failed][order])[reached]
+    return changes
 
 
 def _possible_steps(run: Run, plan: Plan) -> tuple[Ints, Ints]:
