@@ -85,6 +85,15 @@ READ_AT_ONCE = {
     "events of one system": ("Hours,Event | 3,Repair | 8,Repair | 9,End", (1, 2), 9 / 2),
     "a frequency that is a stress": ("Cycles,Frequency (Hz) | 90,10 | 70,10 | 8,50", (3, 3), None),
     "a title over a header that is a unit": ("Life test | Hours,Status | 4,F | 6,S", (2, 1), 10),
+    "a test's number beside a status": ("Test no,Cycles,Failed | 11,4,1 | 12,6,0", (2, 1), 10),
+    "runs beside a status": ("Sample,Hours,Failed | 2,4,1 | 2,6,0 | 3,2,1 | 3,4,1", (4, 3), 16 / 3),
+    "a mode called S": ("Cycles,Failure Mode | 2,S | 3,S | 9,Censored", (3, 2), 7),
+    "a mode called Left": ("Cycles,Failure Mode | 2,Left | 3,Left | 9,Censored", (3, 2), 7),
+    "a legend in a phrase": ("Hours,Status (1 = still running) | 2,0 | 3,1 | 9,0", (3, 2), 7),
+    "a legend with no sign": ("Hours,Status (fail 0 / pass 1) | 2,0 | 3,1 | 9,0", (3, 2), 7),
+    "a legend below": ("Hours,Status | 2,0 | 3,1 | 9,0 | # 0 = failed", (3, 2), 7),
+    "failures numbered": ("Failure #,Hours | 1,2 | 2,3 | 3,10", (3, 3), 5),
+    "cracked and not": ("Hours,Number Cracked,Number Not Cracked | 10,4,16", (20, 4), None),
     "the size of the test": ("time,number of specimens | 4,20 | 6,20", (2, 2), 5),
 }
 
@@ -155,12 +164,32 @@ ASKED = {
     "two at the end": ("time,status | 3,1 | 5,1 | 9,2 | 9,2", ("failed", ["1"]), (4, 2), 13),
     "censor at the end": ("time,censor | 3,0 | 5,0 | 9,1 | 9,1", ("failed", ["0"]), (4, 2), 13),
     "no failure": ("time,censored | 3,1 | 5,1 | 7,1", ("failed", ["1"]), (3, 3), 5),
-    "zero for failed": (
-        "time,status | 1,0 | 3,0 | 5,0 | 9,1 | 9,1",
-        ("failed", ["0"]),
-        (5, 3),
-        9,
+    "exact times, counted": (
+        "Hours,Failures,Suspensions | 100,1,0 | 200,1,1 | 300,1,5",
+        ("inspected", "continuously"),
+        (9, 3),
+        2300 / 3,
     ),
+    "units that passed each readout": (
+        "Hours,Passed,Failed | 10,16,4 | 20,13,3 | 30,13,0",
+        ("inspected", "repeatedly"),
+        (20, 7),
+        -10 / math.log(1 - 7 / 49),
+    ),
+    "a count of anything": (
+        "Hours,Status,Number of fans | 3,F,1 | 5,F,1 | 9,S,8",
+        ("count_column", "Number of fans"),
+        (10, 2),
+        40,
+    ),
+    "the size of the test under n": (
+        "time,n | 3,3 | 5,3 | 7,3",
+        ("ignore_columns", ["n"]),
+        (3, 3),
+        5,
+    ),
+    "summaries": ("Unit,Hours | A,3 | B,5 | MTTF,4 | Max,5", ("skip_rows", [4, 5]), (2, 2), 4),
+    "a bare total": ("Unit,Hours | A,3 | B,5 | C,7 | ,15", ("skip_rows", [5]), (3, 3), 5),
     "zero for a window": (
         "start,stop,E | 30,30,1 | 45,45,1 | 20,60,0 | 70,70,1 | 50,90,0 | 80,inf,0",
         ("ignore_columns", ["E"]),
@@ -217,6 +246,33 @@ def test_censored_with_nothing_to_confirm_it_is_read_as_written_and_warned_of(fo
     assert not follow(text, failed=0).warnings
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,status | 1,0 | 3,0 | 5,0 | 9,1 | 9,1",
+        "time,status | 1,0 | 3,0 | 5,0",
+        "time,status (1 = heil) | 1,0 | 3,1 | 5,0",
+        "Oven,Hours,Status | A,5,Failed | A,9,End of test | B,3,Failed | B,9,End of test",
+        "Hours,Event | 1,Repair | 3,Repair",
+        "Inspection time,Status | 168,F | 500,F | 500,S",
+        "Hours,Status | # 85 C | 900,F | # 125 C | 50,F",
+        "Hours,Failure date | 1,2020-01-05 | 3,2020-01-11 | 9,",
+    ],
+)
+def test_a_doubtful_reading_stands_but_is_warned_of(follow, text):
+    outcome = follow(text)
+    assert (outcome.questions, bool(outcome.warnings)) == ([], True)
+    assert all(isinstance(run.plan, ss.TimeStepPlan) for run in outcome.samples)
+
+
+def test_step_numbers_are_held_against_the_times(follow):
+    plan = ss.TimeStepPlan(4, [100], end_time=400)
+    mixed = follow("Hours,Status,Step | 40,F,1 | 15,F,2 | 60,F,2 | 400,S,2", plan)
+    assert "rows 3, 4" in mixed.warnings[0]
+    at_change = follow("Hours,Step | 40,1 | 100,2 | 160,2", plan)
+    assert (at_change.samples, at_change.warnings) == ([ss.Sample(plan, [40, 100, 160])], [])
+
+
 def test_windows_stay_failures_when_the_caller_names_the_columns(follow):
     columns = {"time_column": "stop", "start_column": "start", "status_column": "E", "failed": 1}
     assert mean_life(follow(ASKED["zero for a window"][0], **columns)) == approx(66.199, abs=1e-3)
@@ -260,6 +316,8 @@ def test_a_step_that_rounding_would_overrun_or_miss(follow):
         ("id,start,stop,event | 1,0,100,1 | 2,0,100,0 | 2,100,130,1", "start"),
         ("unit,hours,status | a,5,S | a,9,F | b,5,S | b,9,S", "unit"),
         ("Failure times,Suspension times | 5,9 | 7,9 | 8,", "Suspension times"),
+        ("failures,right_censored | 12,50 | 25,50 | 31,", "right_censored"),
+        ("Interval,Failures | 0-100,1 | 100-200,3", "Interval"),
         ("time,unit | 5,h | 70,min", "unit"),
         ("time,load | 2,10 | 4,10 | 7,20", "load"),
     ],
@@ -287,6 +345,11 @@ def test_named_profiles_need_their_plans(follow):
         ("x", "1 1 5 5"),
         ("Cause", "wear surge wear surge"),
         ("Vendor", "A A B B"),
+        ("Chamber", "85C/85RH 85C/85RH 110C/85RH 110C/85RH"),
+        ("Lot", "85C 85C 125C 125C"),
+        ("Tail number", "N1 N1 N2 N2"),
+        ("Sample size", "77 77 77 77"),
+        ("Entry", "0.01 0.03 0.02 0.04"),
         ("Already run", "1 2 2 1"),
         ("Serial", "a b a c"),
         ("Removed", "0 3 0 2"),
@@ -334,7 +397,15 @@ def test_a_fix_keeps_what_was_already_set_aside(follow):
 
 @pytest.mark.parametrize(
     "rows",
-    ["5,F | 6,X | 7,S", "5,F | ,S", "5,F | n/a,F", "5,F | -6,F", "5,F | >6,S", "5,F | ca. 6,F"],
+    [
+        "5,F | 6,X | 7,S",
+        "5,F | ,S",
+        "5,F | n/a,F",
+        "5,F | -6,F",
+        "5,F | >6,S",
+        "5,F | ca. 6,F",
+        "5,F | 6,F | DNF,S",
+    ],
 )
 def test_skipping_data_is_never_advised(follow, rows):
     assert "skip" not in str(follow(f"time,status | {rows}").questions[0])

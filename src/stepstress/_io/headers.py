@@ -105,12 +105,34 @@ class Header(NamedTuple):
         """Whether it is a header such as "Serial" or "Engine number"."""
         if self.terms == {"s", "n"}:
             return True
-        return self.has(vocabulary.UNIT) and self.terms <= vocabulary.UNIT | vocabulary.NUMBERING
+        nouns = self.terms - vocabulary.NUMBERING
+        if nouns and nouns < self.terms and nouns <= vocabulary.NUMBERED:
+            return True
+        return self.has(vocabulary.UNIT) and nouns <= vocabulary.UNIT
 
     @property
     def is_label(self) -> bool:
         """Whether it heads serial numbers, notes or the like."""
-        return self.names_units or self.has(vocabulary.LABEL) or self.text == "#"
+        if self.is_number_of or self.has(frozenset({"subset"})):
+            return False
+        return self.names_units or self.has(vocabulary.LABEL) or self.text.endswith("#")
+
+    @property
+    def is_number_of(self) -> bool:
+        """Whether it starts as "Number of fans" does, and so counts something."""
+        first, *rest = self.name.split() or [""]
+        return bool(rest) and (first in ("number", "no", "num", "nr") or self.text[0] == "#")
+
+    @property
+    def says_working(self) -> bool:
+        negated = self.has(vocabulary.FAILED) and self.has(frozenset({"not", "non"}))
+        return negated or self.has(vocabulary.WORKING)
+
+    @property
+    def says_gaps(self) -> bool:
+        """Whether it speaks of the time since the last repair."""
+        since = "since" in self.terms and self.has(frozenset({"last", "previous", "prior"}))
+        return since or self.has(vocabulary.GAP)
 
 
 def parse_header(text: str) -> Header:
@@ -182,6 +204,12 @@ def words(text: str) -> str:
     if not letters.isascii():
         letters = "".join(c for c in letters if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+", letters))
+
+
+def hints_at_survival(text: str) -> bool:
+    plain = words(text)
+    known = len(plain) > 1 and plain in vocabulary.SURVIVOR_CODES
+    return known or any(f" {hint}" in f" {plain}" for hint in vocabulary.SURVIVAL_HINTS)
 
 
 def time_unit(text: str) -> str | None:

@@ -43,21 +43,27 @@ def is_event_table(reading: Reading, status: Status, time: Floats, count: Floats
     ended = bool(codes & vocabulary.END_CODES) and not (options.failed or options.censored)
     if not (repairs or ended):
         return False
+    alike = False
     for position in _repeating(reading):
         unit = reading.table.columns[position].codes.astype(np.int64)
         named = reading.headers[position].names_units and unit.max() + 1 < len(time)
-        ends = _end_once(unit, failed, count) and (
-            repairs or _ends_last(unit, time, failed) or named
-        )
-        if (ends and (named or unit.max() > 0)) or (named and repairs):
+        ends = _end_once(unit, failed, count)
+        if (named and (repairs or ends)) or (ends and repairs and unit.max() > 0):
             reading.roles["sample"] = position
             return True
-    if ended and not repairs and count[~failed].sum() <= 1:
+        alike |= ends
+    if any(reading.headers[i].names_units for i in reading.unused) and not alike:
+        return False  # Each row has a unit of its own.
+    alive = np.maximum(count, 1)[~failed].sum()
+    if repairs and ended and alive == 1:
+        return True
+    if alike or alive < 2 or (repairs and ended):
         reading.warnings.append(
-            f"the column {quote(status.column.header)} has a single end, as the history of one "
-            "repaired system does; give `repaired` if the rows are that"
+            f"the column {quote(status.column.header)} reads like the history of repaired systems, "
+            "but each row was taken as a unit; if they are such systems, give `repaired`, and name "
+            "each in a sample column"
         )
-    return ended and repairs
+    return False
 
 
 def refuse_start_stop_rows(reading: Reading, time: Floats, failed: Bools | None) -> None:

@@ -95,6 +95,21 @@ def check_runs_are_lots(data: LifeData, runs: dict[str, Run]) -> None:
         )
 
 
+def check_times_are_lives(data: LifeData) -> None:
+    """With no plan, each time is a unit's exact life. Its header may say otherwise."""
+    header = data._origin.headers["time"]
+    if header.says_gaps and data._origin.options.times_from is None:
+        warn(
+            f"the times under {quote(header.text)} were read as the lives of separate units; if "
+            "they lie between the repairs of a system, say so in times_from"
+        )
+    if data.start is None and header.has(frozenset({"inspection", "inspected", "readout"})):
+        warn(
+            f"the failures were read as exact, though {quote(header.text)} suggests that they were "
+            "found at inspections; add a column of the inspection before each, or give the plan"
+        )
+
+
 def _ends_once(run: Run) -> bool:
     last = run.at_last[~run.failed].all() or not run.failed[-1]
     return run.units == run.failures + 1 and bool(last)
@@ -125,7 +140,7 @@ def check_ages(data: LifeData, runs: dict[str, Run]) -> None:
     steps = {name: np.diff(run.time[run.failed]) for name, run in runs.items()}
     falling = [name for name, step in steps.items() if (step < 0).any()]
     early = [name for name, run in runs.items() if (run.time[~run.failed] < run.last_failure).any()]
-    if not (falling or early or header.has(vocabulary.GAP)):
+    if not (falling or early or header.says_gaps):
         return
     where = next(iter(falling + early), "")
     problem = "the times fall within the system" + f" {quote(where)}" * bool(where)
@@ -133,7 +148,7 @@ def check_ages(data: LifeData, runs: dict[str, Run]) -> None:
     problem += ", so they may be the times between repairs and not ages"
     newest_first = sum(map(len, steps.values())) > 3 and all((s <= 0).all() for s in steps.values())
     ended = all(not run.failed.all() for run in runs.values())
-    if early or header.has(vocabulary.GAP) or not (newest_first or ended):
+    if early or header.says_gaps or not (newest_first or ended):
         raise ReadError(
             problem,
             Fix("times_from", "repair", "if they are"),

@@ -29,7 +29,7 @@ from stepstress._io.reading import Reading
 from stepstress._io.status import read_status
 from stepstress._io.table import Table
 
-_COUNTS = ("count", "failures", "units", "survivors")
+_COUNTS = ("count", "failures", "units", "working", "suspensions")
 
 
 def interpret(table: Table, options: Options) -> tuple[dict[str, Any], list[str]]:
@@ -37,16 +37,18 @@ def interpret(table: Table, options: Options) -> tuple[dict[str, Any], list[str]
     reading = Reading(table, options, [])
     strays.refuse_rows_of_words(table, options)
     strays.refuse_summaries(table, options)
-    roles.assign(reading)
-    reading.warnings += strays.data_above(table, reading.roles["time"], options)
-    fields = _fields(reading)
+    with np.errstate(all="ignore"):  # Columns are judged before their numbers are checked.
+        roles.assign(reading)
+        reading.warnings += strays.data_above(table, reading.roles["time"], options)
+        reading.warnings += strays.telling_comments(table)
+        fields = _fields(reading)
     notes = (*table.notes, *_use_of_columns(reading), *reading.notes)
     return fields | {"notes": notes}, reading.warnings
 
 
 def _fields(reading: Reading) -> dict[str, Any]:
     table, options = reading.table, reading.options
-    roles.refuse_named_stresses(reading)
+    roles.refuse_columns_of_words(reading)
     numbers = {
         role: Numbers(reading.column(role), role, _unit(reading, role), options.duration_unit)
         for role in sorted(reading.roles, key=reading.roles.__getitem__)

@@ -69,6 +69,12 @@ def looks_numeric(cell: Cell) -> bool:
     return bool(_CLOCK.fullmatch(text)) or any(not math.isnan(_value(text, m)) for m in ".,")
 
 
+def is_temperature(cell: Cell) -> bool:
+    """Whether the cell is one such as "85C" or "125 °C"."""
+    digits, unit = _split(cell_text(cell))
+    return unit is not None and headers.stress_unit(unit) == "C" and len(digits) in (2, 3)
+
+
 def is_missing(cell: Cell) -> bool:
     """Whether the cell is blank, or marks an open end."""
     text = cell_text(cell).lower()

@@ -15,7 +15,7 @@ ColumnName: TypeAlias = str | int
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 TIMES_FROM = ("start", "step", "repair")
-INSPECTED = ("once", "repeatedly", "cumulative")
+INSPECTED = ("once", "repeatedly", "cumulative", "continuously")
 
 
 @dataclass(frozen=True)

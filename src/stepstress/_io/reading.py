@@ -61,7 +61,8 @@ class Reading:
         if (values := self.numbers(position)) is None:
             return None
         values = np.nan_to_num(values, posinf=-1)
-        return values if ((values >= 0) & (values == np.floor(values))).all() else None
+        whole = (values >= 0) & (values < 2**53) & (values == np.floor(values))
+        return values if whole.all() else None
 
     def distinct(self, position: int) -> int:
         """How many different things a column holds."""

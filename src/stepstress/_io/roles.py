@@ -2,17 +2,21 @@
 
 import difflib
 import itertools
+import re
 
 import numpy as np
 
 from stepstress._io import headers, layout, status, tallies, vocabulary
+from stepstress._io.cells import cell_text
 from stepstress._io.errors import ReadError, listing, quote
 from stepstress._io.headers import Header
-from stepstress._io.numbers import looks_numeric
+from stepstress._io.numbers import is_missing, looks_numeric
 from stepstress._io.options import ColumnName
 from stepstress._io.reading import Reading
 
 _STEP_HEADER = vocabulary.STEP | vocabulary.NUMBERING
+_RANGE = re.compile(r"[\d.,]+ *(?:-|–|to) *[\d.,]+")
+_FILLERS = vocabulary.SIDE_FILLERS | vocabulary.TIME
 _MOST_LEVELS = 12
 #: How many columns, and rows of them, are searched for windows that no header names.
 _MOST_TRIED, _ROWS_TRIED = 12, 5000
@@ -91,15 +95,13 @@ def _time(reading: Reading, named: list[int]) -> list[int]:
     for lower, upper in _pairs(reading, reading.unused):
         if set(found) <= {lower, upper}:
             return [upper]
-    apart = [i for i in found if reading.headers[i].name in vocabulary.SUSPENSION_TIMES]
-    if apart and len(apart) < len(found):
-        raise reading.table.error(
-            apart[0],
-            "failures and suspensions have a column of times each; put all the times in one "
-            "column, with F or S beside each in a status column",
-        )._unless(reading.ignoring(apart[0], "only if it holds no units of its own"))
+    _refuse_times_apart(reading, found)
     if found:
         return sorted(found, key=lambda i: _unlike_times(reading, i)) if found[1:] else found
+    for i in reading.unused:
+        if _RANGE.fullmatch(text := cell_text(reading.table.columns[i].cells[0])):
+            problem = f'{quote(text)} is a range; put its ends in two columns, "lower" and "upper"'
+            raise reading.table.error(i, problem)
     guess = min(ranks or range(len(reading.headers)), key=lambda i: _unlike_times(reading, i))
     pairs = itertools.permutations(reading.unused[:_MOST_TRIED], 2)
     guess = next((upper for lower, upper in pairs if _are_windows(reading, lower, upper)), guess)
@@ -109,6 +111,21 @@ def _time(reading: Reading, named: list[int]) -> list[int]:
         reading.using(guess, "time", "or whichever column holds the times"),
         row=reading.table.header_row,
     )
+
+
+def _refuse_times_apart(reading: Reading, found: list[int]) -> None:
+    """Some programs list the times of failures and of suspensions side by side."""
+    apart = [i for i in found if reading.headers[i].name in vocabulary.SUSPENSION_TIMES]
+    columns = range(0 if found else len(reading.headers))
+    if len(numeric := [i for i in columns if reading.numbers(i) is not None]) == 2:
+        apart = [i for i in numeric if reading.headers[i].has(vocabulary.LEAVING)]
+        found = apart + [i for i in numeric if reading.headers[i].has(vocabulary.FAILED)]
+    if apart and len(apart) < len(found):
+        raise reading.table.error(
+            apart[0],
+            "failures and suspensions have a column of times each; put all the times in one "
+            "column, with F or S beside each in a status column",
+        )._unless(reading.ignoring(apart[0], "only if it holds no units of its own"))
 
 
 def _unlike_times(reading: Reading, position: int) -> tuple[bool, bool, bool, bool, int]:
@@ -136,7 +153,7 @@ def _pairs(reading: Reading, positions: list[int]) -> list[tuple[int, int]]:
         for pair in itertools.product(*ends):
             low, high = (reading.headers[i] for i in pair)
             rests = [h.terms - side for h, side in zip((low, high), sides, strict=True)]
-            if pair[0] == pair[1] or (rests[0] != rests[1] and all(rests)):
+            if pair[0] == pair[1] or not (rests[0] ^ rests[1]) <= _FILLERS:
                 continue
             if not (low.suggests_stress or low.is_label or high.suggests_stress):
                 pairs.append((pair[0], pair[1]))
@@ -187,6 +204,8 @@ def _status(reading: Reading, named: list[int]) -> list[int]:
     columns, options = reading.table.columns, reading.options
     if "failures" in reading.roles:
         return []
+    # Under "Failure", the numbers 1, 2, 3 only count the rows.
+    named = [i for i in named if len(reading.table.rows) < 3 or not reading.numbers_rows(i)]
     if named:
         return sorted(named, key=lambda i: not status.explains_itself(columns[i]))
     few = [i for i in reading.unused if len(columns[i].cells) <= status.MOST_CODES]
@@ -278,24 +297,26 @@ def refuse_several_stresses(reading: Reading) -> None:
         )._unless(reading.using(first, "stress", "(or another) only if the rest have no effect"))
 
 
-def refuse_named_stresses(reading: Reading) -> None:
-    """A stress column of names, such as "Profile A", tells the runs apart."""
-    if "stress" not in reading.roles:
-        return
-    column, position = reading.column("stress"), reading.roles["stress"]
-    if column.is_plain.any() or any(map(looks_numeric, column.cells)):
-        return
-    names = listing(itertools.islice(column.cells, 3))
-    problem = (
-        f"the stress is a name ({names}) and not a number; write each level's stress, or, if "
-        "these are stress profiles, make each a run with a plan of its own"
-    )
-    if "sample" in reading.roles or "stress" in reading.options.columns:
-        raise reading.table.error(position, problem)
-    if not any(column.words):
+def refuse_columns_of_words(reading: Reading) -> None:
+    """Refuse a start, count or stress with no number in it. A stress may name a profile."""
+    for role in ("start", "count", "stress"):
+        if role not in reading.roles or role in reading.options.columns:
+            continue
+        column, position = reading.column(role), reading.roles[role]
+        if column.is_plain.any() or any(map(looks_numeric, column.cells)):
+            continue
+        if role == "start" and all(map(is_missing, column.cells)):
+            continue
+        cells = listing(itertools.islice(column.cells, 3))
+        if role != "stress" or all(map(is_missing, column.cells)):
+            problem = f"the {role} must be a number, but the column holds {cells}"
+            raise reading.table.error(
+                position, problem, reading.ignoring(position, "if it is no " + role)
+            )
         raise reading.table.error(
-            position, "the column is empty", reading.ignoring(position, "to read without it")
+            position,
+            f"the stress is a name ({cells}) and not a number; write each level's stress, or, if "
+            "these are stress profiles, make each a run with a plan of its own",
+            *[reading.using(position, "sample", "and a plan for each name")]
+            * ("sample" not in reading.roles),
         )
-    raise reading.table.error(
-        position, problem, reading.using(position, "sample", "and a plan for each name")
-    )

@@ -26,14 +26,14 @@ def build(data: LifeData, plan: object, repaired: bool, unit: str | None) -> dic
     if data._origin.repaired:
         if not all(systems):
             raise ReadError(
-                "the rows are the events of repaired systems, so the plan must be one for those",
-                Fix("repaired", True, "and no number of units"),
+                "the rows are the events of repaired systems, so give a RepairPlan or no plan"
             )
         repaired = repaired or not plans
     if len(set(map(id, plans.values()))) < 2:
         implied.check_one_stress(data, runs, planned=bool(plans))
     if not (plans or repaired):
         implied.check_runs_are_lots(data, runs)
+        implied.check_times_are_lives(data)
     for name, given in plans.items():
         with in_run(name):
             runs[name] = steps.from_start(runs[name], given, data)

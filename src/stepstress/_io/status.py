@@ -1,13 +1,12 @@
 """Which codes in a status column mean that the unit failed."""
 
 import itertools
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from stepstress._checks import Bools
-from stepstress._io import vocabulary
+from stepstress._io import headers, legends, vocabulary
 from stepstress._io.cells import UNCOMPUTED
 from stepstress._io.cells import code_of as code_of
 from stepstress._io.columns import Column
@@ -31,7 +30,6 @@ _WORDS = _ANYWHERE | _meanings(
 _ANSWERS = _meanings(vocabulary.YES_CODES, vocabulary.NO_CODES)
 #: The initials of the kinds of censoring, which mean nothing unless they come together.
 _INITIALS = {"l": "left", "i": "interval", "r": "right", "e": "exact"}
-_LEGEND = re.compile(r"(?<![\w.])(\w+)\s*(?:=|:|\bmeans\b|\bif\b|\bfor\b)\s*(?=((?:not )?\w+))")
 
 
 @dataclass(frozen=True)
@@ -40,11 +38,18 @@ class Status:
     #: The code of each of the column's cells, and whether each code means failed.
     codes: list[str]
     meaning: dict[str, bool]
+    #: Whether the codes are failure modes, among which "left" is only a side.
+    has_modes: bool = False
 
     def where(self, codes: frozenset[str] | set[str]) -> Bools:
         """The rows with one of these codes."""
         rows: Bools = np.array([code in codes for code in self.codes])[self.column.codes]
         return rows
+
+    def kind(self, codes: frozenset[str] | set[str], failed: bool = True) -> Bools:
+        """The rows with one of these kinds of censoring, if that is read as it should be."""
+        meant = {code for code in codes if self.meaning.get(code) is failed}
+        return self.where(set() if self.has_modes else meant)
 
     def present(self, failed: bool) -> list[str]:
         """The codes in the column that mean this, as the file writes them."""
@@ -95,7 +100,7 @@ def read_status(reading: Reading, timing: Timing) -> Status:
     meaning |= modes
     if not set(codes) <= meaning.keys():
         raise _unknown(reading, Status(column, codes, meaning), timing)
-    status = Status(column, codes, meaning)
+    status = Status(column, codes, meaning, reading.header("status").has(vocabulary.CAUSE))
     sides = [
         f"{listing(found)} means {word}"
         for side, word in ((True, "failed"), (False, "not failed"))
@@ -137,18 +142,20 @@ def _opposites(code: str, listed: set[str]) -> bool:
 
 def _as_written(reading: Reading, codes: list[str], timing: Timing) -> tuple[dict[str, bool], str]:
     column, header, present = reading.column("status"), reading.header("status"), set(codes)
-    legend = _legend(column, [column.header, *reading.table.titles])
+    legend = legends.legend(reading)
     answers = {code: _ANSWERS[code] for code in present & _ANSWERS.keys()}
     meaning = {code: _WORDS[code] for code in present & _WORDS.keys()}
+    unmarked = present & vocabulary.NO_CAUSE_CODES and present - {*_ANYWHERE, *_ANSWERS}
+    if header.has(vocabulary.CAUSE) and not legend and (names_survivors(column) or unmarked):
+        alive = vocabulary.SURVIVOR_CODES | vocabulary.GOOD_CODES
+        return {code: False for code in present & alive if len(code) > 1}, ""
     if "t" in present:
         answers |= {"f": False} if meaning.pop("f", False) else {}
     elif present == {"f"} and header.name in vocabulary.ONE_FAILED - {"status"}:
-        raise _either_way(column, "f", "t", failed_first=True)
+        raise _either_way(column, "f", "t", timing.scatter > 0 or timing.count.sum() == 1)
     windows = "start" in reading.roles or "censor" in header.name
     if "left" in present and all(meaning.values()) and not windows:
         del meaning["left"]  # With no other word for survivors, these may have left the test.
-    if header.has(vocabulary.CAUSE) and not legend and present - answers.keys():
-        return meaning, ""
     # What a yes means, according to the legend if there is one, and otherwise to the header.
     said = {side is _ANSWERS[code] for code, side in legend.items() if code in _ANSWERS}
     if said:
@@ -174,9 +181,13 @@ def _is_failure(column: Column, code: str, timing: Timing) -> bool:
     if rows.all():
         return timing.scatter > 0 or timing.count.sum() == 1
     own, other = timing.pattern(rows), timing.pattern(~rows)
-    if own.suggestive == other.suggestive:
-        return code not in vocabulary.NO_CODES
-    return other.suggestive
+    if own.suggestive != other.suggestive:
+        return other.suggestive
+    if len(rows) > 3 and headers.words(column.header).startswith("c"):
+        # "Censor" and "c" are written both ways round, and survivors tend to last longer.
+        means = [np.average(timing.time[r], weights=timing.count[r] + 1e-9) for r in (rows, ~rows)]
+        return bool(means[0] < means[1])
+    return code not in vocabulary.NO_CODES
 
 
 def _modes(reading: Reading, present: set[str], meaning: dict[str, bool]) -> dict[str, bool]:
@@ -195,28 +206,9 @@ def _modes(reading: Reading, present: set[str], meaning: dict[str, bool]) -> dic
         none, rest = set(), {code for code in rest if code[:1].isalpha()}
     if not (survivors or none):
         return {}
-    failures = rest - vocabulary.NO_CAUSE_CODES - vocabulary.UPKEEP_CODES
+    rest -= vocabulary.NO_CAUSE_CODES | vocabulary.UPKEEP_CODES
+    failures = [code for code in rest if not headers.hints_at_survival(code)]
     return dict.fromkeys(failures, True) | dict.fromkeys(none, False)
-
-
-def _legend(column: Column, texts: list[str]) -> dict[str, bool]:
-    """Statements such as "1 = failed" or "censored: 0", in the header or above it."""
-    legend: dict[str, bool] = {}
-    for number, text in enumerate(texts):
-        for match in _LEGEND.finditer(text[:1000].casefold()):
-            code, word = match.groups()
-            if number == 0 and code in _ANYWHERE and word not in _ANYWHERE:
-                code, word = word, code  # above the header, "failed: 1" may be a tally
-            side = _ANYWHERE.get(word, False if word == "right" else None)
-            explains = len(word) > 1 and (len(code) == 1 or code in _ANSWERS)
-            if explains and side is not None and legend.setdefault(code, side) is not side:
-                raise ReadError(
-                    f"the file explains the code {quote(code)} in two ways",
-                    Fix("failed", [code], "if it means failed"),
-                    Fix("censored", [code], "if it does not"),
-                    column=column.header,
-                )
-    return legend
 
 
 def _either_way(column: Column, code: str, other: str | None, failed_first: bool) -> ReadError:
@@ -224,7 +216,8 @@ def _either_way(column: Column, code: str, other: str | None, failed_first: bool
     fixes = [Fix("failed", [code], "if it means failed"), opposite._replace(when="if it does not")]
     problem = f"under this header {quote(code)} may mean failed or not failed"
     if not failed_first:
-        fixes = [opposite._replace(when="if it means not failed"), fixes[0]]
+        fixes = [opposite._replace(when=f"if {quote(code)} marks the survivors")]
+        fixes.append(Fix("failed", [code], "if it marks the failures"))
     return column.error(column.words.index(code), problem, *fixes)
 
 
@@ -250,9 +243,12 @@ def _unknown(reading: Reading, status: Status, timing: Timing) -> ReadError:
         counted = reading.using(position, "count", "if these are numbers of failures")
         listed = Fix("failed", [code for code in present if code != "0"], "if they are causes")
         return column.error(cell, problem, counted, listed)
-    if not vocabulary.UPKEEP_CODES.isdisjoint(unknown):
-        advice = "only failures and the end of observation can be used yet; remove other events"
-        return column.error(cell, f"{problem}, and {advice}")
+    if vocabulary.UPKEEP_CODES & set(unknown) and vocabulary.END_CODES & set(present):
+        advice = "events other than failures and ends cannot be used yet, so remove their rows"
+        counted = Fix(
+            "failed", [c for c in present if meaning.get(c, True)], "if they are failures"
+        )
+        return column.error(cell, f"{problem}; {advice}")._unless(counted)
     if len(present) > 12 and not chosen:
         return column.error(cell, problem, reading.ignoring(position, "if it is not a status"))
     failed, censored = ([c for c in present if meaning.get(c) is side] for side in (True, False))
@@ -261,14 +257,19 @@ def _unknown(reading: Reading, status: Status, timing: Timing) -> ReadError:
         """The option that makes these of the unknown codes survivors, and the rest failures."""
         dead = [code for code in unknown if code not in alive]
         if dead:
-            return Fix("failed", failed + dead, f"if {listing(dead, 3)} means failed")
-        return Fix("censored", censored + alive, f"if {listing(alive, 3)} means not failed")
+            return Fix("failed", failed + dead, f"if {_named(dead)} means failed")
+        return Fix("censored", censored + alive, f"if {_named(alive)} means not failed")
 
     if (survivors := _likely_survivors(reading, status, unknown, timing)) is None:
         error = column.error(cell, problem + ", and the times do not show which mean failed")
-        return error._unless(fix(unknown[1:])._replace(when="or whichever codes do"))
+        guess = Fix("failed", failed or unknown[:1], "or whichever codes do")
+        return error._unless(guess)
     others = [code for code in unknown if code not in survivors]
     return column.error(cell, problem, *[fix(survivors), fix(others)][: 1 + (len(unknown) < 3)])
+
+
+def _named(codes: list[str]) -> str:
+    return "a blank cell" if codes == [""] else listing(codes, 3)
 
 
 def _could_count_failures(reading: Reading) -> bool:
@@ -290,42 +291,44 @@ def _likely_survivors(
         kinds = "start" in reading.roles or any(code.startswith("-") for code in present)
         if kinds or name not in vocabulary.ONE_FAILED:
             return None
-    if last := [code for code in unknown if timing.pattern(status.where({code})).suggestive]:
+    patterns = {code: timing.pattern(status.where({code})) for code in unknown}
+    # Among several codes, one is bound to come last.
+    if last := [
+        c for c, p in patterns.items() if p.suggestive and (p.only_tie or len(present) < 3)
+    ]:
         return last
     if present == {"1", "2"}:
         return ["1"] if name in vocabulary.ONE_FAILED else None  # as R has it
     sides = {status.meaning.get(code) for code in present}
+    if hinted := [code for code in unknown if headers.hints_at_survival(code)]:
+        return hinted if True in sides or len(hinted) < len(unknown) else None
     if False in sides:
-        return None if "" in unknown else []
-    if "" in unknown:
+        return None if "" in unknown and True in sides else []
+    if "" in unknown and reading.header("status").role:
         return [""]
-    if len(present) == 1:
-        return [] if timing.scatter else None
-    return None
+    return [] if len(present) == 1 and timing.scatter else None
 
 
 def _check_direction(reading: Reading, status: Status, timing: Timing, stated: bool) -> None:
     """Programs disagree on what 1 means, so hold the reading against the times."""
     column, failed, name = status.column, status.failed, reading.header("status").name
     digits = set(status.codes) <= {"0", "1"}
-    # "Censored" is written both ways round; "status" sometimes; other headers hardly ever.
+    # Only "censored" is so often written the other way round that the times may overrule it.
     two_ways = digits and not stated and name == "censored"
     alive, dead = status.present(False), status.present(True)
     as_read, inverse = timing.pattern(~failed), timing.pattern(failed)
     windows = "start" in reading.roles
     if not dead:
         doubt = timing.scatter >= (1 if two_ways else 2) and not reading.options.censored
-        evidence, certain = "no unit failed, though they left the test at different times", two_ways
+        evidence = "no unit failed, though they left the test at different times"
     else:
         doubt = inverse.strong and not windows
         evidence = (
             "the failures gather at the last time of their group, with the survivors scattered "
             "before it"
         )
-        plain = inverse.all_last and inverse.only_tie and inverse.scatter > 2
-        certain = two_ways or (plain and digits and not stated and name == "status")
     codes = f"{listing(dead)} as failed" if dead else f"{listing(alive)} as not failed"
-    if doubt and certain:
+    if doubt and two_ways:
         confirm = Fix("failed", dead) if dead else Fix("censored", alive)
         raise reading.table.error(
             reading.roles["status"],
@@ -335,13 +338,14 @@ def _check_direction(reading: Reading, status: Status, timing: Timing, stated: b
         )
     taken = f"the column {quote(column.header)} was read with {codes}"
     confirmed = as_read.all_last or as_read.only_tie or windows or not (alive and dead)
+    two_ways |= digits and not stated and legends.is_unread(column.header)
     if doubt:
         reading.warnings.append(
-            f"{taken}, but then {evidence}; give both `failed` and `censored` to say what the "
-            "codes mean"
+            f"{taken}, but then {evidence}; to say what the codes mean, list those of failures in "
+            "`failed` and the others in `censored`"
         )
     elif two_ways and not confirmed:
         reading.warnings.append(
-            f"{taken}, but some programs write it the other way round, and the times do not show "
-            "which is meant; give `failed` to say"
+            f"{taken}, but it could be meant the other way round, and the times do not show which; "
+            "give the code of a failure in `failed`"
         )

@@ -1,6 +1,7 @@
 """Holding a run's rows against the steps of its plan."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from stepstress._checks import Bools, Floats, Ints
 from stepstress._errors import warn
 from stepstress._io import headers, vocabulary
 from stepstress._io.data import LifeData, Plan
-from stepstress._io.errors import Fix, ReadError, quote
+from stepstress._io.errors import Fix, ReadError, quote, row_listing
 from stepstress._io.run import Run
 
 
@@ -25,22 +26,33 @@ def from_start(run: Run, plan: Plan, data: LifeData) -> Run:
         return _shifted(run, plan)
     if times_from is not None or _steps(plan) == 1:
         return run
-    try:
-        shifted = _shifted(run, plan)
-    except ReadError:
-        shifted = run
-    if not np.array_equal(shifted.time, run.time) and not _in_their_steps(run, plan):
-        raise ReadError(
-            "the times do not fall in the steps that their rows name, but they would if each "
-            "were counted from the start of its step",
-            Fix("times_from", "step", "if they are"),
-        )
+    step = None
+    with suppress(ReadError):
+        step = _step_of(run, plan)
+    if step is not None and not (inside := _in_their_steps(run, plan, step)).all():
+        if _can_shift(run, plan):
+            raise ReadError(
+                "the times do not fall in the steps that their rows name, but they would if each "
+                "were counted from the start of its step",
+                Fix("times_from", "step", "if they are"),
+            )
+        if run.step is not None:
+            warn(
+                f"the time in {row_listing(run.row[~inside].tolist())} does not fall in the step "
+                "that its row names; correct it, or name the column of steps in ignore_columns"
+            )
     if header.has(vocabulary.STEP):
         warn(
             f"the times under {quote(header.text)} were counted from the start of the test, but "
             "the header speaks of steps; give times_from to say which it is"
         )
     return run
+
+
+def _can_shift(run: Run, plan: Plan) -> bool:
+    with suppress(ReadError):
+        return not np.array_equal(_shifted(run, plan).time, run.time)
+    return False
 
 
 def _steps(plan: Plan) -> int:
@@ -129,9 +141,10 @@ def _possible_steps(run: Run, plan: Plan) -> tuple[Ints, Ints]:
     return low, np.where(either_side, changes.searchsorted(run.time, side="right"), step)
 
 
-def _in_their_steps(run: Run, plan: Plan) -> bool:
-    (low, high), step = _possible_steps(run, plan), _step_of(run, plan)
-    return bool(((low <= step) & (step <= high)).all())
+def _in_their_steps(run: Run, plan: Plan, step: Ints) -> Bools:
+    """A time that is exactly that of a change may be logged on either side of it."""
+    latest = _changes(run, plan).searchsorted(run.time, side="right")
+    return (_possible_steps(run, plan)[0] <= step) & (step <= latest)
 
 
 def require_same_unit(in_file: str | None, given: str | None) -> None:
@@ -165,7 +178,10 @@ def require_same_stress(run: Run, plan: Plan, data: LifeData) -> None:
                 f"the stress is {run.stress[i]:.15g}, but the plan has {plan.stress[low[i]]:.15g} "
                 f"at time {run.time[i]:.15g}; correct the one or the other"
             )
-            if _steps(plan) > 1:
+            # One row may be a slip of the pen, and a steady column some other stress.
+            if _steps(plan) > 1 and (spent.sum() == 1 or (run.stress == run.stress[0]).all()):
                 raise ReadError(problem, unused, row=int(run.row[i]))
-            raise ReadError(problem, row=int(run.row[i]))._unless(unused)
+            raise ReadError(problem, row=int(run.row[i]))._unless(
+                unused._replace(when="only if the column is wrong")
+            )
         low[pending] += 1

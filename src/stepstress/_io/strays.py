@@ -3,18 +3,21 @@
 Only a row that holds no data is ever offered for skipping.
 """
 
+import re
+
 import numpy as np
 
 from stepstress._checks import Ints
 from stepstress._io import headers, layout, vocabulary
 from stepstress._io.cells import UNCOMPUTED, Cell, cell_text, code_of, text_at
-from stepstress._io.errors import Fix, ReadError, quote, row_listing
+from stepstress._io.errors import Fix, ReadError, listing, quote, row_listing
 from stepstress._io.numbers import is_missing, looks_numeric
 from stepstress._io.options import Options
 from stepstress._io.table import Table, row_text, without_numbers
 
 _STATUS_CODES = vocabulary.FAILED_CODES | vocabulary.SURVIVOR_CODES
 _MOST_REMARKS = 1000
+_LEVEL = re.compile(r"\d ?(?:°|deg|(?:C|K|[km]?V|MPa)\b)")
 
 
 def data_above(table: Table, time: int, options: Options) -> list[str]:
@@ -51,15 +54,27 @@ def refuse_summaries(table: Table, options: Options) -> None:
     labels: dict[int, str] = {}
     for index in range(len(table.rows) - 1, -1, -1):
         label = next(filter(None, map(cell_text, table.cells_at(index))))
-        if headers.words(label) not in vocabulary.SUMMARIES:
+        if headers.words(label) not in vocabulary.SUMMARIES | vocabulary.FURTHER_SUMMARIES:
             break
         labels[int(table.rows[index])] = label
-    if labels and "sample" not in options.columns:
+    certain = any(headers.words(label) in vocabulary.SUMMARIES for label in labels.values())
+    if not labels and _is_bare_total(table):
+        labels, certain = {int(table.rows[-1]): row_text(table.cells_at(-1))}, True
+    if certain and "sample" not in options.columns:
         raise ReadError(
             f"{quote(labels[min(labels)])} marks a summary, not a unit",
             options.skipping(labels, "to leave it out"),
             row=min(labels),
         )
+
+
+def _is_bare_total(table: Table) -> bool:
+    """Whether the last row lacks the first cell that all others have, and adds up a column."""
+    first = table.columns[0]
+    if len(table.rows) < 4 or cell_text(first.cell_at(-1)) or first.codes[-1] in first.codes[:-1]:
+        return False
+    columns = (column.plain[0][column.codes] for column in table.columns)
+    return any(values[-1] > 1 and np.isclose(values[:-1].sum(), values[-1]) for values in columns)
 
 
 def refuse_rows_of_words(table: Table, options: Options) -> None:
@@ -80,11 +95,11 @@ def refuse_rows_of_words(table: Table, options: Options) -> None:
         return
     fix = options.skipping(table.rows[list(remarks)].tolist(), "if such rows are only remarks")
     last = np.setdiff1d(np.arange(len(table.rows)), indices)[-1]
-    headings = [i for i, text in remarks.items() if i < last and _could_head_rows(text)]
+    headings = [i for i, text in remarks.items() if _tells_of_units(text, above_rows=i < last)]
     index = min(headings or remarks)
     problem, number = f"{quote(remarks[index])} is not a row of data", int(table.rows[index])
     if headings:
-        problem += "; if it says something of the rows below it, put that in a column"
+        problem += "; if it says something of the units, put that in their rows and columns"
         raise ReadError(problem, row=number)._unless(fix)
     raise ReadError(problem, fix, row=number)
 
@@ -103,17 +118,33 @@ def _is_remark(cells: list[Cell]) -> bool:
     """Whether the row is words, and neither a status nor a time that was written badly."""
     texts = [text for cell in cells if (text := cell_text(cell))]
     if len(texts) > 1:
-        return all(text[0].isalpha() and code_of(text) not in _STATUS_CODES for text in texts)
+        return all(text[0].isalpha() and not _is_status(text) for text in texts)
     (text,) = texts
-    if text == UNCOMPUTED or is_missing(text) or text[0].isdigit():
-        return False
-    if code_of(text) in _STATUS_CODES and not cell_text(cells[0]):
+    if text == UNCOMPUTED or is_missing(text) or text[0].isdigit() or _is_status(text):
         return False
     return len(text.split()) > 2 or not any(map(str.isdigit, text))
 
 
-def _could_head_rows(text: str) -> bool:
-    """ "Suspensions" or "Oven at 125" may be all that tells of the rows that follow."""
-    words = headers.words(text).split()
-    telling = not (_STATUS_CODES | vocabulary.STRESS).isdisjoint(words)
-    return telling or text.endswith(":") or any(map(str.isdigit, text))
+def _is_status(text: str) -> bool:
+    hinted = len(text.split()) < 3 and headers.hints_at_survival(text)
+    return hinted or code_of(text) in _STATUS_CODES
+
+
+def _tells_of_units(text: str, *, above_rows: bool) -> bool:
+    """ "Eight more survived", or "Oven at 125" over some rows, may be all that says so."""
+    words = set(headers.words(text).split())
+    if headers.hints_at_survival(text) or {word for word in words & _STATUS_CODES if word[1:]}:
+        return True
+    heads = words & (vocabulary.STRESS | vocabulary.SUMMARIES) or text.endswith(":")
+    return above_rows and bool(heads or any(map(str.isdigit, text)))
+
+
+def telling_comments(table: Table) -> list[str]:
+    """Warn of comments that give the rows below them a stress."""
+    comments = table.remarks[len(table.above) :]
+    if len(levels := list(dict.fromkeys(filter(_LEVEL.search, comments)))) < 2:
+        return []
+    return [
+        f"the comments {listing(levels, 3)} seem to give the stress of the rows below them, which "
+        "were pooled; put it in a column"
+    ]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,10 +27,8 @@ class Table:
     columns: list[Column]
     rows: Ints
     notes: list[str]
-
-    @property
-    def titles(self) -> list[str]:
-        return [row_text(cells) for _, cells in self.above]
+    #: The text of the titles and comments.
+    remarks: list[str]
 
     def label(self, position: int) -> ColumnName:
         """What an option would call the column."""
@@ -81,12 +79,14 @@ def collect(grid: Grid, options: Options, notes: list[str], progress: Progress) 
         transposed = transpose(body, len(row), grid.height, progress)
     rows, cells = transposed
     columns = [Column(row[i].text or str(i + 1), *cells[i], rows) for i in range(len(row))]
-    kept = _data_rows(Table(grid, row, number, above, columns, rows, notes), options)
+    remarks = [row_text(cells) for _, cells in above]
+    table = Table(grid, row, number, above, columns, rows, notes, remarks)
+    kept = _data_rows(table, options)
     if not kept.any():
         raise ReadError("there is a header but no rows of data")
-    if not kept.all():
-        columns, rows = [column.keeping(kept) for column in columns], rows[kept]
-    return Table(grid, row, number, above, columns, rows, notes)
+    if kept.all():
+        return table
+    return replace(table, columns=[column.keeping(kept) for column in columns], rows=rows[kept])
 
 
 def row_text(cells: list[Cell]) -> str:
@@ -139,6 +139,7 @@ def _data_rows(table: Table, options: Options) -> Bools:
             why = "blank"
         elif layout.is_comment(cells):
             why = "comment"
+            table.remarks.append(row_text(cells))
         elif [cell_text(cell).casefold() for cell in cells] == texts:
             why = "repeated header"
         else:

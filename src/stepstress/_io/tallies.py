@@ -6,14 +6,13 @@ import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._io import vocabulary
+from stepstress._io.columns import Column
 from stepstress._io.errors import Fix, quote
 from stepstress._io.headers import Header
 from stepstress._io.reading import Reading
 
-_FILLERS = vocabulary.NUMBER | vocabulary.COUNTED | vocabulary.CUMULATIVE | {"at", "on", "found"}
-_SIZES = vocabulary.INSPECTED | vocabulary.AT_RISK | {"sample", "size", "test"}
-_WORDS = _FILLERS | _SIZES | vocabulary.FAILED | vocabulary.NOT_FAILED
-_PASSED = frozenset({"passed", "pass", "good", "ok", "unfailed"})
+_FILLERS = vocabulary.NUMBER | vocabulary.COUNTED | vocabulary.CUMULATIVE | {"at", "found"}
+_SIZE_PHRASES = ({"sample", "size"}, {"on", "test"}, {"in", "test"})
 _MEANINGS = {
     "once": "each row has units of its own, inspected once",
     "repeatedly": "the rows follow the same units, with the failures since the last inspection",
@@ -32,39 +31,57 @@ class Entries(NamedTuple):
     start: Floats | None
 
 
-def _counts(header: Header, words: frozenset[str]) -> bool:
-    return header.has(words) and header.terms <= words | _FILLERS
+def _role(header: Header) -> str | None:
+    """What a header would count in such a table."""
+    rest = header.terms - _FILLERS
+    if header.says_working and rest <= vocabulary.WORKING | vocabulary.FAILED | {"not", "non"}:
+        return "working"
+    for role, words in (("failures", vocabulary.FAILED), ("suspensions", vocabulary.LEAVING)):
+        if rest and rest <= words:
+            return role
+    bare = header.terms and not rest and header.name not in ("no", "nr")
+    return "units" if bare or header.role == "count" or is_size(header) else None
+
+
+def is_size(header: Header) -> bool:
+    """Whether the header is one such as "Inspected", "At risk" or "Sample size"."""
+    rest = header.terms - _FILLERS
+    worded = bool(rest) and rest <= vocabulary.INSPECTED | vocabulary.AT_RISK
+    return worded or rest in _SIZE_PHRASES
 
 
 def find_columns(reading: Reading) -> None:
-    """Give the roles "failures", and "units" or "survivors", if the table is of this kind."""
+    """Give the role "failures", and those of its neighbours, if the table is of this kind."""
     options, headers, roles = reading.options, reading.headers, reading.roles
     if options.failed or options.censored or "status" in roles:
         return
-    counts = {
-        i: values
-        for i in [*reading.unused, *([roles["count"]] if "count" in roles else [])]
-        if headers[i].role == "count" or set() < headers[i].terms <= _WORDS
-        if (values := reading.whole_numbers(i)) is not None
-    }
-    failures = [i for i in reading.unused if i in counts and _counts(headers[i], vocabulary.FAILED)]
-    if not failures or any(_is_status(reading, i) for i in reading.unused if i not in counts):
+    kinds = {i: _role(headers[i]) for i in reading.unused}
+    kinds |= {roles["count"]: "units"} if "count" in roles else {}
+    counts = {i: n for i in kinds if kinds[i] and (n := reading.whole_numbers(i)) is not None}
+    failures = [i for i in counts if kinds[i] == "failures"]
+    if not failures or any(_is_status(reading, i) for i in reading.unused):
         return
     position = min(failures, key=lambda i: headers[i].has(vocabulary.CUMULATIVE))
     failed = counts[position]
     # Ones and zeros under "failed" are a status, unless a neighbour says otherwise.
-    counted = failed.max() > 1 or headers[position].role is None or options.inspected
+    counted = failed.max() > 1 or options.inspected
+    plural = headers[position].role is None
+    found: dict[str, int] = {}
     for i, values in counts.items():
-        if _counts(headers[i], vocabulary.NOT_FAILED):
-            if counted or values.max() > 1:
-                roles.setdefault("survivors", i)
-        elif i not in failures and values.max() > 1 and (values >= failed).all():
-            row_each = values.max() == len(values)  # as in a worksheet with a row for each unit
-            if counted or (headers[i].has(_SIZES) and not row_each):
-                roles.setdefault("units", i)
-    if "units" in roles or "survivors" in roles:
-        roles["failures"] = position
+        telling = values.max() > 1
+        if kinds[i] == "units":
+            if not (telling and (values >= failed).all()):
+                continue
+            rising = bool((np.diff(values) > 0).any())
+            telling = headers[i].has(vocabulary.INSPECTED - (set() if rising else {"tested"}))
+            telling |= plural and is_size(headers[i])
+        elif kinds[i] == "working":
+            telling &= plural
+        if i not in failures and (counted or telling or (plural and kinds[i] == "suspensions")):
+            found.setdefault(str(kinds[i]), i)
+    if found:
         roles.pop("count", None)
+        roles.update(found, failures=position)
 
 
 def _is_status(reading: Reading, position: int) -> bool:
@@ -76,16 +93,18 @@ def entries(reading: Reading, values: dict[str, Floats], group: Ints) -> Entries
     back, series = np.argsort(order), {role: column[order] for role, column in values.items()}
     first = np.diff(group[order], prepend=-1) != 0
     time, failed, units = series["time"], series["failures"], series.get("units")
+    if units is None and "working" in series:
+        units = series["working"] + failed
     how = reading.options.inspected or _how_inspected(reading, failed, units, first)
     reading.notes.append(f"The table counts failures: {_MEANINGS[how]}.")
     if how == "cumulative":
         failed = np.where(first, failed, np.diff(failed, prepend=0))
         reading.column("failures").require((failed >= 0)[back], "a cumulative count cannot fall")
     if units is None:
-        alive = series["survivors"]
+        alive = series["suspensions"]
     else:
         alive = units - failed if how == "once" else _leaving(units, failed, first)
-        reading.column("units").require((alive >= 0)[back], "more units than that fail or go on")
+        _size_column(reading).require((alive >= 0)[back], "more units than that fail or go on")
     start = np.where(first | (how == "once"), 0.0, np.roll(time, 1))
     if "start" in series:
         start = np.nan_to_num(series["start"], neginf=0)
@@ -96,6 +115,10 @@ def entries(reading: Reading, values: dict[str, Floats], group: Ints) -> Entries
     kept = np.flatnonzero(count)
     exact = how == "continuously"
     return Entries(kept // 2, kept % 2 == 0, count[kept], None if exact else starts[kept])
+
+
+def _size_column(reading: Reading) -> Column:
+    return reading.column("units" if "units" in reading.roles else "working")
 
 
 def _leaving(units: Floats, failed: Floats, first: Bools) -> Floats:
@@ -118,8 +141,7 @@ def _how_inspected(reading: Reading, failed: Floats, units: Floats | None, first
     singly = 2 * (failed == 1).sum() > (failed > 0).sum()
     ways = ["continuously", "repeatedly"] if singly else ["repeatedly", "continuously"]
     if units is None:
-        passed = reading.header("survivors").has(_PASSED)
-        ways.insert(0 if passed else 2, "once")
+        ways.append("once")
     else:
         change = (units - np.roll(units, 1))[~first]
         if first.all() or (change > 0).any():
@@ -127,7 +149,7 @@ def _how_inspected(reading: Reading, failed: Floats, units: Floats | None, first
         lost = -change - np.roll(failed, 1)[~first]
         follows = bool((lost >= 0).all())
         grows = not change.any() and bool((np.diff(failed, prepend=0) >= 0)[~first].all())
-        header = reading.header("units")
+        header = reading.header("units" if "units" in reading.roles else "working")
         if header.has(vocabulary.INSPECTED):
             if change.any() and not lost.any():
                 return "repeatedly"
@@ -139,7 +161,10 @@ def _how_inspected(reading: Reading, failed: Floats, units: Floats | None, first
             return "once"
         if not header.has(vocabulary.AT_RISK):
             ways.sort(reverse=True)
-        ways = [*ways, "once"] if follows else ["once", *["cumulative"] * grows, *ways]
+        ways[1:1] = ["cumulative"] * grows
+        # A sample size that never changes is that of one test, which is read out now and then.
+        one_test = follows or (is_size(header) and not change.any())
+        ways.insert(len(ways) if one_test else 0, "once")
     raise reading.table.error(
         reading.roles["failures"],
         "the table counts failures, but does not say how the units were inspected",

@@ -5,26 +5,28 @@ rest of a warning where it only might be, returns "" to clear the column, or pas
 """
 
 import itertools
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from stepstress._checks import Bools, Floats
-from stepstress._io import headers, histories, roles, status, vocabulary, windows
+from stepstress._io import headers, histories, roles, status, tallies, vocabulary, windows
 from stepstress._io.cells import cell_text
 from stepstress._io.columns import Column
 from stepstress._io.errors import ReadError, listing, quote
 from stepstress._io.headers import Header
+from stepstress._io.numbers import is_temperature
 from stepstress._io.reading import Reading
 from stepstress._io.timing import Timing, groups
 
 _MOST_WARNINGS = 8
 _ENTRY_AGES = frozenset({"start age", "starting age", "age at start", "initial age"})
-_SURVIVAL_PHRASES = (
-    *("suspen", "censor", "surviv", "still ", "not fail", "no fail", "unfail", "run out"),
-    *("runout", "removed", "withdr"),
-)
+_ENTRY_HEADER = vocabulary.ENTRY | vocabulary.TIME | vocabulary.USAGE | {"at", "of", "left", "h"}
+_COUNT_WORDS = vocabulary.COUNTED | {"count", "counts", "size", "freq"}
+_COULD_COUNT = "could give the number of units in each row (count_column)"
+_DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+.*|\d+[- ]\w{3,9}[- ]\d+.*|\w{3,9}\.? \d+, \d+.*")
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,10 @@ def _entry_ages(c: _Unused) -> str | None:
         return None
     if ages is None or c.reading.numbers_rows(c.position) or not (ages > 0).any():
         return ""
-    if (ages > c.timing.time).any():
+    # A bare "Entry" may number the lines of a log.
+    slight = header.name == "entry" and np.nansum(ages) < 0.05 * c.timing.time.sum()
+    worded = header.terms <= _ENTRY_HEADER or header.name in _ENTRY_AGES or header.measures_life
+    if slight or not worded or (ages > c.timing.time).any():
         return "could give the ages at which units entered the test, which cannot be used yet"
     raise windows.late_entry(c.reading, c.position)._unless(
         c.reading.ignoring(c.position, "only if every unit was watched from age 0")
@@ -125,7 +130,8 @@ def _status(c: _Unused) -> str | None:
         key=lambda found: (found.strong, found.suggestive),
         default=None,
     )
-    if header.is_label and c.numbers is not None and not (pattern and pattern.strong):
+    answers = c.numbers is not None or codes <= vocabulary.YES_CODES | vocabulary.NO_CODES
+    if header.is_label and answers and not (pattern and pattern.strong):
         return None
     misspelt = roles.resembles(header, "status") or any(
         part in header.name for part in ("censor", "suspen", "status")
@@ -148,12 +154,11 @@ def _status(c: _Unused) -> str | None:
 
 
 def _notes_of_survivors(c: _Unused) -> str | None:
-    for cell in itertools.islice(c.column.cells, 20_000):
-        text = cell_text(cell).casefold()
-        if text in vocabulary.SURVIVOR_CODES - {"s", "c"} or any(
-            p in text for p in _SURVIVAL_PHRASES
-        ):
-            return f"says {quote(cell_text(cell))} of a unit that was read as a failure"
+    if c.header.has(vocabulary.FAILED | {"failure"}) and c.distinct > 1 and "" in c.column.words:
+        return "is blank for some units, which were read as failures"
+    for text in map(cell_text, itertools.islice(c.column.cells, 20_000)):
+        if headers.hints_at_survival(text):
+            return f"says {quote(text)} of a unit that was read as a failure"
     return None
 
 
@@ -168,25 +173,36 @@ def _count(c: _Unused) -> str | None:
     named |= header.counts_units and not _is_function_of(c, c.timing.group)
     if (named and header.unit is None) or roles.resembles(header, "count"):
         serial = len(counts) > 2 and c.reading.numbers_rows(c.position)
-        raise c.ask("count", likely=not serial)
-    if header.has(vocabulary.NOT_FAILED) and counts.max() > 1:
-        return "could count units that were taken off test; list those in rows of their own"
-    worded = header.has(frozenset({"count", "counts", "size", "freq"}) | vocabulary.COUNTED)
-    if (header.is_label and not worded) or counts.min() < 1 or counts.max() == 1:
+        size = len(counts) > 2 and (counts == len(counts)).all()
+        raise c.ask("count", likely=not (serial or size or (counts == c.failed).all()))
+    if counts.max() <= 1 or (len(counts) > 2 and c.reading.numbers_rows(c.position)):
         return None
-    # Failures come one at a time, and survivors all together.
-    ones = (counts[c.failed] == 1).mean() > 0.5 if c.failed.any() else False
-    if ones and counts[~c.failed].max(initial=0) > counts[c.failed].max() + 1:
-        raise c.ask("count", "it is mostly 1, and larger for the survivors")
-    if c.distinct == 1 and counts[0] >= len(counts):
-        return ""  # the size of the test
+    if header.has(vocabulary.LEAVING):
+        return "could count units that were taken off test, which need rows of their own"
+    if header.has(vocabulary.FAILED) and header.has(vocabulary.CUMULATIVE):
+        return "could count the failures so far, which needs a column of the sample size too"
+    if header.says_working or tallies.is_size(header):
+        if counts.max() == len(counts):
+            return ""  # Every unit has its row.
+        return "could count units that have no row, or those inspected (give `inspected` if so)"
+    bare = header.terms <= vocabulary.NUMBERING
+    worded = header.is_number_of or header.has(_COUNT_WORDS)
+    if (header.is_label and not (worded or bare)) or (counts.min() < 1 and not worded):
+        return None
+    if c.distinct == 1:
+        grouped = "start" in c.reading.roles or (worded and counts[0] < len(counts))
+        return _COULD_COUNT if grouped else ""
+    # Failures come one at a time, and survivors all together, in one row.
+    ones = 2 * (counts[c.failed] == 1).sum() >= max(c.failed.sum(), 1)
+    heaped = counts[~c.failed].max(initial=0) > 3 + counts[c.failed].max(initial=0)
+    timing = c.timing
     if (
-        worded
-        or (c.distinct == 1 and "start" in c.reading.roles)
-        or (ones and c.distinct > 1 and not c.reading.numbers_rows(c.position))
+        ones
+        and heaped
+        and np.bincount(timing.group[~c.failed & timing.at_last]).max(initial=0) == 1
     ):
-        return "could give the number of units in each row; if it does, name it as count_column"
-    return None
+        raise c.ask("count", "it is mostly 1, and larger for the survivors")
+    return _COULD_COUNT if worded or ones else None
 
 
 def _misspelt(c: _Unused) -> None:
@@ -209,9 +225,9 @@ def _units_of_time(c: _Unused) -> None:
 
 def _stress(c: _Unused) -> str | None:
     reading = c.reading
-    if c.header.has(vocabulary.PROFILE) and c.numbers is None and "sample" not in reading.roles:
+    if "profile" in c.header.terms and c.numbers is None and "sample" not in reading.roles:
         raise c.ask("sample", "each stress profile needs a plan of its own")
-    if not c.header.suggests_stress:
+    if not (c.header.suggests_stress or is_temperature(c.column.cells[0])):
         return None
     if "stress" not in reading.roles:
         return "could be a stress, and its levels were pooled; if it is, name it as stress_column"
@@ -273,7 +289,7 @@ def _numbers(c: _Unused) -> str | None:
     timelike = c.header.measures_life or len(ratios) > 9
     if timelike and len(ratios) > 2 and np.allclose(ratios, ratios[0], rtol=1e-2, atol=0):
         return ""  # the time in another unit
-    if _follows_stress(c):
+    if _follows_stress(c) or c.header.name in ("ln", "log", "year", "ln t", "ln time", "log time"):
         return ""
     if c.header.measures_life and not (values < time).any():
         return "could be the other end of a window, or another measure of life"
@@ -294,12 +310,12 @@ def _follows_stress(c: _Unused) -> bool:
 
 def _groups(c: _Unused) -> str | None:
     """Words that repeat sort the units into kinds. Those that do not are names or remarks."""
-    if not c.has_few_cells or c.distinct > max(2, len(c.failed) / 2) or _follows_stress(c):
+    if not c.has_few_cells or c.distinct > max(3, len(c.failed) / 2) or _follows_stress(c):
         return None
     kinds = [text for text in dict.fromkeys(map(cell_text, c.column.cells)) if text]
-    if not any(text[0].isalpha() for text in kinds):
-        return None  # dates and times of day
-    if (~c.column.holds({""})).sum() < (2 * len(kinds) if c.header.text else len(c.failed) / 2):
+    if all(map(_DATE_OR_TIME.fullmatch, kinds)):
+        return None
+    if (~c.column.holds({""})).sum() <= (len(kinds) if c.header.text else len(c.failed) / 2):
         return None  # remarks on a few rows
     return f"sorts the units into kinds ({listing(kinds, 3)}), which were pooled"
 

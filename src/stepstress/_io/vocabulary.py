@@ -29,7 +29,7 @@ ONE_FAILED = _set(
 )
 ONE_CENSORED = _set(
     "censored, is censored, right censored, suspended, is suspended, suspension, survived,"
-    "survivor, running, still running, runout, run out, withdrawn, zensiert"
+    "survivor, running, still running, runout, run out, withdrawn, zensiert, not failed, unfailed"
 )
 _ONE_UNKNOWN = _set(
     "censor, cens, censoring, censor code, censoring indicator, censoring status, state,"
@@ -129,9 +129,11 @@ COUNTED = _set(
     "occurrences, subjects"
 )
 FAILED = _set("failed, fail, fails, failures, failing, rejects, defective, cracked, dead, broken")
-NOT_FAILED = _set(
-    "suspended, suspensions, censored, survived, survivors, surviving, removed, removals,"
-    "withdrawn, withdrawals, passed, pass, unfailed, good, ok"
+#: Units that leave a test, and units that are still working in it.
+LEAVING = _set("suspended, suspensions, censored, removed, removals, withdrawn, withdrawals")
+WORKING = _set(
+    "survived, survivors, surviving, passed, pass, good, ok, remaining, intact, unfailed,"
+    "uncracked, unbroken"
 )
 INSPECTED = _set("inspected, tested, examined, checked, trials, fired, sampled")
 AT_RISK = _set("risk, entering")
@@ -140,16 +142,19 @@ CUMULATIVE = _set("cumulative, cum, cumul, accumulated")
 #: What has one life, or one history of repairs.
 UNIT = _set(
     "unit, serial, sn, id, specimen, dut, system, engine, vehicle, machine, locomotive, aircraft,"
-    "truck, car, bus, pump, motor, turbine, asset, equipment, subject, patient"
+    "truck, car, bus, pump, motor, turbine, asset, equipment, subject, patient, vin"
 )
+#: These name a unit only beside a word for its number.
+NUMBERED = _set("device, tail, hull, board, module, component")
 NUMBERING = _set("number, no, num, nr, name, id, code, tag")
 #: What records keep that has no bearing on life.
 LABEL = _set(
     "serial, sn, id, uid, uuid, barcode, tag, label, name, number, no, nr, index, idx, row,"
     "unnamed, obs, rank, order, note, notes, comment, comments, remark, remarks, description,"
     "date, timestamp, operator, technician, tester, inspector, engineer, initials, lot, batch,"
-    "slot, socket, position, channel, part, pn, item, device, board, fixture, station, rig,"
-    "location, ticket, ref, reference, file, photo, bemerkung, kommentar, datum"
+    "slot, socket, position, channel, part, pn, item, board, fixture, station, rig, by,"
+    "location, ticket, ref, reference, file, photo, bemerkung, kommentar, datum, rev, revision,"
+    "shift"
 )
 
 # Status codes.
@@ -173,11 +178,17 @@ END_CODES = _set("end, end of observation, end of study, end of test, end of his
 GOOD_CODES = _set(
     "good, intact, in service, operating, functional, no fail, did not fail, dnf, no defect"
 )
+#: Words and parts of words that suggest a unit did not fail, without saying so.
+SURVIVAL_HINTS = (
+    *("suspen", "censor", "surviv", "still", "not fail", "no fail", "unfail", "run out", "runout"),
+    *("withdr", "removed from", "in service", "abort", "lost", "dnf", "active", "installed"),
+    *("taken off", "stopped", "ended", "retired", "sold", "remaining"),
+)
 #: In a column of failure modes, these mark a unit with none, and perhaps one of unknown mode.
 NO_CAUSE_CODES = _set(", 0, none, -, n a, na")
 #: Events in a system's history that are neither failures nor its end.
 UPKEEP_CODES = _set(
-    "start, begin, install, installed, installation, pm, preventive, preventive maintenance,"
+    "start, begin, install, installation, pm, preventive, preventive maintenance,"
     "maintenance, service, inspection, overhaul"
 )
 #: Codes that answer the header's question.
@@ -186,5 +197,7 @@ NO_CODES = _set("0, false, no, n, falsch, nein, faux, non, falso")
 
 SUMMARIES = _set(
     "total, totals, grand total, sum, summe, mean, average, avg, median, stdev, std dev,"
-    "standard deviation"
+    "standard deviation, mttf, mtbf, total hours, total time, total units, mean life, mean time"
 )
+#: These are summaries only below one of those.
+FURTHER_SUMMARIES = _set("min, max, minimum, maximum, count, n, range, sd, variance")

@@ -66,7 +66,7 @@ def _without_starts(reading: Reading, time: Floats, status: Status | None) -> Li
             )
         return Lives(time, np.ones(len(time), dtype=bool), None)
     failed = status.failed
-    if (between := status.where(vocabulary.INTERVAL_CODES) & failed).any():
+    if (between := status.kind(vocabulary.INTERVAL_CODES)).any():
         rows = row_listing(reading.table.rows[between].tolist())
         problem = f"the failures in {rows} lie in intervals, but no column gives their starts"
         if not reading.options.failed:
@@ -74,7 +74,7 @@ def _without_starts(reading: Reading, time: Floats, status: Status | None) -> Li
             fixes = [reading.using(i, "start", "if that column does") for i in earlier][:2]
             raise reading.table.error(reading.roles["status"], problem + "; add one", *fixes)
         reading.warnings.append(f"{problem}; add one, or give the times of the `inspections`")
-    if not (before := status.where(vocabulary.LEFT_CODES) & failed).any():
+    if not (before := status.kind(vocabulary.LEFT_CODES)).any():
         return Lives(time, failed, None)
     return _noted(reading, time, failed, np.where(before, 0.0, np.nan))
 
@@ -87,11 +87,11 @@ def _as_the_codes_say(
     reading: Reading, end: Floats, start: Floats, status: Status
 ) -> tuple[Floats, Floats]:
     """Left, Right and Exact need one time, which programs put at either end or at both."""
-    failed, one = status.failed, np.where(np.isfinite(end), end, start)
-    left = status.where(vocabulary.LEFT_CODES) & failed
-    exact = status.where({"exact"}) & failed
-    right = status.where(vocabulary.RIGHT_CODES) & ~failed & (start > 0) & _is_window(reading)
-    between = status.where(vocabulary.INTERVAL_CODES) & failed
+    one = np.where(np.isfinite(end), end, start)
+    left = status.kind(vocabulary.LEFT_CODES)
+    exact = status.kind({"exact"})
+    right = status.kind(vocabulary.RIGHT_CODES, failed=False) & (start > 0) & _is_window(reading)
+    between = status.kind(vocabulary.INTERVAL_CODES)
     end = np.where(left | exact, one, np.where(right, np.inf, end))
     start = np.where((left & ~(start < end)) | (between & np.isnan(start)), 0.0, start)
     start = np.where(exact & np.isnan(start), end, start)
@@ -185,16 +185,17 @@ def _require_inspections(
     header, position = reading.header("start"), reading.roles["start"]
     if "start" in reading.options.columns or header.name in vocabulary.LAST_INSPECTED:
         return
-    worded = status is not None and status.where(vocabulary.INTERVAL_CODES).any()
-    if _is_window(reading) or worded or not np.isfinite(end).all() or np.isnan(start).any():
+    worded = status is not None and status.kind(vocabulary.INTERVAL_CODES).any()
+    paired = _is_window(reading) and reading.header("time").has(vocabulary.WINDOW_SIDES[1])
+    if paired or worded or not np.isfinite(end).all() or np.isnan(start).any():
         return
     if not (start > 0).any():
         raise reading.unsure(position, "start", "it is always 0", likely=False)
     # Inspections are shared, so that one window starts where another ends.
     scheduled = np.isin(start[start > 0], end).mean() > 0.5
     spans = (~failed & (start < end)).any()
-    if scheduled and (spans or not _is_end(reading)):
-        raise reading.unsure(position, "start")
+    if (scheduled or _is_window(reading)) and (spans or not _is_end(reading)):
+        raise reading.unsure(position, "start", likely=bool(scheduled))
     if spans or not _is_end(reading):
         raise late_entry(reading, position, "seems to give")._unless(
             reading.using(position, "start", "only if it is the inspection before each failure"),
