@@ -5,6 +5,10 @@ import pytest
 from scipy import stats
 
 import stepstress as ss
+from stepstress._experiment.experiment import Experiment
+from stepstress._inference.units.problem import Problem
+from stepstress._inference.units.timeline import Timeline
+from stepstress._inference.units.unbounded import unbounded
 
 from reference.unit_likelihood import log_hazard, log_survival
 
@@ -69,6 +73,33 @@ def test_a_known_shape_makes_the_tails_count():
     assert ss.fit(sample, baseline=ss.Weibull(2), link="log_linear", **CE).warnings == ()
     rays = [np.exp(t * (1 - plan.stress)) / 10 for t in (25, 50, 100)]
     assert np.all(np.diff([log_likelihood(sample, "Weibull", 2, rates) for rates in rays]) < 0)
+
+
+def diagnosis(sample, baseline):
+    """With separate scales, whether or not the search would stop at a local maximum."""
+    problem = Problem(Timeline(Experiment.of(sample, baseline, CE["model"])), None)
+    return unbounded(problem.timeline, problem.likelihood)
+
+
+@pytest.mark.parametrize(("shape", "rises"), [(0.5, True), (3, False)])
+def test_a_known_shape_weighs_tied_failures_against_the_tail(shape, rises):
+    # Two failures gain from the second level's rate, and the last one pays the shape for it.
+    sample = ss.Sample(ss.FailureStepPlan(5, [2, 3], stress=[1, 2]), [1, 4, 4, 4, 9])
+    heights = [log_likelihood(sample, "Loglogistic", shape, [0.25, np.exp(t)]) for t in (20, 40)]
+    assert (heights[1] > heights[0]) == rises
+    assert (diagnosis(sample, ss.Loglogistic(shape)) is not None) == rises
+
+
+@pytest.mark.parametrize("levels", [3, 12])
+def test_a_tie_in_a_middle_step_lifts_all_later_levels(levels):
+    plan = ss.FailureStepPlan(2 * levels, [2] * levels, stress=np.arange(levels))
+    times = np.arange(1.0, 2 * levels + 1)
+    assert diagnosis(ss.Sample(plan, times), ss.Weibull()) is None
+    times[2] = times[1]
+    sample = ss.Sample(plan, times)
+    assert "came at the instant" in diagnosis(sample, ss.Weibull())
+    rays = [(0.5 / t, np.exp(t * (plan.stress > 0))) for t in (100, 200, 400)]
+    assert np.all(np.diff([log_likelihood(sample, "Weibull", *ray) for ray in rays]) > 1)
 
 
 LONE = np.array([13, 14, 15, 32, 51, 69, 104, 110, 130, 169, 190, 300, 1643])
