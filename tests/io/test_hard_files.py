@@ -92,6 +92,12 @@ READ_AT_ONCE = {
     "a legend in a phrase": ("Hours,Status (1 = still running) | 2,0 | 3,1 | 9,0", (3, 2), 7),
     "a legend with no sign": ("Hours,Status (fail 0 / pass 1) | 2,0 | 3,1 | 9,0", (3, 2), 7),
     "a legend below": ("Hours,Status | 2,0 | 3,1 | 9,0 | # 0 = failed", (3, 2), 7),
+    "a comment that is no legend": (
+        "Hours,Status | 2,1 | # 1: suspended at night | 9,0",
+        (2, 1),
+        11,
+    ),
+    "a note on a failure": ("Hours,Notes | 2,lost signal | 4,stopped working", (2, 2), 3),
     "failures numbered": ("Failure #,Hours | 1,2 | 2,3 | 3,10", (3, 3), 5),
     "cracked and not": ("Hours,Number Cracked,Number Not Cracked | 10,4,16", (20, 4), None),
     "the size of the test": ("time,number of specimens | 4,20 | 6,20", (2, 2), 5),

@@ -206,10 +206,11 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", letters))
 
 
-def hints_at_survival(text: str) -> bool:
+def hints_at_survival(text: str, *, in_note: bool = False) -> bool:
+    hints = vocabulary.SURVIVAL_HINTS + vocabulary.STATUS_HINTS * (not in_note)
     plain = words(text)
     known = len(plain) > 1 and plain in vocabulary.SURVIVOR_CODES
-    return known or any(f" {hint}" in f" {plain}" for hint in vocabulary.SURVIVAL_HINTS)
+    return known or any(f" {hint}" in f" {plain}" for hint in hints)
 
 
 def time_unit(text: str) -> str | None:

@@ -27,8 +27,10 @@ def legend(reading: Reading) -> dict[str, bool]:
         if "=" in (text := cell_text(cell))
     ]
     statements = [*_in_header(header)]
-    for text in (*reading.table.remarks, *keys):
-        statements += _STATEMENT.findall(text[:1000].casefold())
+    for number, text in enumerate([*reading.table.remarks, *keys]):
+        # Among the rows, "# 1: suspended overnight" is a remark on unit 1.
+        if number < len(reading.table.above) or "=" in text:
+            statements += _STATEMENT.findall(text[:1000].casefold())
     found: dict[str, bool] = {}
     for code, phrase in statements:
         side = _side(phrase)

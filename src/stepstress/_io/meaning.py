@@ -14,6 +14,7 @@ from stepstress._io import (
     limits,
     roles,
     strays,
+    stresses,
     tallies,
     timing,
     unused,
@@ -21,12 +22,12 @@ from stepstress._io import (
     windows,
 )
 from stepstress._io.cells import UNCOMPUTED, cell_text, run_name
+from stepstress._io.codes import read_status
 from stepstress._io.data import Origin
 from stepstress._io.errors import Fix, ReadError, escape, listing, quote, row_listing
 from stepstress._io.numbers import Numbers, decimal_mark
 from stepstress._io.options import Options
 from stepstress._io.reading import Reading
-from stepstress._io.status import read_status
 from stepstress._io.table import Table
 
 _COUNTS = ("count", "failures", "units", "working", "suspensions")
@@ -92,7 +93,7 @@ def _fields(reading: Reading) -> dict[str, Any]:
     if "failures" in reading.roles:
         index, failed, count, start = tallies.entries(reading, values, group)
     _require_units(reading, count, table.rows[index])
-    roles.refuse_several_stresses(reading)
+    stresses.refuse_several(reading)
     time_unit = _time_unit(numbers, reading.notes)
     stress_unit = numbers["stress"].unit if "stress" in numbers else None
     for what, unit in (("Times are", time_unit), ("Stress is", stress_unit)):

@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from stepstress._io import headers, layout, status, tallies, vocabulary
-from stepstress._io.cells import cell_text
+from stepstress._io import headers, layout, status, stresses, tallies, vocabulary
+from stepstress._io.cells import cell_text, code_of
 from stepstress._io.errors import ReadError, listing, quote
 from stepstress._io.headers import Header
 from stepstress._io.numbers import is_missing, looks_numeric
@@ -17,7 +17,6 @@ from stepstress._io.reading import Reading
 _STEP_HEADER = vocabulary.STEP | vocabulary.NUMBERING
 _RANGE = re.compile(r"[\d.,]+ *(?:-|–|to) *[\d.,]+")
 _FILLERS = vocabulary.SIDE_FILLERS | vocabulary.TIME
-_MOST_LEVELS = 12
 #: How many columns, and rows of them, are searched for windows that no header names.
 _MOST_TRIED, _ROWS_TRIED = 12, 5000
 
@@ -26,10 +25,10 @@ def assign(reading: Reading) -> None:
     """Give each role its column. A header's name counts first, and then its words."""
     _as_asked(reading)
     tallies.find_columns(reading)
-    finders = {"time": _time, "status": _status, "stress": _stress}
+    finders = {"time": _time, "status": _status, "stress": stresses.candidates}
     for role in vocabulary.ROLES:
         if role not in reading.roles and not (role == "count" and "failures" in reading.roles):
-            named = [i for i in _free(reading) if reading.headers[i].role == role]
+            named = [i for i in stresses.free(reading) if reading.headers[i].role == role]
             if found := finders[role](reading, named) if role in finders else named:
                 reading.roles[role] = _only(reading, found, role)
     _other_end(reading)
@@ -41,15 +40,6 @@ def assign(reading: Reading) -> None:
         named_so = header.has(vocabulary.STEP) and header.terms <= _STEP_HEADER
         if named_so and reading.whole_numbers(i) is not None:
             reading.roles.setdefault("step", i)
-
-
-def _free(reading: Reading) -> list[int]:
-    """Runs may be named by their stress, so a column chosen as the sample keeps its own role."""
-    sample = reading.roles.get("sample")
-    if sample is None or not reading.headers[sample].suggests_stress:
-        return reading.unused
-    numeric = reading.numbers(sample) is not None
-    return reading.unused + [sample] * (numeric and list(reading.roles.values()).count(sample) == 1)
 
 
 def _as_asked(reading: Reading) -> None:
@@ -209,7 +199,7 @@ def _status(reading: Reading, named: list[int]) -> list[int]:
     if named:
         return sorted(named, key=lambda i: not status.explains_itself(columns[i]))
     few = [i for i in reading.unused if len(columns[i].cells) <= status.MOST_CODES]
-    if codes := set(map(status.code_of, options.failed + options.censored)):
+    if codes := set(map(code_of, options.failed + options.censored)):
         holding = [i for i in few if codes <= set(columns[i].words)]
         return [i for i in holding if reading.headers[i].role is None]
     worded = [
@@ -228,73 +218,6 @@ def _is_count(reading: Reading, position: int) -> bool:
         return False
     changes = np.count_nonzero(np.diff(counts))
     return bool(1 in counts or 2 * changes >= len(counts) or "start" in reading.roles)
-
-
-def _stress(reading: Reading, named: list[int]) -> list[int]:
-    if plainly := [i for i in named if reading.headers[i].name == "stress"]:
-        return plainly
-    worded = [i for i in _free(reading) if i not in named and _is_set_stress(reading, i)]
-    varying = [i for i in named + worded if reading.distinct(i) > 1]
-    if not varying:
-        return named or (worded if len(worded) == 1 else [])
-    found = [i for i in varying if i in named] or varying
-    # Several stresses are refused last, so that all that can be settled is asked first.
-    return found if all(same_stress(reading, found[0], i) for i in found) else found[:1]
-
-
-def _is_set_stress(reading: Reading, position: int) -> bool:
-    """Whether a header's words suggest a stress, and the column holds levels and not readings."""
-    header = reading.headers[position]
-    if not header.suggests_stress or header.has(vocabulary.MEASURED):
-        return False
-    values = reading.numbers(position)
-    if values is None or not np.isfinite(values).all():
-        return False
-    if header.has(frozenset({"stress", "strain"})):
-        return True
-    levels = reading.distinct(position)
-    grouped = "failures" in reading.roles or any(
-        other.role == "count" or other.counts_units for other in reading.headers
-    )
-    repeated = levels <= min(_MOST_LEVELS, len(values) if grouped else (len(values) + 1) // 2)
-    apart = np.ptp(values) >= (10 if header.is_temperature else 0.1 * np.abs(values).max())
-    return levels == 1 or bool(repeated and apart)
-
-
-def same_stress(reading: Reading, first: int, second: int) -> bool:
-    """Whether two columns are one temperature on two scales."""
-    if first == second:
-        return True
-    a, b = reading.numbers(first), reading.numbers(second)
-    if (
-        a is None
-        or b is None
-        or not all(reading.headers[i].is_temperature for i in (first, second))
-    ):
-        return False
-    scales = {headers.stress_unit(reading.headers[i].unit or "") for i in (first, second)}
-    shifts = (np.ptp(a - slope * b) for slope in (1, 1.8, 1 / 1.8))
-    return len(scales) == 2 and any(shift < 1 for shift in shifts)
-
-
-def refuse_several_stresses(reading: Reading) -> None:
-    """Refuse a second stress that varies and has as good a claim as the first."""
-    if "stress" not in reading.roles or "stress" in reading.options.columns:
-        return
-    first, header = reading.roles["stress"], reading.header("stress")
-    others = [
-        i
-        for i in reading.unused
-        if (reading.headers[i].role == "stress" if header.role else _is_set_stress(reading, i))
-        and reading.distinct(i) > 1
-    ]
-    if others and header.name != "stress":
-        raise ReadError(
-            f"the columns {listing(reading.headers[i].text for i in [first, *others])} are "
-            "stresses that each vary, and several stresses cannot be used yet; keep only rows "
-            "that differ in one of them",
-            row=reading.table.header_row,
-        )._unless(reading.using(first, "stress", "(or another) only if the rest have no effect"))
 
 
 def refuse_columns_of_words(reading: Reading) -> None:

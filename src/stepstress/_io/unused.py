@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from stepstress._checks import Bools, Floats
-from stepstress._io import headers, histories, roles, status, tallies, vocabulary, windows
+from stepstress._io import headers, histories, roles, status, stresses, tallies, vocabulary, windows
 from stepstress._io.cells import cell_text
 from stepstress._io.columns import Column
 from stepstress._io.errors import ReadError, listing, quote
@@ -157,7 +157,7 @@ def _notes_of_survivors(c: _Unused) -> str | None:
     if c.header.has(vocabulary.FAILED | {"failure"}) and c.distinct > 1 and "" in c.column.words:
         return "is blank for some units, which were read as failures"
     for text in map(cell_text, itertools.islice(c.column.cells, 20_000)):
-        if headers.hints_at_survival(text):
+        if headers.hints_at_survival(text, in_note=True):
             return f"says {quote(text)} of a unit that was read as a failure"
     return None
 
@@ -231,7 +231,7 @@ def _stress(c: _Unused) -> str | None:
         return None
     if "stress" not in reading.roles:
         return "could be a stress, and its levels were pooled; if it is, name it as stress_column"
-    if roles.same_stress(reading, reading.roles["stress"], c.position):
+    if stresses.are_one(reading, reading.roles["stress"], c.position):
         return ""
     return "could be a second stress, which cannot be used yet, and its levels were pooled"
 
@@ -270,7 +270,7 @@ def _is_function_of(c: _Unused, key: np.typing.NDArray[np.generic]) -> bool:
 
 
 def _label(c: _Unused) -> str | None:
-    if c.header.names_units and not c.reading.roles.keys() & {"failures"}:
+    if c.header.names_units and "failures" not in c.reading.roles:
         timing = c.timing
         return histories.repeated_units(
             c.reading, c.position, timing.time, c.failed, timing.count, timing.group
@@ -284,8 +284,7 @@ def _numbers(c: _Unused) -> str | None:
         return None
     if c.header.time_rank == headers.TIME_NAME and "time" in c.reading.options.columns:
         return ""  # The caller chose between two measures of life.
-    with np.errstate(all="ignore"):
-        ratios = (values / time)[time > 0]
+    ratios = (values / time)[time > 0]
     timelike = c.header.measures_life or len(ratios) > 9
     if timelike and len(ratios) > 2 and np.allclose(ratios, ratios[0], rtol=1e-2, atol=0):
         return ""  # the time in another unit

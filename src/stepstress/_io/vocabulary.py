@@ -181,9 +181,10 @@ GOOD_CODES = _set(
 #: Words and parts of words that suggest a unit did not fail, without saying so.
 SURVIVAL_HINTS = (
     *("suspen", "censor", "surviv", "still", "not fail", "no fail", "unfail", "run out", "runout"),
-    *("withdr", "removed from", "in service", "abort", "lost", "dnf", "active", "installed"),
-    *("taken off", "stopped", "ended", "retired", "sold", "remaining"),
+    *("withdr", "removed from", "taken off", "in service", "dnf", "test stopped", "test ended"),
 )
+#: These suggest it as a status, but may describe a failure in a note.
+STATUS_HINTS = ("abort", "lost", "active", "installed", "stopped", "retired", "sold", "remaining")
 #: In a column of failure modes, these mark a unit with none, and perhaps one of unknown mode.
 NO_CAUSE_CODES = _set(", 0, none, -, n a, na")
 #: Events in a system's history that are neither failures nor its end.

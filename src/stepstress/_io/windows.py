@@ -29,8 +29,9 @@ def lives(
     column = reading.column("start")
     start = np.where(start == -np.inf, np.nan, start)
     column.require(np.isnan(start) | (np.isfinite(start) & (start >= 0)), "it must be 0 or more")
-    if status is not None and status.failed.all() and len(set(status.codes)) > 1:
-        status = None if reading.options.failed else status  # The codes tell kinds of failure.
+    kinds = status is not None and len(status.present(True)) > 1 and status.failed.all()
+    if kinds and reading.options.failed and not np.isfinite(end).all():
+        status = None  # Every code was given as a failure, so only the ends tell the survivors.
     if status is None:
         _refuse_unused_status(reading, end, start)
         failed = np.isfinite(end)
@@ -166,10 +167,16 @@ def _blank_starts(
     ends_window = np.isin(end[blank], end[failed & (start < end)])
     on_schedule = ends_window | np.isin(end[blank], start)
     starred = np.array([cell_text(c) == "*" for c in reading.column("start").cells[:1000]]).any()
-    if (failed & (start == end)).any() or (on_schedule & (first | ~ends_window)).all():
+    exact_has_both = (failed & (start == end)).any() and _is_window(reading)
+    if exact_has_both or (on_schedule & (first | ~ends_window)).all():
         reading.notes.append("A failure with no start was found at the first inspection.")
         return np.where(blank, 0.0, start)
-    if starred or on_schedule.any() or (first.all() and (failed & (start < end)).any()):
+    if (
+        starred
+        or on_schedule.any()
+        or (failed & (start == end)).any()
+        or (first.all() and (failed & (start < end)).any())
+    ):
         reading.warnings.append(
             f"the failures with no start, in {row_listing(reading.table.rows[blank].tolist())}, "
             "were read as exact times, but may have been found at a first inspection; write 0 as "
