@@ -11,7 +11,7 @@ from stepstress._io.code_questions import (
 )
 from stepstress._io.errors import ReadError, listing, quote
 from stepstress._io.reading import Reading
-from stepstress._io.status import ANSWERS, ANYWHERE, MOST_CODES, WORDS, Status
+from stepstress._io.status import ANSWERS, ANYWHERE, MOST_CODES, WORDS, Status, names_survivors
 from stepstress._io.timing import Timing
 
 #: The initials of the kinds of censoring, which mean nothing unless they come together.
