@@ -1,7 +1,7 @@
 """Samples pooled under one description of their lifetimes, and their level totals."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
@@ -10,6 +10,7 @@ import numpy as np
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._errors import StepStressError
 from stepstress._experiment.levels import Levels
+from stepstress._experiment.normal_form import normal_form
 from stepstress._experiment.sample import Sample
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
 from stepstress._records import Frozen
@@ -38,6 +39,8 @@ class Experiment(Frozen):
     samples: tuple[Sample, ...]
     levels: Levels
     lifetimes: Lifetimes
+    #: The samples as the user gave them; ``samples`` has them in their `normal_form`.
+    given: tuple[Sample, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def of(cls, samples: Samples, baseline: object, model: object) -> "Experiment":
@@ -50,9 +53,10 @@ class Experiment(Frozen):
                 f"samples must be a Sample or a sequence of them, got {found}; wrap failure times "
                 "as Sample(plan, times)"
             )
-        levels = Levels.of_plans([sample.plan for sample in listed])
+        normal = normal_form(listed)
+        levels = Levels.of_plans([sample.plan for sample in normal])
         lifetimes = resolve_lifetimes(baseline, model, len(levels), stepped=levels.stepped)
-        return cls(listed, levels, lifetimes)
+        return cls(normal, levels, lifetimes, given=listed)
 
     def __iter__(self) -> Iterator[tuple[Sample, Ints]]:
         """Each sample, with the level of each of its steps."""

@@ -1,9 +1,10 @@
 """Test plans: when stress steps up, and when the test stops."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,6 +88,17 @@ class Plan(Frozen, ABC):
         self, lifetimes: Lifetimes, rates: Floats, runs: int, rng: np.random.Generator
     ) -> Floats:
         """Simulated runs, given a baseline and a rate for each step."""
+
+    def _joined(self, firsts: Ints) -> Self:
+        """The plan in which only these steps begin, each running on through those that follow."""
+        plan = copy.copy(self)
+        stress = None if self.stress is None else self.stress[firsts]
+        plan._assign(stress=stress, **self._joined_steps(firsts))
+        return plan
+
+    @abstractmethod
+    def _joined_steps(self, firsts: Ints) -> dict[str, object]:
+        """The fields that say when the steps of `_joined` end."""
 
     @property
     def _fixed_end(self) -> bool:
@@ -226,6 +238,9 @@ class FailureStepPlan(Plan):
     def _changes(self, times: Floats) -> Floats:
         return _nth(times, np.cumsum(self.failures[:-1]))
 
+    def _joined_steps(self, firsts: Ints) -> dict[str, object]:
+        return {"failures": np.add.reduceat(self.failures, firsts)}
+
     def _totals(
         self, runs: exposure.Runs, lifetimes: Lifetimes, levels: Ints
     ) -> exposure.StepTotals:
@@ -325,6 +340,9 @@ class ClockPlan(Plan):
 
     def _changes(self, times: Floats) -> Floats:
         return self.change_times[np.newaxis]
+
+    def _joined_steps(self, firsts: Ints) -> dict[str, object]:
+        return {"change_times": self.change_times[firsts[1:] - 1]}
 
     def _totals(
         self, runs: exposure.Runs, lifetimes: Lifetimes, levels: Ints

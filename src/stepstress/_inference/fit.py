@@ -121,7 +121,7 @@ class Fit(Tabular, Questions[Estimate]):
     @property
     def samples(self) -> tuple[Sample, ...]:
         """The data."""
-        return self._solution.experiment.samples
+        return self._solution.experiment.given
 
     @property
     def baseline(self) -> Baseline | tuple[Baseline, ...]:

@@ -1,0 +1,62 @@
+"""One way to write samples, so that results do not depend on how the user wrote them.
+
+The order of runs, and a change of stress that changes nothing, make no difference to the
+likelihood. They would to the random numbers that each run gets in a simulation, and to whether
+its plan is seen to allow an exact method.
+"""
+
+import copy
+from collections.abc import Iterable
+
+import numpy as np
+
+from stepstress._experiment.exposure import Runs
+from stepstress._experiment.levels import same_stress
+from stepstress._experiment.sample import Sample
+
+
+def normal_form(samples: Iterable[Sample]) -> tuple[Sample, ...]:
+    """The samples in a fixed order, with neighbouring steps at one stress joined."""
+    joined = tuple(_rows_sorted(_joined(sample)) for sample in samples)
+    return joined if len(joined) == 1 else tuple(sorted(joined, key=_rank))
+
+
+def _joined(sample: Sample) -> Sample:
+    stress = sample.plan.stress
+    if (
+        stress is None
+        or len(stress) == 1
+        or not (same := same_stress(stress[1:], stress[:-1])).any()
+    ):
+        return sample
+    joined = copy.copy(sample)
+    joined._assign(plan=sample.plan._joined(np.flatnonzero(np.append(True, ~same))))
+    return joined
+
+
+def _rows_sorted(sample: Sample) -> Sample:
+    """Only suspensions make one run of a sample differ from another in a simulation."""
+    runs = sample._runs
+    if sample.n_runs == 1 or not sample._withdrawals:
+        return sample
+    order = np.lexsort(np.hstack([runs.times, runs.withdrawn]).T)
+    runs = Runs(runs.times[order], runs.failures[order], runs.withdrawn[order], runs.stops[order])
+    ordered = copy.copy(sample)
+    ordered._assign(_runs=runs, _unplanned=sample._unplanned[order])
+    return ordered
+
+
+def _rank(sample: Sample) -> tuple[object, ...]:
+    """Big-endian times sort as bytes in the order of their sizes, whatever the unit of time."""
+    plan, runs = sample.plan, sample._runs
+    described = [getattr(plan, name) for name in plan.__dataclass_fields__ if name != "stress_unit"]
+    seen = (
+        runs.stops,
+        runs.failures,
+        runs.times,
+        runs.withdrawn,
+        sample.intervals,
+        sample.inspections,
+    )
+    parts = (np.asarray(part, dtype=">f8").tobytes() for part in (*described, *seen))
+    return type(plan).__name__, *parts
