@@ -106,6 +106,7 @@ def answers(f):
         yield asked.quantile(f(0.1), f(0.3))
         yield asked.reliability(f([0.1, 0.2]), f(0.7))
         yield asked.acceleration_factor(f(0.7), f(0.1))
+    yield fit.rate().confidence_interval(f(0.9), method="wald")
     yield fit.bootstrap(**few).rate().confidence_interval(f(0.9))
     yield ss.posterior(sample).rate().credible_interval(f(0.9))
     yield fit.cumulative_hazard(f([0.3, 0.7]), sample).tolist()

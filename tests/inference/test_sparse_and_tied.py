@@ -1,6 +1,10 @@
 """Small cases at the edges, each of a kind that the sweep of random problems has met."""
 
+import math
+
+import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import stepstress as ss
 
@@ -16,3 +20,110 @@ def test_residuals_that_differ_only_by_rounding_are_tied():
 
     for unit in (1, 1 / 24, 3600, 1e-6, 0.7):
         assert statistic(unit, [0.8 * unit, 1.9 * unit]) == pytest.approx(statistic(1, []))
+
+
+def test_the_order_of_runs_changes_no_simulated_result():
+    clock = ss.TimeStepPlan(9, [5], stress=[1, 2], end_time=9)
+    counts = ss.FailureStepPlan(6, [2, 2], stress=[2, 3])
+    times, censored = [[1, 4, 5, 7], [2, 3, 6, 6.5]], [[0.5], [4, 5]]
+
+    def answers(way):
+        stacked = ss.Sample(counts, times[::way], censored=censored[::way])
+        runs = [ss.Sample(clock, [2, 6, 7]), stacked, ss.Sample(clock, [4, 4.5, 8], censored=[3])]
+        fit = ss.fit(runs[::way], baseline=ss.Lognormal(), link="log_linear")
+        assert fit.samples == tuple(runs[::way])
+        resampled = fit.bootstrap(**FEW).mean_life(0).replicates.tolist()
+        return resampled, ss.link_test(runs[::way], "log_linear", **FEW).pvalue
+
+    assert answers(1) == answers(-1)
+
+
+def test_a_change_to_the_same_stress_is_no_change():
+    whole = ss.TimeStepPlan(9, [], stress=[4], end_failures=3)
+    cut = ss.TimeStepPlan(9, [2, 5], stress=[4, 4, 4], end_failures=3)
+    for plan in (whole, cut):
+        fit = ss.fit(ss.Sample(plan, [1, 3, 6]))
+        assert fit.samples[0].plan == plan
+        assert_allclose(fit.unbiased("rate"), 2 / 46)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-6, 1 / 24, 3600])
+def test_a_ridge_is_refused_in_any_unit(unit):
+    # One count cannot tell three rates apart.
+    ages = unit * np.array([0.0001, 0.0064, 0.1469, 0.6])
+    plan = ss.RepairPlan(ages[1:3], stress=[0.7, 0.3, 0.1], start=ages[0], end_time=ages[3])
+    with pytest.raises(ss.StepStressError, match="cannot identify"):
+        ss.fit(ss.Sample(plan, [], intervals=[ages[[0, 3]]] * 7))
+
+
+def test_failures_with_no_exposure_are_refused():
+    plan = ss.RepairPlan([0.3], start=0.1, end_failures=1)
+    with pytest.raises(ss.StepStressError, match="at the instant that its run began"):
+        ss.fit(ss.Sample(plan, [0.1]), baseline=ss.Weibull(2), model="cumulative_exposure")
+    sample = ss.Sample(ss.FailureStepPlan(8, [3, 1, 2], stress=[1, 2, 3]), [2, 4, 6, 6, 7, 8])
+    with pytest.raises(ss.StepStressError, match=r"stress 2.* has failures but no exposure"):
+        ss.link_test(sample, "constant", baseline=ss.Weibull(), model="proportional_hazards")
+
+
+def test_a_line_that_is_negative_on_a_skipped_step():
+    plan = ss.FailureStepPlan(9, [0, 2, 3], stress=[1, 3, 4])
+    with pytest.warns(ss.StepStressWarning, match=r"stress 1.*skip.*NaN"):
+        fit = ss.fit(ss.Sample(plan, [10, 20, 21, 22, 23]), link="linear")
+    assert_allclose(fit.rate().value, [math.nan, 2 / 170, 3 / 18])
+    assert "linear link" in fit.summary()
+    with pytest.raises(ss.StepStressError, match="a rate must be positive"):
+        fit.rate(1)
+
+
+@pytest.mark.parametrize("method", ["wald", "likelihood_ratio"])
+def test_where_the_link_sets_the_scale_the_shape_gives_the_answer(method):
+    plan = ss.FailureStepPlan(9, [4, 4], stress=[0, 1])
+    sample = ss.Sample(plan, [0.3, 0.5, 0.7, 0.8, 0.9, 1.0, 1.05, 1.2])
+    fit = ss.fit(
+        sample, baseline=ss.Weibull(), model="cumulative_exposure", link="log_proportional"
+    )
+    shape = fit.parameter("shape")
+    shapes = np.array(list(shape.confidence_interval(method=method)))
+    assert_allclose(fit.mean_life().value[0], math.gamma(1 + 1 / shape.value))
+    b10 = fit.quantile(0.1, 0).confidence_interval(method=method)
+    assert_allclose(list(b10), (-math.log(0.9)) ** (1 / shapes))
+    late = fit.reliability(2, 0).confidence_interval(method=method)
+    assert_allclose(list(late), np.exp(-(2 ** shapes[::-1])))
+    means = [math.gamma(1 + 1 / value) for value in np.linspace(*shapes, 10_001)]
+    assert means[0] > min(means) < means[-1]
+    assert_allclose(
+        list(fit.mean_life(0).confidence_interval(method=method)), [min(means), max(means)]
+    )
+
+
+def test_reliability_at_time_zero_is_certain():
+    sample = ss.Sample(ss.FailureStepPlan(6, [4], stress=[1]), [2, 3, 5, 9])
+    fit = ss.fit(sample, baseline=ss.Weibull())
+    assert fit.reliability(0, 1).standard_error == 0
+    assert list(fit.bootstrap(**FEW).reliability(0, 1).confidence_interval()) == [1, 1]
+
+
+@pytest.mark.filterwarnings("ignore::stepstress.StepStressWarning")
+def test_resamples_reach_an_untested_level_alike_in_any_unit():
+    def replicates(unit):
+        cut = ss.FailureStepPlan(4, [1, 2, 1], stress=[0.1, 0.7, 1.1], end_time=6000 * unit)
+        plain = ss.FailureStepPlan(3, [2], stress=[0.7], end_time=6000 * unit)
+        runs = [
+            ss.Sample(cut, [1600 * unit, 2400 * unit], censored=[3200 * unit, 4000 * unit]),
+            ss.Sample(plain, [1000 * unit, 3400 * unit], censored=[3200 * unit]),
+        ]
+        fit = ss.fit(runs, baseline=ss.Weibull(), model="proportional_hazards")
+        return fit.bootstrap(**FEW).parameter("shape").replicates
+
+    for unit in (1 / 24, 3600, 1e-6, 7e8):
+        assert_allclose(replicates(unit), replicates(1), rtol=1e-5)
+
+
+def test_a_profile_that_levels_off_gives_no_bound():
+    # However fast a loglogistic system ages, its hazard tends to shape / age.
+    plan = ss.RepairPlan([], stress=[1], start=1, end_time=6)
+    fit = ss.fit(ss.Sample(plan, [2, 3, 5]), baseline=ss.Loglogistic(2))
+    limit = sum(math.log(2 / t) for t in (2, 3, 5)) - 2 * math.log(6)
+    assert fit.log_likelihood - limit < 1.92
+    for method in ("likelihood_ratio", "calibrated"):
+        assert fit.rate(1).confidence_interval(method=method).high == math.inf

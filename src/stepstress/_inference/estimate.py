@@ -129,7 +129,7 @@ class Estimate(PointEstimate):
         errors = answer.spread([scalar.error for scalar in answer.scalars])
         with np.errstate(invalid="ignore", over="ignore"):
             result = np.abs(answer.scale.slope(working, answer.elements)) * errors
-        result[errors == 0] = 0.0
+        result[errors == 0] = np.where(np.isinf(self._values), math.inf, 0.0)[errors == 0]
         result[np.isnan(result) & ~np.isnan(working)] = math.inf
         return self._question.shaped(result)
 

@@ -108,7 +108,15 @@ class LinearLink(LinkedRates):
                 "slopes fit equally well; use a log-scale link such as 'log_linear', or link=None "
                 "for bounds on each level"
             )
-        return super().check(experiment, estimate)
+        cautions = super().check(experiment, estimate)
+        if (beyond := ~np.array([self.reaches(s, estimate) for s in self.levels.values])).any():
+            return (
+                *cautions,
+                f"the fitted line is not above 0 on {self.levels.names(beyond)}, which the plans "
+                "skip, so the rate there is NaN; a log-scale link such as 'log_linear' reaches "
+                "every stress",
+            )
+        return cautions
 
     def statistics(self, failures: Floats, exposure: Floats) -> Floats:
         out = np.empty((3, exposure.shape[1]))
@@ -116,12 +124,16 @@ class LinearLink(LinkedRates):
         linear_link.test(x, weights, r, t, out)
         return out
 
+    def _height(self, stress: float, estimate: Floats) -> float:
+        rate = self.unit * float(Blend(self, 1.0, float(self.place(stress))).value(estimate)[0])
+        return 0.0 if abs(rate) < _NEGLIGIBLE * self.unit * estimate[:2].max() else rate
+
+    def reaches(self, stress: float, estimate: Floats) -> bool:
+        return self._height(stress, estimate) > 0
+
     def rate_at(self, stress: float, estimate: Floats) -> float:
         """The estimated rate, which must be positive."""
-        rate = self.unit * float(Blend(self, 1.0, float(self.place(stress))).value(estimate)[0])
-        if abs(rate) < _NEGLIGIBLE * self.unit * estimate[:2].max():
-            rate = 0.0
-        if rate <= 0:
+        if (rate := self._height(stress, estimate)) <= 0:
             raise StepStressError(
                 f"the fitted linear link gives the rate {rate:.3g} at stress {stress:g}, and a "
                 "rate must be positive; a straight line cannot reach that far, so use a log-scale "

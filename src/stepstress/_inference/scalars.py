@@ -155,7 +155,7 @@ class Fixed(Scalar):
 
     @property
     def error(self) -> float:
-        return 0.0 * self.number
+        return math.nan if math.isnan(self.number) else 0.0
 
     @property
     def methods(self) -> tuple[str, ...]:

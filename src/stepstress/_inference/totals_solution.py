@@ -147,14 +147,18 @@ class TotalsSolution(Solution):
                 question.stress,
                 question.other,
             )
-        units = None
+        units, omitted = None, set()
         if isinstance(model, LinearLink):
-            units = np.array([model.rate_at(stress, estimate) for stress in question.stress])
-        return Answer.of_each(
-            lambda stress: self._scalar(model.rate(stress, estimate), question.all_levels),
-            KnownLife.of(question, self.experiment, units),
-            question.stress,
-        )
+            asked = question.stress.tolist()
+            omitted = {s for s in asked if question.all_levels and not model.reaches(s, estimate)}
+            units = np.array([1.0 if s in omitted else model.rate_at(s, estimate) for s in asked])
+
+        def rate(stress: float) -> Scalar:
+            if stress in omitted:
+                return Fixed(math.nan, exact=False)
+            return self._scalar(model.rate(stress, estimate), question.all_levels)
+
+        return Answer.of_each(rate, KnownLife.of(question, self.experiment, units), question.stress)
 
     def _scalar(self, functional: Functional | float, all_levels: bool = False) -> Scalar:
         if isinstance(functional, float):

@@ -36,6 +36,7 @@ class PlanEvaluation(Tabular):
     relative_bias, relative_mse : ndarray or None
         Of each level's own estimate of 1 / rate, relative to the truth, given that no level is
         empty. They need a known baseline under proportional hazards, such as the exponential.
+        They are NaN on a step that the plan skips.
     exact : bool
         Whether those three are exact, as `mle_distribution` decides; if not, they are simulated.
     mean_duration : float

@@ -55,8 +55,10 @@ class Maxima(NamedTuple):
     def highest(self) -> "Maxima":
         """The best lane alone; a proper maximum wins a tie."""
         heights = np.nan_to_num(self.log_likelihood, nan=-math.inf, neginf=-math.inf)
-        lane = int((heights + 1e-7 * (self.status == MAXIMUM)).argmax())
-        return Maxima(*(part[..., lane : lane + 1] for part in self))
+        return self.lane(int((heights + 1e-7 * (self.status == MAXIMUM)).argmax()))
+
+    def lane(self, index: int) -> "Maxima":
+        return Maxima(*(part[..., index : index + 1] for part in self))
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,9 @@ MAX_FREE_LEVELS = 200
 
 #: A second maximum within this much log-likelihood lies inside a 95% interval.
 _CLOSE = 1.92
+#: Searches that end this near in log-likelihood, and this far apart in a log rate or the log shape,
+#: show that no one point is the maximum.
+_AS_HIGH, _ELSEWHERE = 1e-6, 0.1
 
 # The likelihood of a step test can have several maxima, so the search starts from every pairing
 # of these shapes and these changes to the exponential fit's slope.
@@ -157,6 +160,8 @@ class Problem:
         _ = self.timeline.log_jacobian  # it refuses times outside the support
         if not failing.any():
             raise self._refusal("there is no failure")
+        if not self.exposure.any():
+            raise self._refusal("every failure came at the instant that its run began")
         if self.needs_two_levels and failing.sum() == 1:
             raise self._refusal(
                 f"all failures are on one level, {levels.names(failing)}, so the effect of stress "
@@ -166,13 +171,22 @@ class Problem:
         best = ends.highest()
         if best.status[0] != MAXIMUM:
             raise self._refusal(self._cause(best))
+        # On a ridge, rounding can make one search take its end for a maximum. The others then end
+        # as high, but elsewhere.
+        size, active = self.likelihood.size, self.likelihood.active
+        drops = best.log_likelihood - ends.log_likelihood
+        apart = np.abs(ends.table[:size] - best.table[:size])[active].max(axis=0, initial=0)
+        if len(level := np.flatnonzero((drops <= _AS_HIGH) & (apart > _ELSEWHERE))):
+            raise self._refusal(self._cause(ends.lane(level[apart[level].argmax()])))
+        if self.likelihood.free:  # resamples may reach a level that the data did not
+            rates = best.table[1:size]
+            rates[~self.tested] = rates[self.tested].max()
         if (cause := unbounded(self.timeline, self.likelihood)) is not None:
             return best, (
                 "the likelihood is unbounded, so the estimate is only a local maximum, and its "
                 f"intervals and AIC may mislead: {cause}",
             )
-        drops = best.log_likelihood - ends.log_likelihood
-        rivals = np.flatnonzero((ends.status == MAXIMUM) & (drops > 1e-6) & (drops < _CLOSE))
+        rivals = np.flatnonzero((ends.status == MAXIMUM) & (drops > _AS_HIGH) & (drops < _CLOSE))
         if len(rivals) == 0:
             return best, ()
         rival, family = rivals[drops[rivals].argmin()], self.timeline.family

@@ -37,6 +37,9 @@ from stepstress._inference.units.targets import LogLife, Target
 
 _CALIBRATION = MonteCarlo(8192, CALIBRATION.key)
 _LOG_SHAPE_TRIALS = np.array([0.0, 0.7, -0.7, -2.0])
+_MOST_LOG_RATE = 300.0
+#: No bound within this distance of the estimate, on the working scale, is near overflow.
+_FAR = 2.0
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,11 @@ class Peak:
         starts[0] += model.active[0] * np.tile(_LOG_SHAPE_TRIALS, 2)
         return model.best(self.problem.data, starts, constraint)
 
+    def too_extreme(self, point: Floats) -> bool:
+        """Whether its rates are so far from the test's time scale that ages may overflow."""
+        model = self.problem.likelihood
+        return not (np.abs(model.log_rates(point) + model.log_unit) < _MOST_LOG_RATE).all()
+
     def drop(self, end: Maxima) -> float:
         return math.inf if end.status[0] == INVALID else self.height - float(end.log_likelihood[0])
 
@@ -167,7 +175,19 @@ class UnitScalar(Scalar):
         return Roots.at(self.peak.problem, point, self.target, value)
 
     def simulated_roots(self, value: float) -> Floats:
-        return _CALIBRATION.collect(self.roots(value))
+        point = self.holding(value).table[: len(self.peak.point)]
+        if self.peak.too_extreme(point):
+            return np.full((Roots.rows, _CALIBRATION.size), math.nan)
+        return _CALIBRATION.collect(Roots.at(self.peak.problem, point, self.target, value))
+
+    def where_root_is(self, root: float) -> float:
+        bound = super().where_root_is(root)
+        if math.isfinite(bound) and abs(bound - self.value) > _FAR:
+            # Where the profile levels off short of the root, overflow must not pass for a bound.
+            end = self.holding(bound + 1e-6 * (self.value - bound))
+            if self.peak.too_extreme(end.table) and 2 * self.peak.drop(end) < 0.99 * root**2:
+                return self.limits[root < 0]
+        return bound
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         size = len(self.peak.point)

@@ -42,6 +42,12 @@ def unit_link_test(
             "with a free scale a level the likelihood has no bound, as a level's few or tied "
             "failures can be fitted exactly, so the link cannot be tested; fix the shape"
         )
+    if (instant := (free.failures > 0) & (free.exposure == 0)).any():
+        raise StepStressError(
+            f"{experiment.levels.names(instant)} has failures but no exposure, so with a separate "
+            "scale per level the likelihood has no bound, and the link cannot be tested; record "
+            "the times more finely"
+        )
     # A line is one choice of separate scales, so this covers the likelihood under the link too.
     if (cause := unbounded(free.timeline, free.likelihood)) is not None:
         warn(

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from stepstress._checks import Floats, Ints
-from stepstress._errors import StepStressError
 from stepstress._experiment.chunks import State
 from stepstress._experiment.experiment import Experiment
 from stepstress._inference.answers import Answer, Exp, Scale
@@ -19,6 +18,7 @@ from stepstress._inference.questions import Question
 from stepstress._inference.rate_model import Functional
 from stepstress._inference.scalars import Fixed, Scalar
 from stepstress._inference.solution import Solution
+from stepstress._inference.units.of_shape import OfShape
 from stepstress._inference.units.problem import Problem
 from stepstress._inference.units.profiles import MeanScalar, Peak, Refitting, UnitScalar
 from stepstress._inference.units.targets import (
@@ -175,11 +175,9 @@ class UnitSolution(Solution):
                     return Fixed(value)
                 return MeanScalar(self.peak, target)
             return UnitScalar(self.peak, target)
-        if active[0] and target.gradient(self.peak.point)[0].any():
-            raise StepStressError(
-                "at this stress the link fixes the scale, whatever the data; ask for "
-                "parameter('shape'), or use a link with an intercept"
-            )
+        # The link sets the scale here, whatever the data.
+        if active[0] and target.varies_with_shape:
+            return OfShape(self.peak, target)
         return Fixed(value)
 
 

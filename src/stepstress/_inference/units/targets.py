@@ -32,6 +32,11 @@ class Target(ABC):
     def gradient(self, points: Floats) -> Floats:
         return self.weights[:, np.newaxis]
 
+    @property
+    def varies_with_shape(self) -> bool:
+        """Whether it does so where u is only the shift."""
+        return False
+
     @abstractmethod
     def constraint(self, value: float) -> Constraint: ...
 
@@ -57,6 +62,10 @@ class Standardised(Target):
         gradient: Floats = self.weights[:, np.newaxis] * np.exp(points[0])
         gradient[0] = self.value(points)
         return gradient
+
+    @property
+    def varies_with_shape(self) -> bool:
+        return self.shift != 0
 
     def constraint(self, value: float) -> Constraint:
         return Constraint(self.weights, -self.shift, by_sigma=value)
@@ -84,6 +93,10 @@ class LogLife(Target):
         gradient = np.repeat(-self.weights[:, np.newaxis], points.shape[1], axis=1)
         gradient[0] = self._standard(points)[1]
         return gradient
+
+    @property
+    def varies_with_shape(self) -> bool:
+        return self.mean_of is not None or abs(self.z) > 1e-12  # a median's z is 0 but for rounding
 
     def constraint(self, value: float) -> Constraint:
         return Constraint(self.weights, -value - self.shift, self.z, self.mean_of is not None)
