@@ -180,8 +180,8 @@ def summary(problem, fit):
 
 
 def _first_plan(problem, fit):
-    """A plan that does not depend on the order of runs, with a rate per step and its lifetimes."""
-    run = min(problem.runs, key=lambda run: (run.kind, run.stop))
+    """The run that was drawn first and its plan, with a rate per step and its lifetimes."""
+    run = min(problem.runs, key=lambda run: run.number)
     plan, rates = run.make_plan(), guessed_rates(problem, fit)
     lifetimes = problem.lifetimes()
     if isinstance(lifetimes["baseline"], list):

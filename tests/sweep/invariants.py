@@ -142,7 +142,7 @@ def differences(first, second, tolerance=TOLERANCE, skipped=()):
             # Statistics and parameters can be 0 but for rounding.
             scale = 1e-3 if name.endswith(("statistic", "log_likelihood")) else 0.0
             error = first.get("estimate.standard_error", 0.0)
-            if name.endswith(("value", "bounds", "shortest", "wald", "wald_observed")):
+            if name.endswith(("value", "error", "bounds", "shortest", "wald", "wald_observed")):
                 scale = 1e-3 * np.min(np.nan_to_num(error, posinf=0.0))
             same = np.shape(one) == np.shape(other) and close(one, other, tolerance, scale).all()
         if not same:

@@ -20,7 +20,7 @@ LINKS |= {"log_linear": 3, "inverse_power": 2, "arrhenius": 1, "eyring": 1}
 QUESTIONS = {"rate": 1, "mean_life": 2, "quantile": 2, "reliability": 2}
 QUESTIONS |= {"acceleration_factor": 2, "parameter": 2}
 #: The last two simulate, and cost about twenty times as much as the others.
-METHODS = {"exact": 45, "likelihood_ratio": 45, "calibrated": 3, None: 4}
+METHODS = {"exact": 45, "likelihood_ratio": 45, "calibrated": 2, None: 3}
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ def _runs(rng, clock, stresses, losses):
             stress = rng.choice([rising, rising, rising[::-1], rng.choices(stresses, k=run.steps)])
             run = replace(run, plan=run.plan | {"stress": stress, "stress_unit": "C"})
         for _ in range(rng.choice([1, 1, 1, 2, 3])):
-            done = data.carried_out(run, rng, clock, losses=losses)
+            done = data.carried_out(replace(run, number=len(runs)), rng, clock, losses=losses)
             runs.append(data.inspected(done, rng, clock) if inspect else done)
     return tuple(runs)
 

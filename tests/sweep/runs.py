@@ -29,6 +29,8 @@ class Run:
     #: The arguments of `Sample`.
     seen: dict = field(default_factory=dict)
     stop: float = 0.0
+    #: Its place among the runs as they were drawn.
+    number: int = 0
 
     def make_plan(self):
         return getattr(ss, self.kind)(**self.plan)
@@ -45,7 +47,7 @@ class Run:
             {name: deep(value) if name in names else value for name, value in table.items()}
             for table in (self.plan, self.seen)
         )
-        return Run(self.kind, plan, seen, convert(self.stop))
+        return replace(self, plan=plan, seen=seen, stop=convert(self.stop))
 
     def split(self, rng):
         """The same run with one step cut in two at the same stress, if one can be."""
