@@ -10,6 +10,7 @@ from pathlib import Path
 
 import mpmath as mp
 import numpy as np
+from timing import best_times
 
 import stepstress as ss
 
@@ -21,12 +22,7 @@ WIDTH = 0.5
 
 
 def best_time(function, repeats):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        function()
-        times.append(time.process_time() - start)
-    return min(times)
+    return best_times(function, repeats=repeats, clock=time.process_time)[0]
 
 
 def textbook(n, x, stop=None):

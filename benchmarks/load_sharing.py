@@ -9,6 +9,7 @@ import time
 import tracemalloc
 
 import numpy as np
+from timing import best_times
 
 import stepstress as ss
 
@@ -25,16 +26,12 @@ def analyse(times, baseline):
 
 def cost(times, baseline):
     """The best CPU time of five, and the peak of memory beyond the input."""
-    seconds = []
-    for _ in range(5):
-        start = time.process_time()
-        analyse(times, baseline)
-        seconds.append(time.process_time() - start)
+    (seconds,) = best_times(lambda: analyse(times, baseline), clock=time.process_time)
     tracemalloc.start()
     analyse(times, baseline)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([min(seconds), peak])
+    return np.array([seconds, peak])
 
 
 def main():

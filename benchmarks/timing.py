@@ -3,12 +3,12 @@
 import time
 
 
-def best_times(*functions, repeats=5):
-    """The least wall time of each function, in seconds."""
+def best_times(*functions, repeats=5, clock=time.perf_counter):
+    """The least time of each function, in seconds: wall time, unless another clock is given."""
     best = [float("inf")] * len(functions)
     for _ in range(repeats):
         for index, function in enumerate(functions):
-            start = time.perf_counter()
+            start = clock()
             function()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], clock() - start)
     return best

@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from stepstress._errors import StepStressError
+from stepstress._extras import MissingExtraError, require_extra
 from stepstress._io import headers, layout, limits
 from stepstress._io.cells import UNCOMPUTED, Cell, Row, as_cell, is_blank
 from stepstress._io.encoding import SAVE_AS
@@ -37,12 +38,12 @@ def workbook_grid(data: bytes, options: Options, notes: list[str]) -> Iterator[G
     with _damage_reported():
         has_formulas, stale = _inspect(data)
     try:
-        import openpyxl
-    except ImportError:
-        raise ReadError(
-            "reading a workbook needs the excel extra: run pip install openpyxl, or "
-            'pip install ".[excel]" in a checkout of stepstress; or save the sheet as CSV'
-        ) from None
+        require_extra("excel")
+    except MissingExtraError as error:
+        others = 'in a checkout, pip install ".[excel]"; or else save the sheet as CSV'
+        raise ReadError(f"{error}; {others}") from None
+    import openpyxl
+
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
