@@ -44,9 +44,9 @@ class Spans(Sequence[Cell]):
     def distinct(self) -> tuple["Spans", Indices]:
         """The distinct cells, and the position among them of each of these."""
         slots = np.zeros(2 << len(self).bit_length(), dtype=np.uint32)
-        codes, firsts = np.empty((2, len(self)), dtype=np.int32)
+        codes, firsts = np.empty_like(self.starts), np.empty_like(self.starts)
         found = delimited.distinct(self.text, self.starts, self.ends, slots, codes, firsts)
-        return self[firsts[:found]], codes.copy()
+        return (self if found == len(self) else self[firsts[:found]]), codes
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,13 @@ class Column:
 
     def holds(self, words: frozenset[str] | set[str]) -> Bools:
         """The rows whose cell is one of these codes."""
-        result: Bools = np.array([word in words for word in self.words])[self.codes]
-        return result
+        return self.rows_with([word in words for word in self.words])
+
+    def rows_with(self, chosen: list[bool]) -> Bools:
+        """The rows that hold the chosen ones of the cells."""
+        if not any(chosen):
+            return np.zeros(len(self.codes), dtype=bool)
+        return np.array(chosen).take(self.codes)
 
     def cell_at(self, index: int) -> Cell:
         return self.cells[int(self.codes[index])]

@@ -74,7 +74,8 @@ def _fields(reading: Reading) -> dict[str, Any]:
             Fix("status_column", len(table.headers), "or whichever column holds the codes"),
         )
     histories.refuse_start_stop_rows(reading, end, None if status is None else status.failed)
-    group, index = _groups(reading, values), np.arange(size)
+    group = _groups(reading, values)
+    index: Ints | slice = slice(None)  # the row of each entry
     if "failures" in reading.roles:
         time, failed = end, values["failures"] > 0
     elif options.inspected:
@@ -120,7 +121,7 @@ def _groups(reading: Reading, values: dict[str, Floats]) -> Ints:
         column = reading.column("sample")
         index: dict[str, int] = {}
         codes = [index.setdefault(run_name(cell), len(index)) for cell in column.cells]
-        keys.append(np.array(codes)[column.codes])
+        keys.append(np.array(codes).take(column.codes))
     return timing.groups(len(reading.table.rows), *keys)
 
 
@@ -159,7 +160,7 @@ def _use_of_columns(reading: Reading) -> list[str]:
     return notes + [f"Columns not used: {listing(left, 20)}."] * bool(left)
 
 
-def _origin(reading: Reading, repaired: bool, index: Ints) -> Origin:
+def _origin(reading: Reading, repaired: bool, index: Ints | slice) -> Origin:
     steps = reading.whole_numbers(reading.roles["step"]) if "step" in reading.roles else None
     return Origin(
         reading.options,
@@ -214,5 +215,5 @@ def _names(reading: Reading) -> NDArray[np.object_]:
     reading.notes.append(f"The runs are {listing(distinct)}.")
     if len({name.casefold() for name in distinct}) < len(distinct):
         reading.notes.append("Names that differ only in letter case are kept as separate runs.")
-    result: NDArray[np.object_] = np.array(names, dtype=object)[column.codes]
+    result: NDArray[np.object_] = np.array(names, dtype=object).take(column.codes)
     return result

@@ -169,7 +169,7 @@ class Numbers:
 
     def values(self, mark: str) -> Floats:
         """One number a row."""
-        result: Floats = self.read[mark][self.column.codes] + 0.0  # no negative zero
+        result: Floats = (self.read[mark] + 0.0).take(self.column.codes)  # no negative zero
         return result
 
     def where(self, cell: int) -> str:

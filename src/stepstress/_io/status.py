@@ -1,8 +1,7 @@
 """A status column, and the codes that need no explaining."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from functools import cached_property
 
 from stepstress._checks import Bools
 from stepstress._io import vocabulary
@@ -35,8 +34,7 @@ class Status:
 
     def where(self, codes: frozenset[str] | set[str]) -> Bools:
         """The rows with one of these codes."""
-        rows: Bools = np.array([code in codes for code in self.codes])[self.column.codes]
-        return rows
+        return self.column.rows_with([code in codes for code in self.codes])
 
     def kind(self, codes: frozenset[str] | set[str], failed: bool = True) -> Bools:
         """The rows with one of these kinds of censoring, if that is read as it should be."""
@@ -48,7 +46,7 @@ class Status:
         pairs = zip(self.column.words, self.codes, strict=True)
         return list(dict.fromkeys(word for word, code in pairs if self.meaning[code] is failed))
 
-    @property
+    @cached_property
     def failed(self) -> Bools:
         return self.where({code for code, side in self.meaning.items() if side})
 

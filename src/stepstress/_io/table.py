@@ -118,7 +118,9 @@ def without_numbers(table: Table) -> Bools:
     found = np.ones(len(table.rows), dtype=bool)
     for header, column in zip(table.headers, table.columns, strict=True):
         if table.header_row is None or not looks_numeric(header.text):
-            found &= ~column.is_plain[column.codes]
+            if column.is_plain.all():
+                return np.zeros_like(found)
+            found &= ~column.is_plain.take(column.codes)
     return found
 
 

@@ -39,7 +39,10 @@ def text_grid(content: bytes | str, options: Options, notes: list[str]) -> Grid:
         form = f"Text in {name}"
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     encoding.require_text(text)
-    require_size(height := text.count("\n") or text.count("\r"))
+    if "\n" not in text:
+        require_size(text.count("\r"))
+    top = text[: 2**16]
+    height = len(text) * max(top.count("\n"), top.count("\r")) // max(len(top), 1)
     declared = _DECLARED.match(text)
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(text, options))
     split = f"split at {_NAMES.get(delimiter) or quote(delimiter)}"
@@ -62,7 +65,7 @@ def _columns(
     text: str, delimiter: str, first_row: int, width: int, progress: Progress
 ) -> Transposed | None:
     """The rows from this one on, split by the kernel; None if they need the general parser."""
-    if not delimiter.isascii() or "\n" not in text:
+    if "\n" not in text:
         return None
     if delimiter == " ":
         text = text.replace("\t", " ")
@@ -72,9 +75,9 @@ def _columns(
         next(above)
     body = text[next(lines).start() :].encode("utf-8", "surrogatepass")
     body += b"\n" * (not body.endswith(b"\n"))
-    height = body.count(b"\n")
+    height = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")))
     require_size(first_row - 1 + height, width)
-    if width > limits.COLUMNS:
+    if width > limits.COLUMNS or not delimiter.isascii():
         return None
     starts, ends = np.empty((2, width, height), dtype=np.int32)
     longest, at = min(limits.LINE_CHARACTERS, csv.field_size_limit()), 0
@@ -102,19 +105,22 @@ def _delimiter(text: str, options: Options) -> str:
                 tops[mark].extend(itertools.islice(_rows(text, mark), limits.HEADER_ROWS + 20))
             except ReadError:  # raised again if this delimiter is chosen
                 refused.append(mark)
-    found = {}
-    for mark, top in tops.items():
-        header = layout.find_header(top, options) if options.header_row != 0 else None
-        if header and _plausible(mark, top, header.position):
+    found: dict[str, tuple[bool, int, int]] = {}
+    for mark in sorted(tops, key=lambda mark: (mark == " ", mark == _NONE)):
+        # Spaces also split headers of several words, so they and one column come last.
+        enough = 1 + (mark == _NONE)
+        rivals = (header for other, header in found.items() if other != _NONE)
+        if mark in (" ", _NONE) and any(header[0] and header[1] >= enough for header in rivals):
+            continue
+        header = layout.find_header(tops[mark], options) if options.header_row != 0 else None
+        if header and _plausible(mark, tops[mark], header.position):
             found[mark] = header[:3]
-    if any(header[0] for mark, header in found.items() if mark not in (" ", _NONE)):
-        found.pop(" ", None)  # Spaces also split headers of several words.
     if not any(header[0] for header in found.values()):
         marks = "\t;|" + "," * (options.decimal != ",")
         if tabular := [mark for mark in marks if _is_tabular(tops.get(mark, []))]:
             return tabular[0]
     if found:
-        best = max(found, key=found.__getitem__)
+        best = max((mark for mark in tops if mark in found), key=found.__getitem__)
         if best == _NONE and options.decimal is None:
             _refuse_hidden_status(tops[_NONE])
         return best

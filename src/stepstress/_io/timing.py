@@ -76,7 +76,8 @@ def groups(rows: int, *keys: NDArray[Any]) -> Ints:
     group = np.zeros(rows, dtype=np.int64)
     for key in keys:
         codes = key if key.dtype.kind == "i" else np.unique(key, return_inverse=True)[1]
-        group = group * (int(codes.max()) + 1) + codes
+        group *= int(codes.max()) + 1
+        group += codes
         if group.max() >= rows:
             group = np.unique(group, return_inverse=True)[1]
     return group

@@ -182,6 +182,8 @@ cdef double number(const byte* cell, Py_ssize_t size, byte mark, byte separator)
             break
         elif groups and run != 3:
             return NAN
+        elif cell[i] == separator and i + 4 < size and is_digit(cell[i + 4]):
+            return NAN  # Most decimals of the other mark are told here, and need not be read on.
         elif cell[i] == mark:
             plain[kept] = b"."
             kept, run, fraction = kept + 1, 0, True
