@@ -6,7 +6,9 @@ its plan is seen to allow an exact method.
 """
 
 import copy
+import math
 from collections.abc import Iterable
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -23,12 +25,10 @@ def normal_form(samples: Iterable[Sample]) -> tuple[Sample, ...]:
 
 def _joined(sample: Sample) -> Sample:
     stress = sample.plan.stress
-    if (
-        stress is None
-        or len(stress) == 1
-        or not (same := same_stress(stress[1:], stress[:-1])).any()
-    ):
+    # A generous screen first, as NumPy is slow on thousands of short plans.
+    if stress is None or not any(starmap(math.isclose, pairwise(stress.tolist()))):
         return sample
+    same = same_stress(stress[1:], stress[:-1])
     joined = copy.copy(sample)
     joined._assign(plan=sample.plan._joined(np.flatnonzero(np.append(True, ~same))))
     return joined
@@ -50,13 +50,7 @@ def _rank(sample: Sample) -> tuple[object, ...]:
     """Big-endian times sort as bytes in the order of their sizes, whatever the unit of time."""
     plan, runs = sample.plan, sample._runs
     described = [getattr(plan, name) for name in plan.__dataclass_fields__ if name != "stress_unit"]
-    seen = (
-        runs.stops,
-        runs.failures,
-        runs.times,
-        runs.withdrawn,
-        sample.intervals,
-        sample.inspections,
-    )
-    parts = (np.asarray(part, dtype=">f8").tobytes() for part in (*described, *seen))
+    seen = runs.stops, runs.failures, runs.times, runs.withdrawn
+    found = sample.intervals, sample.inspections
+    parts = (np.asarray(part, dtype=">f8").tobytes() for part in (*described, *seen, *found))
     return type(plan).__name__, *parts
