@@ -127,3 +127,46 @@ def test_a_profile_that_levels_off_gives_no_bound():
     assert fit.log_likelihood - limit < 1.92
     for method in ("likelihood_ratio", "calibrated"):
         assert fit.rate(1).confidence_interval(method=method).high == math.inf
+
+
+def test_baselines_of_very_different_sizes_keep_their_digits():
+    # A factor on a level's baseline only divides its rate.
+    plan = ss.TimeStepPlan(9, [2, 4], end_time=7)
+    exact = ss.Sample(plan, [1, 1.5, 3, 3.5, 5, 6])
+    found = ss.Sample(plan, [1, 3], intervals=[[0, 2], [2, 4], [4, 7], [4, 7]])
+
+    def answers(factor):
+        baselines = [ss.CumulativeHazard(lambda t: factor * t**2), ss.Gompertz(0.1), ss.Weibull(1)]
+        fit, inspected = (ss.fit(sample, baseline=baselines) for sample in (exact, found))
+        yield fit.residuals().values
+        yield fit.goodness_of_fit(**FEW).pvalue
+        yield inspected.rate().value * [factor, 1, 1]
+        yield inspected.log_likelihood
+
+    for large, plain in zip(answers(1e20), answers(1), strict=True):
+        assert_allclose(large, plain, rtol=1e-8)
+
+
+def test_a_step_of_no_length_adds_no_hazard_however_steep_the_shape():
+    late = ss.Sample(ss.FailureStepPlan(4, [2, 2], stress=[40, 105]), [36, 72, 72, 72])
+    times = np.array([9, 10, 11, 13, 13, 13, 14, 15])
+    early = ss.Sample(ss.FailureStepPlan(26, [8, 1], stress=[105, 40]), [*times, 15])
+    fit = ss.fit([late, early], baseline=ss.Weibull(), model="proportional_hazards")
+    shape = fit.parameter("shape").value
+    exposure = [36**shape + 3 * 72**shape, (times**shape).sum() + 18 * 15**shape]
+    log_hazards = np.log(shape * np.append(early.times, late.times) ** (shape - 1)).sum()
+    expected = np.array([3, 10]) @ (np.log(np.array([3, 10]) / exposure) - 1) + log_hazards
+    assert_allclose(fit.log_likelihood, expected, rtol=1e-12)
+
+
+def test_a_profile_that_rises_without_limit_gives_no_bound():
+    plan = ss.FailureStepPlan(23, [1, 0, 1, 1], stress=[0.1, 0.3, 0.7, 1.1])
+    sample = ss.Sample(plan, [[0.8, 6, 11.2], [0.4, 0.8, 0.8]], censored=[[4.8, 8, 10.4], []])
+    with pytest.warns(ss.StepStressWarning):
+        fit = ss.fit(sample, baseline=ss.Lognormal())
+    assert "unbounded" in fit.warnings[0]
+    bound = fit.reliability(0.12, 1.1).confidence_interval
+    lows = [
+        bound(p, method="likelihood_ratio", alternative="greater").low for p in (0.7, 0.8, 0.996)
+    ]
+    assert lows == [0, 0, 0]

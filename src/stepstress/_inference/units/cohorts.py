@@ -59,9 +59,10 @@ class LimitedCohort:
 
     runs: LimitedRuns
     rates: Floats  # of the levels, for times as the runs have them
-    #: Whether the events' clock runs at the baselines' hazard; it is then divided by the unit.
+    #: Whether the events' clock runs at the baselines' hazard; it is then divided by the
+    #: level's unit.
     transformed: bool
-    unit: float
+    units: Floats
     rows: int
 
     def draw(self, state: State, model: KernelModel, size: int) -> Events:
@@ -93,7 +94,7 @@ class LimitedCohort:
         cumulative = self.runs.lifetimes.of(level)._cumulative
         with np.errstate(invalid="ignore"):
             gains = np.where(times > began, cumulative(times) - cumulative(began), 0.0)
-        return gains / self.unit
+        return gains / float(self.units[level])
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ class Course(ABC):
     #: If given, the clock runs at these baselines' hazard.
     lifetimes: Lifetimes | None
     unit: float
+    #: By level, what its baseline's hazard is divided by; see `Timeline.scales`.
+    scales: Floats
 
     @property
     @abstractmethod
@@ -75,7 +77,7 @@ class Course(ABC):
         entry = self.lifetimes.cumulative(starts, self.levels)
         with np.errstate(invalid="ignore"):
             gains = self.lifetimes.cumulative(self.changes, self.levels[:-1]) - entry[:, :-1]
-        gains[np.isnan(gains)] = 0.0
+        gains = np.where(np.isnan(gains), 0.0, gains) / self.scales[self.levels[:-1]]
         return np.hstack([starts[:, :1], gains.cumsum(axis=1)]), entry
 
     @cached_property
@@ -94,8 +96,20 @@ class Course(ABC):
         start, entry = (part[run if len(part) > 1 else 0, step] for part in self._readings)
         with np.errstate(invalid="ignore"):
             gain = self.lifetimes.cumulative(times, self.levels[step]) - entry
-        readings: Floats = (start + np.where(np.isnan(gain), 0.0, gain)) / self.unit
+        gain = np.where(np.isnan(gain), 0.0, gain) / self.scales[self.levels[step]]
+        readings: Floats = (start + gain) / self.unit
         return readings
+
+    def heights(self) -> Floats:
+        """For each step, the highest cumulative hazard of its baseline that a run reached on it."""
+        assert self.lifetimes is not None
+        stops = self.sample._runs.stops[:, np.newaxis]
+        edges = np.minimum(
+            np.pad(self.changes, ((0, 0), (1, 1)), constant_values=(0, math.inf)), stops
+        )
+        heights = self.lifetimes.cumulative(edges[:, 1:], self.levels)
+        highest: Floats = np.where(np.diff(edges) > 0, heights, 0.0).max(axis=0)
+        return highest
 
     def hazards(self, wear: Wear, times: Floats, run: Ints | int = 0) -> Floats:
         """The cumulative hazard at these times of those runs."""
@@ -177,9 +191,10 @@ class CountCourse(Course):
         return [CountCohort(self.levels, self.failures, *self._places, at_risk, each)]
 
     def _limited(self, wear: Wear, rates: Floats, runs: int, left: Floats) -> Cohort:
+        units = self.unit * self.scales
         if self.lifetimes is not None:
             limited = LimitedRuns.of(self.plan, self.plan_levels, self.lifetimes, runs, left)
-            rates = rates / self.unit
+            rates = rates / units
         else:
             assert isinstance(wear.law, ShapeFamily)
             model = PROPORTIONAL_HAZARDS if wear.timed else CUMULATIVE_EXPOSURE
@@ -188,7 +203,7 @@ class CountCourse(Course):
             limited = replace(limited, exits=limited.exits / self.unit)
         likely = min(int(self.failures.sum()), 2 * self.sample._runs.times.shape[1] + 20)
         rows = runs * (likely + len(limited.exits) * len(self.levels))
-        return LimitedCohort(limited, rates, self.lifetimes is not None, self.unit, rows)
+        return LimitedCohort(limited, rates, self.lifetimes is not None, units, rows)
 
 
 class ClockCourse(Course):

@@ -121,7 +121,10 @@ class _Packer:
         first = self.new_steps(levels, edges[:, :-1].ravel(), edges[:, 1:].ravel())
         # Under proportional hazards, steps with no bounds pin an entry to one level.
         pinned = self.new_steps(events.levels, _MINUS_ONE, _INFINITY) if self.timed else 0
-        rows = [self.rows(block) for block in (events.times, events.failed, events.weight)]
+        weight = events.weight
+        if self.timed and steps > 1:
+            weight, ending, beginning = _crossings(events)
+        rows = [self.rows(block) for block in (events.times, events.failed, weight)]
         if events.run is None or events.step is None:
             self.entries.append(_table(*rows, first, first + steps, 0))
         elif self.timed:
@@ -130,10 +133,9 @@ class _Packer:
             start = first + steps * events.run
             self.entries.append(_table(*rows, start, start + events.step + 1, 1))
         if self.timed and steps > 1:
-            passing = _passing(events)
             times, step = edges[:, 1:-1].ravel(), pinned + np.tile(np.arange(steps - 1), runs)
-            self.entries.append(_table(times, _ZERO, self.rows(passing), step, step + 1, 1))
-            self.entries.append(_table(times, _ZERO, self.rows(-passing), step + 1, step + 2, 1))
+            self.entries.append(_table(times, _ZERO, self.rows(ending), step, step + 1, 1))
+            self.entries.append(_table(times, _ZERO, self.rows(-beginning), step + 1, step + 2, 1))
         if len(events.windows):
             self.add_windows(events, edges[0], first, pinned)
 
@@ -163,6 +165,27 @@ class _Packer:
             entry += len(entries)
         entries = np.concatenate(self.entries + [group[0] for group in self.groups])
         return Packed(np.concatenate(self.steps), entries, groups, data)
+
+
+def _crossings(events: Events) -> tuple[Floats, Floats, Floats]:
+    """The rows' weights, and at each change the units that end a step and that begin the next.
+
+    A unit's hazard on a step is H at its exit less H at its entry. Where ties make the two equal,
+    both are left out: with a steep shape they can be so large that their rounding swamps the rest.
+    """
+    passing = _passing(events)
+    if events.run is None or events.step is None or events.times.shape[1] > 1:
+        return events.weight, passing, passing
+    run, step, edges = events.run, events.step, events.edges[:, :, 0]
+    ending = passing.reshape(len(edges), -1).copy()
+    beginning = ending.copy()
+    instant = (step > 0) & (events.times[:, 0] == edges[run, step])
+    np.subtract.at(beginning, (run[instant], step[instant] - 1), events.weight[instant, 0])
+    through = np.where(edges[:, 1:-2] == edges[:, 2:-1], ending[:, 1:], 0.0)
+    beginning[:, :-1] -= through
+    ending[:, 1:] -= through
+    weight = np.where(instant[:, np.newaxis], 0.0, events.weight)
+    return weight, ending.reshape(-1, 1), beginning.reshape(-1, 1)
 
 
 def _passing(events: Events) -> Floats:

@@ -34,8 +34,8 @@ def goodness_of_fit(fitted: Fitted, run: MonteCarlo) -> HypothesisTest:
     if isinstance(fitted.solution, UnitSolution):
         refitter = _ByUnits(fitted.solution.refits())
     else:
-        refitter = _ByTotals(fitted.solution.model, len(fitted.log_rates), timeline.unit)
-    job = _Statistics(sampler, refitter, fitted.wear, math.log(timeline.unit))
+        refitter = _ByTotals(fitted.solution.model, timeline.unit * timeline.scales)
+    job = _Statistics(sampler, refitter, fitted.wear, timeline.log_units)
     return HypothesisTest._simulated(
         "the fitted model", "cramer_von_mises", statistic, None, BOOTSTRAP, NullLaw(run, job)
     )
@@ -99,14 +99,15 @@ class _ByUnits(_Refitter):
 @dataclass(frozen=True)
 class _ByTotals(_Refitter):
     model: RateModel
-    levels: int
-    unit: float
+    units: Floats
 
     def refit(self, courses: list[Events]) -> tuple[Floats, Floats]:
-        failures, exposure = np.zeros((2, self.levels, courses[0].times.shape[1]))
+        failures, exposure = np.zeros((2, len(self.units), courses[0].times.shape[1]))
         for events in courses:
             for step, (level, start, reached) in enumerate(events.spans(events.times, events.run)):
-                exposure[level] += self.unit * (events.weight * (reached - start)).sum(axis=0)
+                exposure[level] += self.units[level] * (events.weight * (reached - start)).sum(
+                    axis=0
+                )
                 if events.step is None:
                     here = (events.times > start) & (events.times == reached)
                 else:
@@ -121,7 +122,7 @@ class _ByTotals(_Refitter):
 class _Statistics(EventsJob):
     refitter: _Refitter
     wear: Wear
-    log_unit: float
+    log_units: Floats
 
     rows = 1
 
@@ -129,5 +130,5 @@ class _Statistics(EventsJob):
         courses = self.sampler.draw(state, size)
         shapes, log_rates = self.refitter.refit(courses)
         with np.errstate(all="ignore"):
-            wear = self.wear._replace(shape=shapes, rates=np.exp(log_rates + self.log_unit))
+            wear = self.wear._replace(shape=shapes, rates=np.exp(log_rates + self.log_units))
             return (cramer_von_mises(courses, wear) + 0 * shapes)[np.newaxis]

@@ -70,7 +70,7 @@ class UnitLikelihood:
     design: Floats
     #: The coordinates that are estimated.
     active: Bools
-    log_unit: float
+    log_units: Floats
 
     @cached_property
     def size(self) -> int:
@@ -80,7 +80,7 @@ class UnitLikelihood:
         if self.free:
             return points[1 : self.size]
         x, offsets = self.design[:, :, np.newaxis]
-        rates: Floats = offsets - self.log_unit + points[1] + x * points[2]
+        rates: Floats = offsets - self.log_units + points[1] + x * points[2]
         return rates
 
     def maximise(

@@ -29,6 +29,8 @@ _CLOSE = 1.92
 #: Searches that end this near in log-likelihood, and this far apart in a log rate or the log shape,
 #: show that no one point is the maximum.
 _AS_HIGH, _ELSEWHERE = 1e-6, 0.1
+#: Ends nearer than this are one maximum, whose heights differ by rounding.
+_SAME = 1e-3
 
 # The likelihood of a step test can have several maxima, so the search starts from every pairing
 # of these shapes and these changes to the exponential fit's slope.
@@ -97,7 +99,7 @@ class Problem:
 
     @cached_property
     def exposure(self) -> Floats:
-        return self._tallies[1] * self.timeline.unit
+        return self._tallies[1] * self.timeline.unit * self.timeline.scales
 
     @property
     def tested(self) -> Bools:
@@ -113,11 +115,11 @@ class Problem:
                 f"{MAX_FREE_LEVELS}; fit a link"
             )
         design = np.array(line.design) if line else np.zeros((2, size))
-        design[1] += (log_unit := math.log(timeline.unit))
+        design[1] += (log_units := timeline.log_units)[:, 0]
         rates = [line.link.has_intercept, line.link.has_slope] if line else self.tested
         active = np.array([not timeline.family._known, *rates])
         code = timeline.family._kernel_code
-        return UnitLikelihood(code, timeline.timed, line is None, design, active, log_unit)
+        return UnitLikelihood(code, timeline.timed, line is None, design, active, log_units)
 
     def starts(self) -> Floats:
         """Points around a crude exponential fit, each shifted so that the oldest age is near 1."""
@@ -139,7 +141,7 @@ class Problem:
             slope = (weights * z) @ crude / ((weights * z) @ z or 1.0)
             points[2] = (slope + tilts) * damping if model.active[1] else slope + tilts / 2
         if model.free or model.active[1]:
-            log_ages = model.log_rates(points)[tested] + model.log_unit
+            log_ages = (model.log_rates(points) + model.log_units)[tested]
             log_ages += np.log(np.maximum(longest[tested], 1e-12))[:, np.newaxis]
             points[1 : model.size if model.free else 2] -= np.logaddexp.reduce(log_ages)
         return points
@@ -179,14 +181,16 @@ class Problem:
         if len(level := np.flatnonzero((drops <= _AS_HIGH) & (apart > _ELSEWHERE))):
             raise self._refusal(self._cause(ends.lane(level[apart[level].argmax()])))
         if self.likelihood.free:  # resamples may reach a level that the data did not
-            rates = best.table[1:size]
-            rates[~self.tested] = rates[self.tested].max()
+            rates, units = best.table[1:size], self.likelihood.log_units
+            rates[~self.tested] = (rates + units)[self.tested].max() - units[~self.tested]
         if (cause := unbounded(self.timeline, self.likelihood)) is not None:
             return best, (
                 "the likelihood is unbounded, so the estimate is only a local maximum, and its "
                 f"intervals and AIC may mislead: {cause}",
             )
-        rivals = np.flatnonzero((ends.status == MAXIMUM) & (drops > _AS_HIGH) & (drops < _CLOSE))
+        rivals = np.flatnonzero(
+            (ends.status == MAXIMUM) & (apart > _SAME) & (drops > _AS_HIGH) & (drops < _CLOSE)
+        )
         if len(rivals) == 0:
             return best, ()
         rival, family = rivals[drops[rivals].argmin()], self.timeline.family

@@ -128,7 +128,7 @@ class Peak:
     def too_extreme(self, point: Floats) -> bool:
         """Whether its rates are so far from the test's time scale that ages may overflow."""
         model = self.problem.likelihood
-        return not (np.abs(model.log_rates(point) + model.log_unit) < _MOST_LOG_RATE).all()
+        return not (np.abs(model.log_rates(point) + model.log_units) < _MOST_LOG_RATE).all()
 
     def drop(self, end: Maxima) -> float:
         return math.inf if end.status[0] == INVALID else self.height - float(end.log_likelihood[0])
@@ -183,9 +183,9 @@ class UnitScalar(Scalar):
     def where_root_is(self, root: float) -> float:
         bound = super().where_root_is(root)
         if math.isfinite(bound) and abs(bound - self.value) > _FAR:
-            # Where the profile levels off short of the root, overflow must not pass for a bound.
+            # Where the profile levels off or rises again, overflow must not pass for a bound.
             end = self.holding(bound + 1e-6 * (self.value - bound))
-            if self.peak.too_extreme(end.table) and 2 * self.peak.drop(end) < 0.99 * root**2:
+            if self.peak.too_extreme(end.table):
                 return self.limits[root < 0]
         return bound
 

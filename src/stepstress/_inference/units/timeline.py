@@ -50,6 +50,27 @@ class Timeline:
         return not self.transformed and self.experiment.lifetimes.model == PROPORTIONAL_HAZARDS
 
     @cached_property
+    def scales(self) -> Floats:
+        """By level, what the clock divides its baseline's hazard by.
+
+        The clock adds up the steps' hazards. Where each level has its own baseline those can be of
+        any size, and unscaled the small ones would be lost in the sum.
+        """
+        experiment, ones = self.experiment, np.ones(len(self.experiment.levels))
+        if experiment.lifetimes.common is not None:
+            return ones
+        highest = np.zeros(len(ones))
+        for sample, levels in experiment:
+            course = self._course(sample, levels, 1.0, ones)
+            np.maximum.at(highest, course.levels, course.heights())
+        return np.where((highest > 0) & (highest < math.inf), highest, 1.0)
+
+    @cached_property
+    def log_units(self) -> Floats:
+        """A column, by level: the log of the exposure that one unit of the clock stands for."""
+        return math.log(self.unit) + np.log(self.scales)[:, np.newaxis]
+
+    @cached_property
     def unit(self) -> float:
         """The last reading of the unscaled clock."""
         size = sum(s._runs.times.size + s._runs.withdrawn.size for s in self.experiment.samples)
@@ -67,9 +88,12 @@ class Timeline:
         return last
 
     def course(self, sample: Sample, levels: Ints, unit: float) -> Course:
+        return self._course(sample, levels, unit, self.scales)
+
+    def _course(self, sample: Sample, levels: Ints, unit: float, scales: Floats) -> Course:
         lifetimes = self.experiment.lifetimes if self.transformed else None
         kind = ClockCourse if isinstance(sample.plan, ClockPlan) else CountCourse
-        return kind(sample, levels, lifetimes, unit)
+        return kind(sample, levels, lifetimes, unit, scales)
 
     @cached_property
     def courses(self) -> tuple[Course, ...]:
@@ -84,6 +108,7 @@ class Timeline:
             total -= len(times) * math.log(self.unit)
             if self.transformed:
                 levels = course.levels[course.failure_steps()]
+                total -= float(np.log(self.scales[levels]).sum())
                 for level in np.unique(levels).tolist():
                     baseline = self.experiment.lifetimes.of(level)
                     total += log_hazard_sum(baseline, times[levels == level])
@@ -97,7 +122,7 @@ class Timeline:
     def wear(self, shape: Floats, log_rates: Floats) -> Wear:
         """The model with these shapes and log rates, the latter in the samples' unit of time."""
         with np.errstate(over="ignore"):
-            return Wear(self.law, self.timed, shape, np.exp(log_rates + math.log(self.unit)))
+            return Wear(self.law, self.timed, shape, np.exp(log_rates + self.log_units))
 
     def sampler(self, shape: float, log_rates: Floats) -> Sampler:
         """Draws from the model with this shape and one log rate a level."""
