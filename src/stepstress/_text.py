@@ -57,7 +57,7 @@ def method_name(method: str) -> str:
     if method == "exact":
         return method
     words = method.replace("_shortest", ", shortest").replace("_", " ").replace("/", " or ")
-    words = words.replace("wald observed", "wald, observed information")
+    words = words.replace("wald observed", "observed wald")
     return "approximate: " + words.replace("wald", "Wald").replace("bca", "BCa")
 
 

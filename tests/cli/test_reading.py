@@ -60,3 +60,16 @@ def test_planned_suspensions_decide_what_is_exact(cli):
     planned = cli.json(f"{line} --suspensions 0.9 0.9 1.1 1.1")
     assert not planned["levels"][1]["mean_life"]["exact"]
     assert planned["data"][0]["runs"][0]["plan"]["suspensions"] == [0.9, 0.9, 1.1, 1.1]
+
+
+def test_a_shared_time_limit_is_never_dropped_in_silence(cli):
+    cli.write("two.csv", "run,time", "A,5", "A,9", "B,3", "B,8")
+    study = ["format_version = 1", "[data]", 'file = "two.csv"', "[data.plan]", "n = 6"]
+    study += ["end_time = 60", "[data.runs.A]", "failures = 2"]
+    cli.write("all.toml", *study, "[data.runs.B]", "failures = 3")
+    assert [run["plan"]["end_time"] for run in cli.json("all.toml")["data"][0]["runs"]] == [60, 60]
+    assert "cut the run short of its 3" in " ".join(cli.run("all.toml")[1].split())
+    cli.write("one.toml", *study)
+    (file,) = cli.json("one.toml")["data"]
+    assert [run["plan"]["end_time"] for run in file["runs"]] == [None, 60]
+    assert "no time limit" in file["warnings"][0]

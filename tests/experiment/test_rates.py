@@ -1,6 +1,7 @@
 """The ``rates`` argument, as a mapping and as a list."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import stepstress as ss
@@ -107,3 +108,12 @@ def test_one_mapping_serves_several_plans_and_several_mappings_make_a_curve():
 def test_refusals(call, message):
     with pytest.raises(ss.StepStressError, match=message):
         call()
+
+
+def test_a_series_whose_index_has_the_stresses_in_another_order_is_warned_of():
+    plan, rates = ss.FailureStepPlan(12, [4, 4], stress=[20, 30]), pd.Series({30: 0.05, 20: 0.01})
+    sample = ss.simulate(plan, rates.sort_index(), rng=1)
+    assert sample == ss.simulate(plan, rates.to_dict(), rng=1)
+    for call in (lambda: ss.simulate(plan, rates), lambda: ss.mle_distribution(plan, rates)):
+        with pytest.warns(ss.StepStressWarning, match="to_dict"):
+            call()

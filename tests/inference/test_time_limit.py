@@ -18,7 +18,7 @@ from stepstress._kernels import draws
 
 from reference.time_limit import limited_run, step_totals
 from reference.unit_likelihood import run_log_likelihood
-from support import MIXED, MIXED_CURVES, WORKED_TIMES, worked_sample
+from support import MIXED, MIXED_CURVES, WORKED_TIMES, assert_share, worked_sample
 
 PH, CE = "proportional_hazards", "cumulative_exposure"
 CASE = ss.Sample(ss.FailureStepPlan(30, [2, 26], stress=[1, 2], end_time=60), [2, 10, 14, 19])
@@ -106,14 +106,10 @@ def simulated_totals(stays, rate, size=200_000):
         [(8, 5, 10.0, [0.5, 1, 2])],
         [(5, 5, 10.0, [0.5, 1])],
         [(8, 4, 10.0, [0.5, 1]), (6, 3, 7.0, [0.2, 1, 2])],
-        [(8, 4, 10.0, [0.5, 1]), (4, 2, np.inf, [1, 2])],
     ],
 )
 def test_the_bounds_of_a_level_cut_short_have_their_tail_chances(runs):
-    samples = [
-        ss.Sample(ss.FailureStepPlan(n, [r], end_time=end if end < np.inf else None), times)
-        for n, r, end, times in runs
-    ]
+    samples = [ss.Sample(ss.FailureStepPlan(n, [r], end_time=end), t) for n, r, end, t in runs]
     fit, stays = ss.fit(samples), [run[:3] for run in runs]
     (low,), (high,) = fit.rate().confidence_interval(0.9)
     margin = 4 * np.sqrt(0.05 * 0.95 / 200_000)
@@ -123,6 +119,16 @@ def test_the_bounds_of_a_level_cut_short_have_their_tail_chances(runs):
     assert (simulated_totals(stays, low)[0] >= fit.failures).mean() == pytest.approx(
         0.05, abs=margin
     )
+
+
+def test_pooled_with_a_run_that_has_no_limit_the_bounds_invert_the_estimate():
+    limited = ss.Sample(ss.FailureStepPlan(8, [4], end_time=10), [0.5, 1])
+    fit = ss.fit([limited, ss.Sample(ss.FailureStepPlan(4, [2]), [1, 2])])
+    margin = 4 * np.sqrt(0.05 * 0.95 / 200_000)
+    for (bound,), chance in zip(fit.rate().confidence_interval(0.9), (0.05, 0.95), strict=True):
+        failures, exposure = simulated_totals([(8, 4, 10.0), (4, 2, np.inf)], bound)
+        higher = failures / exposure >= fit.failures / fit.exposure
+        assert higher.mean() == pytest.approx(chance, abs=margin)
 
 
 def test_pooled_with_a_time_step_run_a_level_is_a_stay_that_a_count_or_the_clock_ends():
@@ -346,3 +352,24 @@ def test_the_profile_ends_at_the_time_limit(times):
 def test_refusals(call, message):
     with pytest.raises(ss.StepStressError, match=message):
         call()
+
+
+def test_a_brief_run_with_no_failure_leaves_a_pooled_level_its_bounds():
+    full = ss.simulate(ss.FailureStepPlan(60, [50], stress=[1]), [0.01], rng=1)
+    brief = ss.Sample(ss.FailureStepPlan(5, [2], stress=[1], end_time=1), [])
+    alone, pooled = (
+        ss.fit(runs).mean_life(1).confidence_interval() for runs in (full, [full, brief])
+    )
+    assert pooled.exact
+    assert tuple(pooled) == pytest.approx(tuple(alone), rel=0.01)
+
+
+def test_a_level_shared_with_a_run_that_has_no_limit_holds_its_level():
+    rng, misses = np.random.default_rng(8), np.zeros(2)
+    limited = ss.FailureStepPlan(6, [3], stress=[1], end_time=0.5)
+    for _ in range(600):
+        whole = ss.Sample(ss.FailureStepPlan(2, [2], stress=[1]), rng.standard_exponential(2))
+        runs = [whole, raw_sample(limited, [1.0], rng)]
+        low, high = ss.fit(runs).rate(1).confidence_interval(0.6, method="exact")
+        misses += low > 1, high < 1
+    assert_share(misses, 600, 0.2)

@@ -91,7 +91,7 @@ def test_the_smallest_test_keeps_the_limit_and_the_share_suspended():
     assert limited.end_time == 1.2
     assert limited.n >= free.n
     plan = ss.smallest_test(SUSPENDED, RATES, **goal).plan
-    assert [(plan.suspensions <= t).sum() for t in (0.3, 1.1)] == [plan.n // 8, plan.n // 2]
+    assert [(plan.suspensions <= t).sum() for t in (0.3, 1.1)] == [-(-plan.n // 8), -(-plan.n // 2)]
     with pytest.raises(ss.StepStressError, match="no end_time"):
         ss.smallest_test(LIMITED, RATES, link="constant", power=0.8)
 
@@ -129,3 +129,15 @@ def test_predictions_stop_at_the_next_suspension():
     assert (planned.next_failure.high, planned.next_failure.exact) == (np.inf, False)
     with pytest.raises(ss.StepStressError, match=r"suspends 1 at time 0\.3, but censored has 0"):
         ss.predict_failure(SUSPENDED, times)
+
+
+def test_a_median_past_a_suspension_is_not_the_end_of_the_step():
+    plan = ss.TimeStepPlan(12, [1000], end_failures=3, suspensions=[33])
+    assert ss.predict_failure(plan, [12, 31]).level_end.median == np.inf
+
+
+def test_a_smaller_test_keeps_a_single_suspension():
+    plan = ss.TimeStepPlan(20, [50], stress=[20, 30], end_time=90, suspensions=[20])
+    goal = {"link": "log_linear", "use_stress": 10, "interval_ratio": 40, "n_resamples": 0}
+    smallest = ss.smallest_test(plan, [0.01, 1 / 30], **goal).plan
+    assert (smallest.n < 20, smallest.suspensions.tolist()) == (True, [20])

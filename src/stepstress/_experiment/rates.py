@@ -28,6 +28,7 @@ def rates_by_step(rates: Rates, levels: Levels) -> Floats:
         raise StepStressError(
             f"rates has {len(values)} values, but the plan has {len(steps)} steps; give one a step"
         )
+    _warn_of_index(rates, levels.values[steps])
     if _reorders(values, levels):
         _warn_of_order("rates", levels.values[steps], values, _STEP_ORDER, _ASCENDING)
     return values
@@ -38,6 +39,7 @@ def rates_by_level(rates: Rates, levels: Levels) -> Floats:
     if isinstance(rates, Mapping):
         return look_up(rates, levels)
     values = levels.one_each(_checks.positive_vector(rates, "rates"), "rates")
+    _warn_of_index(rates, levels.values)
     warn_unless_ascending(values, levels, "rates")
     return values
 
@@ -83,6 +85,17 @@ def share_out(rates: Mapping[Any, float], plans: Sequence[Plan]) -> list[dict[fl
     levels = Levels.of_plans(plans)
     values = look_up(rates, levels)
     return [{levels.values[k]: values[k] for k in steps} for steps in levels.steps]
+
+
+def _warn_of_index(rates: object, stress: Floats) -> None:
+    """A pandas series is a list, though its index may make it look like a mapping."""
+    index = np.asarray(getattr(rates, "index", None))
+    numeric = index.dtype.kind in "iuf" and index.shape == stress.shape
+    if numeric and (index != stress).any() and (np.sort(index) == np.sort(stress)).all():
+        warn(
+            f"rates was read by position, for the stresses {show(stress)}, but its index has "
+            "them in another order; pass rates.to_dict() to read it by its index"
+        )
 
 
 def _reorders(values: Floats, levels: Levels) -> bool:

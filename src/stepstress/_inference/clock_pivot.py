@@ -45,8 +45,8 @@ def level_pivot(experiment: Experiment, level: int) -> Pivot | None:
             (timed if isinstance(sample.plan, ClockPlan) else counted).append((sample, on_level))
     totals = experiment.totals
     failures, exposure = int(totals.failures[level]), float(totals.exposure[level])
-    if counted and not timed:
-        return _count_pivot(fixed, counted, baseline, failures, exposure)
+    if counted and not (timed or fixed):
+        return _count_pivot(counted, baseline, failures, exposure)
     stints = []
     for sample, on_level in timed:
         if (found := _stints(sample, on_level, baseline)) is None:
@@ -120,7 +120,6 @@ def _stints(sample: Sample, on_level: Bools, baseline: Baseline) -> list[tuple[S
 
 
 def _count_pivot(
-    fixed: int,
     samples: list[tuple[Sample, Bools]],
     baseline: Baseline,
     failures: int,
@@ -131,7 +130,7 @@ def _count_pivot(
     if runs > MAX_STINTS or sum(s.n_runs * s.plan._units for s, _ in samples) > MAX_COUNT:
         return None
     stints = [stint for each in samples for stint in _counted_stints(*each, baseline)[0]]
-    pool = Pool.of(fixed, stints)
+    pool = Pool.of(0, stints)
     if failures >= pool.most or not exposure:
         return _ChiSquare(failures, failures, exposure)
     return CutShort(pool.in_units_of(exposure), failures, math.log(exposure))

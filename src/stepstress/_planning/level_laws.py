@@ -48,13 +48,17 @@ def level_laws(course: Course, runs: int, analysis: Analysis) -> tuple[float, Fl
     size = _replicates(course, runs)
     laws = mle_distribution(plans, np.ones(len(analysis.levels)), n_resamples=size, rng=0)
     any_empty, errors = 1 - laws.existence_probability, None
-    if len(levels) == len(analysis.levels):  # the steps' exact chances keep a small one's digits
-        empty = course.empty**runs
-        any_empty = min(max(any_empty, float(empty.max())), float(empty.sum()))
+    if len(levels) == len(analysis.levels):
+        any_empty = _within(any_empty, course.empty**runs)
     if own_laws and laws.existence_probability > 0:
         bias = np.array([laws.level(k).mean() - 1 for k in levels])
         errors = np.array([bias, bias**2 + [laws.level(k).var() for k in levels]])
     return any_empty, errors, laws.exact
+
+
+def _within(any_empty: float, empty: Floats) -> float:
+    """The steps' own chances bound that of any being empty, and keep a small one's digits."""
+    return min(max(any_empty, float(empty.max())), float(empty.sum()))
 
 
 def _replicates(course: Course, runs: int) -> int:
@@ -74,9 +78,8 @@ def _limited_laws(
     )
     exists = ~np.isnan(table[levels[kept]]).any(axis=0)
     any_empty, errors = 1 - float(exists.mean()), None
-    if len(levels) == len(analysis.levels):  # the steps' own chances keep a small one's digits
-        empty = course.empty[kept] ** runs
-        any_empty = min(max(any_empty, float(empty.max())), float(empty.sum()))
+    if len(levels) == len(analysis.levels):
+        any_empty = _within(any_empty, course.empty[kept] ** runs)
     if analysis.fitted_lifetimes.has_totals and exists.any():
         relative = table[:, exists] - 1
         errors = np.array([relative.mean(axis=1), (relative**2).mean(axis=1)])[:, levels]

@@ -123,8 +123,8 @@ def predict_failure(
 
     An upper bound is inf if it would lie past ``end_time``. Without a link it is also inf if it
     would lie past the next change time, or if the level has had no failure yet. Nothing is
-    predicted past the plan's next suspension: a later lower bound is given as that time, and a
-    later upper bound as inf, or as the step's end.
+    predicted past the plan's next suspension: a later lower bound is given as that time, a
+    later median as inf, and a later upper bound as inf or as the step's end.
 
     Parameters
     ----------
@@ -183,7 +183,8 @@ def predict_failure(
             median = _quantile(test, Wait(believe(0.5)[0], count), 0.5, horizon)
         if bounded and above:
             high = _quantile(test, Wait(believe(0.0)[0], count), 1 - above, horizon)
-        return PredictionInterval(low, min(median, beyond), min(high, beyond), exact)
+        median = min(median, beyond) if beyond <= horizon else median
+        return PredictionInterval(low, median, min(high, beyond), exact)
 
     horizon = test.step_end if law is None else float(test.edges[-1])
     first = interval(Count(1, test.at_risk, test.plan._repaired), horizon, math.inf)

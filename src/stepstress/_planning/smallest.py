@@ -217,9 +217,9 @@ class _Sizes:
             return FailureStepPlan(n, failures, end_time=old.end_time, **stress), 1
         if isinstance(old, TimeStepPlan):
             stop = old.end_failures and -(-size * old.end_failures // old.n)
-            # The units suspended by each time keep their share, rounded down.
+            # The units suspended by each time keep their share, rounded up.
             times, leaving = np.unique(old._suspensions, return_counts=True)
-            left = np.repeat(times, np.diff(leaving.cumsum() * size // old.n, prepend=0))
+            left = np.repeat(times, np.diff(-(-leaving.cumsum() * size // old.n), prepend=0))
             ends: dict[str, Any] = {"end_time": old.end_time, "end_failures": stop}
             return TimeStepPlan(size, old.change_times, suspensions=left, **ends, **stress), 1
         return old, size

@@ -154,4 +154,7 @@ def _run(run: Record, document: Record) -> str:
     )
     seen += f", {run['withdrawn']:,} withdrawn" * bool(run["withdrawn"])
     name = f'Run "{run["name"]}": ' * bool(run["name"])
-    return f"{name}{words.plan_text(run['plan'], document)}. Seen: {seen}."
+    plan = run["plan"]
+    if plan["kind"] == "failure_steps" and run["failures"] < (awaited := sum(plan["failures"])):
+        seen += f"; the time limit cut the run short of its {awaited:,} failures"
+    return f"{name}{words.plan_text(plan, document)}. Seen: {seen}."

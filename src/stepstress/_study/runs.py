@@ -108,7 +108,8 @@ def _runs(data: ss.LifeData, source: Source, notes: list[str]) -> dict[str, ss.S
             raise StepStressError(f'there is a plan for the run "{name}", but the file {there}')
     plans, chosen = {}, {}
     for name, run in rows.items():
-        values = chosen[name] = _merged(shared, source.runs.get(name, {}))
+        limited = _keeps_limit(source, rows, name)
+        values = chosen[name] = _merged(shared, source.runs.get(name, {}), limited)
         if name in loads and values.setdefault("stress", [loads[name]])[0] != loads[name]:
             raise StepStressError(
                 f'the file starts system "{name}" at the load {loads[name]:.15g}, and `stress` '
@@ -147,14 +148,29 @@ def _first_loads(
     return loads, replace(data, stress=None)
 
 
-def _merged(shared: Values, own: Values) -> Values:
+def _merged(shared: Values, own: Values, keeps_limit: bool) -> Values:
     """A run's own kind of steps replaces the shared kind."""
-    dropped: tuple[str, ...] = ()
-    if "failures" in own and "failures" not in shared:
-        dropped = (*CLOCK_KEYS, "end_time")
-    elif "change_times" in own:
-        dropped = ("failures",)
+    dropped: tuple[str, ...] = ("failures",) * ("change_times" in own)
+    if "failures" in own:
+        dropped = CLOCK_KEYS if keeps_limit else (*CLOCK_KEYS, "end_time")
     return {key: value for key, value in shared.items() if key not in dropped} | own
+
+
+def _keeps_limit(source: Source, rows: dict[str, Run], name: str) -> bool:
+    """Whether the shared `end_time` is also the time limit of a run with its own failure steps."""
+    shared, own = source.plan, source.runs.get(name, {})
+    if "change_times" in shared or "end_time" in own or "failures" not in own:
+        return False
+    if "failures" in shared or "end_time" not in shared:
+        return True
+    meant_for_others = any("failures" not in source.runs.get(other, {}) for other in rows)
+    if not meant_for_others and rows[name].time.max() <= shared["end_time"]:
+        return True
+    warn(
+        f'the run "{name}" has steps at failure counts of its own, and was taken to have no time '
+        "limit; if it had one, give it its own `end_time`"
+    )
+    return False
 
 
 def _has_end(values: Values) -> bool:

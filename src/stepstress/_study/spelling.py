@@ -32,9 +32,9 @@ _PHRASES = {
     "pass a list with one Sample a run": "name each run in a sample column",
 }
 
-# Text in double quotes came from the user's file, and stays as it is.
+# Text in double quotes came from the user's file, and stays as it is. So does a whole plan.
 _TOKEN = re.compile(
-    r'"[^"]*"'
+    r'"[^"]*"|\w+Plan\([^()]*\)'
     r"|`(?P<key>\w+)`"
     r"|(?<![\w'./-])(?P<name>[a-z_]+)=(?:'(?P<text>\w*)'|(?P<word>True|[\d.]*\d))"
     r"|(?<![\w'./-])(?P<bare>[a-z]+(?:_[a-z]+)+)(?![\w'=/]|\.\w)"
