@@ -198,7 +198,7 @@ def _report(columns: dict[str, PlanEvaluation]) -> str:
         notes.append("Also simulated: any empty probability, bias and mean squared error.")
     if not all(each._course.exact for each in columns.values()):
         notes.append(
-            "So are the expected failures, for failure steps with a time limit and for planned "
-            "suspensions."
+            "So are the expected failures and each step's empty probability, for failure steps "
+            "with a time limit and for planned suspensions; with suspensions, the durations too."
         )
     return "\n\n".join([*parts, text_table(rows), "\n".join(notes)]).rstrip()
