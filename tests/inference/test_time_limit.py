@@ -243,7 +243,7 @@ def test_resampled_events_give_the_likelihoods_of_raw_lifetimes(name):
     def log_likelihood(failed, left):
         if known:
             failures, exposure = step_totals(THREE, failed, left, truth["cumulative"])
-            total = failures @ np.log(probe) - probe @ exposure
+            total = failures @ np.log(probe * timeline.scales) - probe @ exposure
         else:
             changes = [failed[k] for k in (1, 4) if k < len(failed)]
             stop = failed[-1] if len(failed) == 7 else 0.8
