@@ -170,3 +170,19 @@ def test_a_profile_that_rises_without_limit_gives_no_bound():
         bound(p, method="likelihood_ratio", alternative="greater").low for p in (0.7, 0.8, 0.996)
     ]
     assert lows == [0, 0, 0]
+
+
+@pytest.mark.filterwarnings("ignore::stepstress.StepStressWarning")
+def test_a_step_with_no_failure_keeps_its_length_in_resamples():
+    def replicates(unit):
+        stepped = ss.TimeStepPlan(8, [unit, 4 * unit], stress=[1, 2, 3], end_time=9 * unit)
+        other = ss.TimeStepPlan(8, [5 * unit], stress=[3, 1], end_time=9 * unit)
+        runs = [
+            ss.Sample(stepped, unit * np.array([0.5, 1, 6, 7])),
+            ss.Sample(other, unit * np.array([2, 4, 6, 8])),
+        ]
+        baselines = [ss.Gompertz(0.1 / unit), ss.Lomax(unit, 0), ss.Weibull(2)]
+        return ss.fit(runs, baseline=baselines).goodness_of_fit(**FEW).replicates
+
+    for unit in (1 / 24, 3600):
+        assert_allclose(replicates(unit), replicates(1), rtol=1e-5)

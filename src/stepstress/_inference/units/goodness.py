@@ -21,6 +21,9 @@ from stepstress._inference.verdicts import BOOTSTRAP, HypothesisTest, NullLaw
 
 #: Residuals this near, relatively, are tied: equal ones reached by other steps differ by rounding.
 _TIE = 1e-12
+#: What stands for a rate of 0, on the clock. A resample finds a step's length from its hazard, and
+#: would lose that of a smaller one to rounding.
+_LEAST_RATE = 1e-8
 
 
 def goodness_of_fit(fitted: Fitted, run: MonteCarlo) -> HypothesisTest:
@@ -29,12 +32,15 @@ def goodness_of_fit(fitted: Fitted, run: MonteCarlo) -> HypothesisTest:
     statistic = float(cramer_von_mises(observed, fitted.wear)[0])
     if math.isnan(statistic):
         raise StepStressError("there is no failure, so there is no fit to test")
-    sampler = timeline.sampler(fitted.shape, fitted.log_rates)
+    log_rates = fitted.log_rates
     refitter: _Refitter
     if isinstance(fitted.solution, UnitSolution):
         refitter = _ByUnits(fitted.solution.refits())
     else:
         refitter = _ByTotals(fitted.solution.model, timeline.unit * timeline.scales)
+        least = math.log(_LEAST_RATE) - timeline.log_units[:, 0]
+        log_rates = np.where(fitted.solution.rates[:, 0] == 0, least, log_rates)
+    sampler = timeline.sampler(fitted.shape, log_rates)
     job = _Statistics(sampler, refitter, fitted.wear, timeline.log_units)
     return HypothesisTest._simulated(
         "the fitted model", "cramer_von_mises", statistic, None, BOOTSTRAP, NullLaw(run, job)
