@@ -194,6 +194,12 @@ ASKED = {
         (3, 3),
         5,
     ),
+    "counts that happen to rise by one": (
+        "time,n | 3,2 | 3,3 | 3,4",
+        ("count_column", "n"),
+        (9, 9),
+        3,
+    ),
     "summaries": ("Unit,Hours | A,3 | B,5 | MTTF,4 | Max,5", ("skip_rows", [4, 5]), (2, 2), 4),
     "a bare total": ("Unit,Hours | A,3 | B,5 | C,7 | ,15", ("skip_rows", [5]), (3, 3), 5),
     "zero for a window": (

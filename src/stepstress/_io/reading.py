@@ -81,7 +81,8 @@ class Reading:
         if (values := self.whole_numbers(position)) is None:
             return False
         shuffled = rows > 9 and np.ptp(values) == rows - 1
-        return bool(shuffled or (np.diff(values) == 1).all())
+        # A few counts, such as 2, 3 and 4, can be in order by chance.
+        return bool(shuffled or ((np.diff(values) == 1).all() and (values[0] <= 1 or rows > 5)))
 
     def using(self, position: int, role: str, when: str = "") -> Fix:
         return Fix(f"{role}_column", self.table.label(position), when)
