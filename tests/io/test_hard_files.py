@@ -313,6 +313,13 @@ def test_times_within_steps(follow):
     assert run.times.tolist() == [40, 85, 100, 115, 120]
 
 
+def test_times_within_steps_are_still_held_to_the_plans_unit_of_stress(follow):
+    plan = ss.TimeStepPlan(6, [100, 150], stress=[10, 20, 30], stress_unit="kV", end_time=170)
+    outcome = follow(WITHIN_STEPS, plan, times_from="step")
+    assert outcome.samples is None
+    assert 'in "V", not in "kV"' in str(outcome.questions[0])
+
+
 def test_a_step_that_rounding_would_overrun_or_miss(follow):
     plan = ss.TimeStepPlan(3, [0.1, 0.3], stress=[1, 2, 1], end_time=0.4)
     outcome = follow("step,time | 2,0.2 | 3,0 | 1,0.05", plan, times_from="step")

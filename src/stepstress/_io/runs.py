@@ -78,8 +78,6 @@ def _plan(plan: object) -> Plan:
 
 
 def _check_stress(data: LifeData, runs: dict[str, Run], plans: dict[str, Plan]) -> None:
-    if data._origin.options.times_from == "step" and data._origin.step is None:
-        runs = {}  # The stresses chose the steps.
     try:
         for name, run in runs.items():
             with in_run(name):
