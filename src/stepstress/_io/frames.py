@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stepstress._checks import as_float64
 from stepstress._io import limits
 from stepstress._io.cells import Cell, Row, as_cell
 from stepstress._io.errors import ReadError
@@ -71,5 +72,7 @@ def _cells(series: Any, library: str) -> list[Cell]:
     cells: list[Cell] = ["" if absent else as_cell(value) for value, absent in values]
     if str(series.dtype).lower() == "float32":
         # Widened as it stands, 1.54 would be 1.5399999618 and no longer the plan's end time.
-        return [float(str(np.float32(c))) if isinstance(c, float) else c for c in cells]
+        narrow = np.array([c if isinstance(c, float) else 0 for c in cells], dtype=np.float32)
+        pairs = zip(cells, as_float64(narrow).tolist(), strict=True)
+        return [decimal if isinstance(cell, float) else cell for cell, decimal in pairs]
     return cells

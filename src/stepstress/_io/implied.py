@@ -168,7 +168,7 @@ def constant_plan(run: Run, unit: str | None) -> TimeStepPlan:
             end_failures = run.failures
         else:
             end_time = last
-    stress = None if run.stress is None else run.stress[:1]
+    stress = run.first_stress
     return TimeStepPlan(
         run.units, [], stress=stress, stress_unit=unit, end_time=end_time, end_failures=end_failures
     )
@@ -187,7 +187,7 @@ def repair_plan(run: Run, plan: Plan | None, unit: str | None) -> RepairPlan:
         )
     end = float(run.time[ends[0]]) if len(ends) else None
     if plan is None:
-        changes, stress, start = np.empty(0), None if run.stress is None else run.stress[:1], 0.0
+        changes, stress, start = np.empty(0), run.first_stress, 0.0
     else:
         require_by(run, plan.end_time or math.inf)
         changes = plan.change_times[plan.change_times < (math.inf if end is None else end)]

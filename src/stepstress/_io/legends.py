@@ -7,12 +7,10 @@ from stepstress._io import headers, vocabulary
 from stepstress._io.cells import cell_text
 from stepstress._io.errors import Fix, ReadError, quote
 from stepstress._io.reading import Reading
+from stepstress._io.status import ANSWERS, ANYWHERE
 
-_SIDES = dict.fromkeys(vocabulary.FAILED_CODES, True) | dict.fromkeys(
-    vocabulary.SURVIVOR_CODES | vocabulary.GOOD_CODES | vocabulary.RIGHT_CODES, False
-)
+_SIDES = ANYWHERE | dict.fromkeys(vocabulary.GOOD_CODES | vocabulary.RIGHT_CODES, False)
 _STATEMENT = re.compile(r"(?<![\w.])(\w+)\s*(?:=|:|\bmeans\b|\bif\b|\bfor\b)\s*(?=(\w[\w -]*))")
-_ANSWERS = vocabulary.YES_CODES | vocabulary.NO_CODES
 
 
 def legend(reading: Reading) -> dict[str, bool]:
@@ -34,7 +32,7 @@ def legend(reading: Reading) -> dict[str, bool]:
     found: dict[str, bool] = {}
     for code, phrase in statements:
         side = _side(phrase)
-        is_code = len(code) == 1 or code in _ANSWERS
+        is_code = len(code) == 1 or code in ANSWERS
         if is_code and side is not None and found.setdefault(code, side) is not side:
             raise ReadError(
                 f"the file explains the code {quote(code)} in two ways",
@@ -66,4 +64,6 @@ def _side(phrase: str) -> bool | None:
 def is_unread(header: str) -> bool:
     """Whether a header explains a digit in words other than yes and no."""
     words = set(headers.words(header.partition("(")[2] or header.partition("[")[2]).split())
-    return bool(words & {"0", "1"} and words - _ANSWERS - {"or", "if", "and", "otherwise", "else"})
+    return bool(
+        words & {"0", "1"} and words - {*ANSWERS} - {"or", "if", "and", "otherwise", "else"}
+    )

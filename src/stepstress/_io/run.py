@@ -53,6 +53,11 @@ class Run:
         return float(self.time[self.failed].max(initial=-math.inf))
 
     @property
+    def first_stress(self) -> Floats | None:
+        """As a plan at constant stress takes it."""
+        return None if self.stress is None else self.stress[:1]
+
+    @property
     def at_last(self) -> Bools:
         result: Bools = self.time == self.time.max()
         return result

@@ -92,6 +92,7 @@ class LimitedCourse(CountCourse):
 class _Segments(NamedTuple):
     """The stretches between changes of stress and suspensions."""
 
+    ends: Floats  # the time at which each ends
     hazards: Floats  # at their edges
     steps: Ints
     leaving: Ints  # the units suspended at the end of each
@@ -113,12 +114,11 @@ class SuspendedCourse(ClockCourse):
             start = self.edges[step : step + 1], self.wear[step : step + 1]
             hazards[1:][steps == step] = self.truth.hazard_at(step, *start, ends[steps == step])
         leaving = np.bincount(ends.searchsorted(self.suspensions), minlength=len(ends))
-        return _Segments(hazards, steps, leaving)
+        return _Segments(ends, hazards, steps, leaving)
 
     def _simulate(self) -> tuple[Floats, Floats, Floats]:
         """Each step's mean failures and share of runs with none, and the runs' durations."""
-        hazards, steps, leaving = self.segments
-        ends = np.union1d(self.edges[1:], self.suspensions)
+        ends, hazards, steps, leaving = self.segments
         size, rng = simulation_size(5 * len(steps)), np.random.default_rng(0)
         at_risk, allowed = np.full(size, self.count.units), np.full(size, int(self.count.failures))
         means, empty = np.zeros((2, len(self.edges) - 1))
@@ -153,7 +153,7 @@ class SuspendedCourse(ClockCourse):
 
     def failure_rule(self, step: int) -> tuple[Floats, Floats]:
         # As in a very large test, where the units at risk follow their expected course.
-        hazards, steps, leaving = self.segments
+        _, hazards, steps, leaving = self.segments
         at_risk, allowed = float(self.count.units), self.count.failures
         nodes, weights = [np.empty(0)], [np.empty(0)]
         for segment in range(int(steps.searchsorted(step, side="right"))):

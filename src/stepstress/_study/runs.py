@@ -118,7 +118,7 @@ def _runs(data: ss.LifeData, source: Source, notes: list[str]) -> dict[str, ss.S
         if data.stress_unit is not None:
             values.setdefault("stress_unit", data.stress_unit)
         if not stepped and run.stress is not None:
-            values["stress"] = run.stress[:1]
+            values["stress"] = run.first_stress
         with in_run(name):
             plans[name] = _plan(values, run, data, notes)
     # A system's own end is taken from the file unless its plan has one.
