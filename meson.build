@@ -12,7 +12,11 @@ py = import('python').find_installation(pure: false)
 subdir('src/stepstress/_kernels')
 
 caches = ['__pycache__']
-foreach package : ['_models', '_experiment', '_inference', '_inference/units', '_planning', '_io', '_study', '_report', '_cli', 'plot']
+foreach package : [
+  '_numerics', '_montecarlo', '_models', '_data', '_simulation', '_distributions', '_fitting',
+  '_fitting/totals', '_fitting/records', '_intervals', '_hypotheses', '_bayes', '_results',
+  '_planning', '_io', '_study', '_report', '_cli', 'plot',
+]
   caches += package / '__pycache__'
 endforeach
 install_subdir(

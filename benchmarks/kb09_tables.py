@@ -14,7 +14,7 @@ import stepstress as ss
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from reference import clock_law as twin
+from reference import truncated_exponential as twin
 
 SIZES = (5, 10, 15, 20, 25)
 TOLERANCE = 1e-4

@@ -26,7 +26,7 @@ from timing import best_times
 
 import stepstress as ss
 from stepstress import _kernels
-from stepstress._experiment.experiment import Experiment
+from stepstress._data.experiment import Experiment
 
 MILLION = 1_000_000
 

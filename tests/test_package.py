@@ -17,8 +17,8 @@ import stepstress as ss
 from support import WORKED_TIMES, worked_sample
 
 PACKAGE = Path(ss.__file__).parent
-HELPERS = {"_checks", "_decimals", "_errors", "_extras", "_memory", "_records", "_text"}
-CORE = ["_kernels", "_models", "_experiment", "_inference", "_planning"]
+HELPERS = {"_checks", "_decimals", "_errors", "_extras", "_frozen", "_memory", "_tables", "_text"}
+CORE = ["_kernels", "_planning"]
 SHELL = ["_io", "plot", "_report", "_study", "_cli", "__main__"]
 
 

@@ -3,18 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from stepstress._data.plans import FailureStepPlan, RepairPlan, TimeStepPlan
+from stepstress._data.sample import Sample
 from stepstress._errors import StepStressError, StepStressWarning
-from stepstress._experiment.plans import FailureStepPlan, RepairPlan, TimeStepPlan
-from stepstress._experiment.sample import Sample
-from stepstress._experiment.simulate import simulate
-from stepstress._inference.bootstrap import Bootstrap, BootstrapEstimate
-from stepstress._inference.estimate import Estimate, Interval
-from stepstress._inference.fit import Fit, fit
-from stepstress._inference.link_tests import link_test, rate_test
-from stepstress._inference.null_distribution import NullDistribution, null_distribution
-from stepstress._inference.regions import ConfidenceRegion
-from stepstress._inference.units.residuals import Residuals
-from stepstress._inference.verdicts import HypothesisTest
+from stepstress._hypotheses.link_tests import link_test, rate_test
+from stepstress._hypotheses.null_distribution import NullDistribution, null_distribution
+from stepstress._hypotheses.residuals import Residuals
+from stepstress._hypotheses.result import HypothesisTest
+from stepstress._intervals.bootstrap import Bootstrap, BootstrapEstimate
+from stepstress._intervals.estimate import Estimate, Interval
+from stepstress._intervals.regions import ConfidenceRegion
 from stepstress._models.hazard_families import (
     BurrXII,
     ExponentiatedPower,
@@ -26,17 +24,12 @@ from stepstress._models.hazard_families import (
 )
 from stepstress._models.own_hazard import CumulativeHazard
 from stepstress._models.scale_families import Exponential, Loglogistic, Lognormal, Weibull
+from stepstress._results.fit import Fit, fit
+from stepstress._simulation.simulate import simulate
 
 if TYPE_CHECKING:
     from stepstress import plot
-    from stepstress._inference.comparison import ModelComparison, compare_models
-    from stepstress._inference.load_sharing import LoadSharingFit, load_sharing
-    from stepstress._inference.mle_distribution import (
-        LevelDistribution,
-        MLEDistribution,
-        mle_distribution,
-    )
-    from stepstress._inference.posterior import (
+    from stepstress._bayes.posterior import (
         InverseGammaPrior,
         Posterior,
         PosteriorEstimate,
@@ -48,18 +41,25 @@ if TYPE_CHECKING:
     from stepstress._planning.allocation import Allocation, optimal_allocation
     from stepstress._planning.change_times import optimal_change_times
     from stepstress._planning.evaluation import evaluate_plan, matching_clock_plan
-    from stepstress._planning.outlook import PlanComparison, PlanEvaluation
+    from stepstress._planning.evaluation_result import PlanComparison, PlanEvaluation
     from stepstress._planning.power import LinkTestPower, link_test_power
     from stepstress._planning.prediction import Prediction, PredictionInterval, predict_failure
     from stepstress._planning.smallest import SmallestTest, smallest_test
+    from stepstress._results.comparison import ModelComparison, compare_models
+    from stepstress._results.load_sharing import LoadSharingFit, load_sharing
+    from stepstress._results.mle_distribution import (
+        LevelDistribution,
+        MLEDistribution,
+        mle_distribution,
+    )
     from stepstress._study.analysis import Analysis, analyze
 else:
     # What most programs never use is imported on first use, from the first of these modules that
     # has the name. Those that load fastest come first.
     _LATE = (
         *("_io.errors", "_io.data", "_io.read", "_study.analysis"),
-        *("_inference.comparison", "_inference.load_sharing", "_inference.posterior"),
-        *("_inference.mle_distribution", "_planning.allocation", "_planning.change_times"),
+        *("_results.comparison", "_results.load_sharing", "_bayes.posterior"),
+        *("_results.mle_distribution", "_planning.allocation", "_planning.change_times"),
         *("_planning.evaluation", "_planning.power", "_planning.prediction", "_planning.smallest"),
     )
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import stepstress as ss
-from stepstress._experiment.experiment import Experiment
+from stepstress._data.experiment import Experiment
 
 from support import assert_share
 

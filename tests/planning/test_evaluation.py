@@ -7,10 +7,10 @@ import pytest
 from scipy import integrate, special, stats
 
 import stepstress as ss
-from stepstress._experiment.chunks import MonteCarlo
-from stepstress._experiment.levels import Levels
-from stepstress._planning.analysis import Analysis
-from stepstress._planning.course import Truth
+from stepstress._data.levels import Levels
+from stepstress._montecarlo.jobs import MonteCarlo
+from stepstress._planning.expected_run import Truth
+from stepstress._planning.planned_fit import PlannedFit
 from stepstress._planning.trials import Trials
 
 from support import assert_share
@@ -128,7 +128,7 @@ def test_two_levels_have_a_known_precision():
 def trials_of(plan, rates, truth, *question):
     """The simulation behind evaluate_plan, to be read without its slow intervals."""
     values = Truth.of(plan, rates, truth.get("baseline"), truth.get("model"))
-    analysis = Analysis.of(values, Levels.of_plans([plan]), *question, 0.95)
+    analysis = PlannedFit.of(values, Levels.of_plans([plan]), *question, 0.95)
     return Trials(plan, 1, analysis, MonteCarlo.of(4000, 1))
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import stepstress as ss
-from stepstress._experiment.chunks import MonteCarlo
-from stepstress._experiment.levels import Levels
-from stepstress._planning.analysis import Analysis
-from stepstress._planning.course import Truth
-from stepstress._planning.interrupted import course_of
+from stepstress._data.levels import Levels
+from stepstress._montecarlo.jobs import MonteCarlo
+from stepstress._planning.expected_run import Truth
+from stepstress._planning.interrupted_run import expected_run
+from stepstress._planning.planned_fit import PlannedFit
 from stepstress._planning.trials import Trials
 
 from reference import lifetimes
@@ -78,10 +78,10 @@ def test_planned_suspensions_against_raw_lifetimes(truth, model):
 )
 def test_the_formula_meets_the_simulation_in_a_large_test(plan):
     truth = Truth.of(plan, RATES, *AGED.values())
-    analysis = Analysis.of(truth, Levels.of_plans([plan]), "log_linear", True, 0, 0.1, 0.95)
+    analysis = PlannedFit.of(truth, Levels.of_plans([plan]), "log_linear", True, 0, 0.1, 0.95)
     simulated = Trials(plan, 1, analysis, MonteCarlo.of(4000, 1)).standard_error
     # Four standard errors of a standard deviation from 4,000 tests.
-    assert analysis.standard_error(course_of(plan, truth)) == pytest.approx(simulated, rel=0.045)
+    assert analysis.standard_error(expected_run(plan, truth)) == pytest.approx(simulated, rel=0.045)
 
 
 def test_the_smallest_test_keeps_the_limit_and_the_share_suspended():

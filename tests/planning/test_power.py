@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import stepstress as ss
-from stepstress._experiment.chunks import MonteCarlo
-from stepstress._inference.null_distribution import LinkDesign
+from stepstress._hypotheses.null_distribution import LinkTestDesign
+from stepstress._montecarlo.jobs import MonteCarlo
 from stepstress._planning.critical_values import top_ranks
 
 from support import assert_share
@@ -89,7 +89,7 @@ def test_critical_values_are_order_statistics_of_the_null_distribution(size):
 
 @pytest.mark.parametrize("ranks", [[1, 2, 9], [90_000, 91_000], [299_999, 300_000]])
 def test_a_bracket_that_misses_is_widened(ranks):
-    job = LinkDesign.of(*SMALL, None).job(np.ones(3))
+    job = LinkTestDesign.of(*SMALL, None).job(np.ones(3))
     run, ranks = MonteCarlo.of(300_000, 6), np.array(ranks)
     expected = np.sort(run.collect(job))[:, -ranks]
     assert np.array_equal(top_ranks(run, job, ranks, sigmas=0.1), expected)

@@ -14,9 +14,9 @@ from stepstress import _checks
 from stepstress._cli import options
 from stepstress._cli.terminal import progress
 from stepstress._errors import StepStressError
-from stepstress._records import plain
 from stepstress._study import settings
 from stepstress._study.settings import Setting, Values
+from stepstress._tables import plain
 
 #: A result to print, and the same as a JSON object.
 _Answer = tuple[object, Values]

@@ -12,7 +12,7 @@ from stepstress import FailureStepPlan, RepairPlan, Sample, TimeStepPlan
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._io.headers import Header
 from stepstress._io.options import ColumnName, Options
-from stepstress._records import Record, Tabular, text_table
+from stepstress._tables import TableRow, Tabular, text_table
 
 Plan: TypeAlias = FailureStepPlan | TimeStepPlan | RepairPlan
 
@@ -169,11 +169,11 @@ class LifeData(Tabular):
 
         return runs.build(self, plan, repaired, stress_unit)
 
-    def to_records(self) -> list[Record]:
+    def to_records(self) -> list[TableRow]:
         """One dictionary a row, with the columns that the table has."""
         return self._records(slice(None))
 
-    def _records(self, rows: slice) -> list[Record]:
+    def _records(self, rows: slice) -> list[TableRow]:
         columns = {
             name: column[rows].tolist()
             for name in ("sample", "start", "time", "failed", "count", "stress")

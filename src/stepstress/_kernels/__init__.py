@@ -31,13 +31,13 @@ if TYPE_CHECKING:
     from . import isotonic as isotonic
     from . import linear_link as linear_link
     from . import log_link as log_link
-    from . import unit_draws as unit_draws
-    from . import unit_fit as unit_fit
+    from . import records_draws as records_draws
+    from . import records_fit as records_fit
 else:
     distances = load("distances")
     draws = load("draws")
     isotonic = load("isotonic")
     linear_link = load("linear_link")
     log_link = load("log_link")
-    unit_draws = load("unit_draws")
-    unit_fit = load("unit_fit")
+    records_draws = load("records_draws")
+    records_fit = load("records_fit")

@@ -8,7 +8,7 @@ cdef enum:
     FEW = 8  # up to this many levels, all pools at once in vectors beat one pass with branches
     WIDTH = 128
 
-cdef struct Pool:
+cdef struct PooledSteps:
     double failures, exposure
     Py_ssize_t end
 
@@ -20,7 +20,7 @@ cdef inline void pool_one(
     Py_ssize_t stride,
     Py_ssize_t levels,
     double* rates,
-    Pool* stack,
+    PooledSteps* stack,
 ) noexcept nogil:
     # The pools on the stack are strictly increasing. The open pool (r, t) swallows the levels
     # ahead of it that do not rise, then the pools behind it that are not lower. Each level joins
@@ -97,7 +97,7 @@ def pool(const double[:, ::1] failures, const double[:, ::1] exposure, double[:,
     cdef Py_ssize_t i = 0, levels = exposure.shape[0], size = exposure.shape[1]
     cdef bint shared = failures.shape[1] == 1
     cdef const double* counts
-    cdef Pool* stack = <Pool*>malloc(levels * sizeof(Pool))
+    cdef PooledSteps* stack = <PooledSteps*>malloc(levels * sizeof(PooledSteps))
     if stack == NULL:
         raise MemoryError
     with nogil:

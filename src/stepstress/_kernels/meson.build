@@ -5,12 +5,12 @@ vector_kernels = [
   'isotonic',
   'linear_link',
   'log_link',
-  'unit_draws',
-  'unit_fit',
+  'records_draws',
+  'records_fit',
 ]
 
 scalar_kernels = [
-  'clock_law',
+  'truncated_exponential',
   'cpu',
   'delimited',
   'selection',

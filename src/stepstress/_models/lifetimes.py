@@ -11,7 +11,7 @@ from stepstress._errors import StepStressError
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS, Baseline
 from stepstress._models.own_hazard import CumulativeHazard
 from stepstress._models.scale_families import Exponential
-from stepstress._models.scipy_laws import from_scipy
+from stepstress._models.scipy_distributions import from_scipy
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
+from stepstress._data.levels import Levels
+from stepstress._data.rates import Rates, rates_by_step
 from stepstress._errors import StepStressError, warn
-from stepstress._experiment.levels import Levels
-from stepstress._experiment.rates import Rates, rates_by_step
 from stepstress._models.links import LINKS, resolve_link
-from stepstress._records import Record, Tabular, show, text_table
+from stepstress._tables import TableRow, Tabular, show, text_table
 
 _CRITERIA = {
     "variance": "sum of the variances of the mean lives",
@@ -59,7 +59,7 @@ class Allocation(Tabular):
     standard_error: float | None
     stress: Floats | None
 
-    def to_records(self) -> list[Record]:
+    def to_records(self) -> list[TableRow]:
         """One row a level."""
         return [
             {"level": k}

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats
+from stepstress._data.levels import Levels
+from stepstress._data.plans import TimeStepPlan
+from stepstress._data.rates import Rates
+from stepstress._distributions.failure_count import FailureCount
 from stepstress._errors import StepStressError
-from stepstress._experiment.levels import Levels
-from stepstress._experiment.plans import TimeStepPlan
-from stepstress._experiment.rates import Rates
 from stepstress._planning.allocation import one_a_level
-from stepstress._planning.analysis import Analysis, require_use_stress
-from stepstress._planning.counts import Count
-from stepstress._planning.course import ClockCourse, Truth
-from stepstress._records import show
+from stepstress._planning.expected_run import TimeStepRun, Truth
+from stepstress._planning.planned_fit import PlannedFit, require_use_stress
+from stepstress._tables import show
 
 MAX_STEPS = 20
 _TRIED, _POLISHED = 100, 3
@@ -89,7 +89,7 @@ def optimal_change_times(
     rule = "the rates must rise from step to step; list the steps from the mildest to the harshest"
     _checks.require(np.diff(truth.rates, prepend=0) > 0, truth.rates, "rates", rule)
     levels = Levels.of_plans([steps])
-    analysis = Analysis.of(truth, levels, link, estimate_shape, use_stress, quantile, 0.95)
+    analysis = PlannedFit.of(truth, levels, link, estimate_shape, use_stress, quantile, 0.95)
     end = math.inf if end_time is None else _checks.positive(end_time, "end_time")
     floors = one_a_level(_checks.positive_vector(minimum, "minimum"), len(stresses))
     search = _Search(analysis, n, floors / n * _MARGIN, end)
@@ -110,7 +110,7 @@ class _Search:
     Their number is as large as the time limit allows, so every mix is a plan that keeps the rules.
     """
 
-    analysis: Analysis
+    analysis: PlannedFit
     units: int
     floors: Floats  # as shares of the units
     end: float
@@ -163,9 +163,9 @@ class _Search:
         spare = mix / mix.sum() * (_NEARLY_ALL - self.floors.sum())
         return self._ends(self.floors + self._largest(self.floors, spare) * spare)[:-1]
 
-    def _course(self, mix: Floats) -> ClockCourse:
+    def _course(self, mix: Floats) -> TimeStepRun:
         edges = np.array([0, *self.changes(mix), self.end])
-        return ClockCourse(self.analysis.truth, edges, Count(self.units, self.units))
+        return TimeStepRun(self.analysis.truth, edges, FailureCount(self.units, self.units))
 
     def _cost(self, mix: Floats) -> float:
         return math.log(min(self.analysis.standard_error(self._course(mix)), 1e150))

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from stepstress._checks import Floats, Ints
-from stepstress._experiment.chunks import Job, MonteCarlo
-from stepstress._inference.order_statistics import select
-from stepstress._inference.verdicts import rejection_rank
+from stepstress._hypotheses.result import rejection_rank
+from stepstress._montecarlo.jobs import Job, MonteCarlo
+from stepstress._montecarlo.quantiles import select
 
 _KEPT_WHOLE = 1 << 18
 _PILOT = 1 << 14

@@ -8,16 +8,16 @@ from typing import Any, overload
 import numpy as np
 
 from stepstress import _checks
+from stepstress._data.levels import Levels
+from stepstress._data.plans import FailureStepPlan, Plan, TimeStepPlan, as_plan
+from stepstress._data.rates import Rates, share_out
 from stepstress._errors import StepStressError, warn
-from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers
-from stepstress._experiment.levels import Levels
-from stepstress._experiment.plans import FailureStepPlan, Plan, TimeStepPlan, as_plan
-from stepstress._experiment.rates import Rates, share_out
-from stepstress._planning.analysis import Analysis
-from stepstress._planning.course import CountCourse, Truth
-from stepstress._planning.interrupted import course_of
-from stepstress._planning.level_laws import level_laws
-from stepstress._planning.outlook import PlanComparison, PlanEvaluation
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers
+from stepstress._planning.evaluation_result import PlanComparison, PlanEvaluation
+from stepstress._planning.expected_run import FailureStepRun, Truth
+from stepstress._planning.interrupted_run import expected_run
+from stepstress._planning.level_errors import level_errors
+from stepstress._planning.planned_fit import PlannedFit
 from stepstress._planning.progress import stage
 from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
 
@@ -99,7 +99,7 @@ def evaluate_plan(  # type: ignore[misc]
     runs = _checks.count(runs, "runs", most=MAX_RUNS)
     seeds = trial_seeds(n_resamples, rng, workers, progress)
     analyses = [
-        Analysis.of(
+        PlannedFit.of(
             Truth.of(plan, own, baseline, model),
             Levels.of_plans([plan]),
             *(link, estimate_shape, use_stress, quantile, confidence_level),
@@ -130,16 +130,16 @@ def _rates_of_each(rates: Any, listed: list[Plan]) -> list[Any]:
 
 
 def _evaluate(
-    plan: Plan, runs: int, analysis: Analysis, seeds: MonteCarlo | None
+    plan: Plan, runs: int, analysis: PlannedFit, seeds: MonteCarlo | None
 ) -> PlanEvaluation:
-    course = course_of(plan, analysis.truth)
+    course = expected_run(plan, analysis.truth)
     failures = runs * course.failures
     if failures.sum() > MAX_FAILURES:
         raise StepStressError(
             f"the plan expects {failures.sum():,.0f} failures, and the limit is {MAX_FAILURES:,}; "
             "check the rates and their unit of time, or evaluate a smaller test"
         )
-    any_empty, errors, exact = level_laws(course, runs, analysis)
+    any_empty, errors, exact = level_errors(course, runs, analysis)
     bias, squared = (None, None) if errors is None else errors
     result = PlanEvaluation(
         *(plan, runs, failures, course.empty**runs, any_empty, bias, squared),
@@ -204,7 +204,7 @@ def matching_clock_plan(
     rule = "a step by the clock cannot be skipped; leave it out of the plan and of rates"
     _checks.require(plan.failures > 0, plan.failures.astype(np.float64), "failures", rule)
     truth = Truth.of(plan, rates, baseline, model)
-    changes = CountCourse(truth, plan.n, plan.failures).mean_ends()[:-1]
+    changes = FailureStepRun(truth, plan.n, plan.failures).mean_ends()[:-1]
     if not np.isfinite(changes).all():
         raise StepStressError(
             f"under {truth.lifetimes} a step of this plan has no finite expected length; put more "

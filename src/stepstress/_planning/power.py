@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
+from stepstress._data.rates import Rates
 from stepstress._errors import StepStressError
-from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers, generator
-from stepstress._experiment.rates import Rates
-from stepstress._inference.null_distribution import LinkDesign, single_law_rates
-from stepstress._inference.statistics import STATISTICS
+from stepstress._hypotheses.link_statistics import STATISTICS
+from stepstress._hypotheses.null_distribution import LinkTestDesign, reference_rates
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers, generator
 from stepstress._planning.critical_values import critical_values
 from stepstress._planning.progress import stage
-from stepstress._records import Record, Tabular, text_table
+from stepstress._tables import TableRow, Tabular, text_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +63,7 @@ class LinkTestPower(Tabular):
         """The value above which the test rejects, shaped like the power."""
         return _shaped(self._critical[_row(statistic)])
 
-    def to_records(self) -> list[Record]:
+    def to_records(self) -> list[TableRow]:
         """One row a statistic; for a curve, one for each alternative and statistic."""
         return [
             ({"alternative": index[0]} if index else {})
@@ -143,7 +143,7 @@ def link_test_power(
     >>> round(power.likelihood_ratio, 2), round(power.score, 2), round(power.wald, 2)
     (0.18, 0.21, 0.06)
     """
-    design = LinkDesign.of(failures, stress, link, stress_unit)
+    design = LinkTestDesign.of(failures, stress, link, stress_unit)
     rows, curve = _alternatives(rates)
     alternatives = [design.level_rates(row) for row in rows]
     alpha = _checks.probability(alpha, "alpha")
@@ -190,7 +190,7 @@ def _alternatives(rates: Any) -> tuple[list[Rates], bool]:
     return list(np.atleast_2d(given)), given.ndim == 2
 
 
-def _null_rates(design: LinkDesign, truth: Floats) -> Floats:
+def _null_rates(design: LinkTestDesign, truth: Floats) -> Floats:
     """Rates on the link at which to find the critical values."""
     model = design.model
     assert model.fixed is not None
@@ -201,7 +201,7 @@ def _null_rates(design: LinkDesign, truth: Floats) -> Floats:
             f"rates run from {truth.min():g} to {truth.max():g}; the limit is a factor of 1e100"
         )
     if model.link.log_scale:
-        return single_law_rates(model)
+        return reference_rates(model)
     nearest: Floats = model.rates(model.fit(failures, failures * truth.max() / truth[:, None]))
     return nearest[:, 0]
 

@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stepstress import _checks
+from stepstress._data.plans import Plan, as_plan
+from stepstress._distributions.failure_count import FailureCount
 from stepstress._errors import StepStressError
-from stepstress._experiment.plans import Plan, as_plan
-from stepstress._inference.estimate import tails
-from stepstress._inference.linked_rates import LogLink
-from stepstress._inference.roots import solve_increasing
+from stepstress._fitting.totals.linked_rates import LogLink
+from stepstress._frozen import Frozen
+from stepstress._intervals.estimate import tails
 from stepstress._models.links import LINKS, Link, resolve_link
-from stepstress._planning.beliefs import Belief, Wait
-from stepstress._planning.counts import Count
+from stepstress._numerics.roots import solve_increasing
 from stepstress._planning.running import RunningTest
-from stepstress._records import Frozen, Record, Tabular, show, text_table
+from stepstress._planning.waiting_time import RateDistribution, WaitingTime
+from stepstress._tables import TableRow, Tabular, show, text_table
 
 _LINKS = [name for name, link in LINKS.items() if link.log_scale and link.has_intercept]
 
@@ -83,7 +84,7 @@ class Prediction(Tabular):
     confidence_level: float
     _next_suspension: float = math.inf
 
-    def to_records(self) -> list[Record]:
+    def to_records(self) -> list[TableRow]:
         """One row an event."""
         return [{"event": e, **vars(getattr(self, e))} for e in ("next_failure", "level_end")]
 
@@ -166,10 +167,10 @@ def predict_failure(
             law = None
     bounded = law is not None or test.failures[test.level] > 0
 
-    def believe(extra: float) -> tuple[Belief, bool]:
+    def believe(extra: float) -> tuple[RateDistribution, bool]:
         return _own_level(test, link, extra) if law is None else _linked(test, law, extra)
 
-    def interval(count: Count, horizon: float, beyond: float) -> PredictionInterval:
+    def interval(count: FailureCount, horizon: float, beyond: float) -> PredictionInterval:
         """The data speak up to ``horizon``, and a later bound is given as ``beyond``."""
         soonest, exact = believe(1.0)
         if not count.possible:
@@ -178,16 +179,16 @@ def predict_failure(
         exact = exact and not len(test.plan._suspensions)
         low, median, high = test.now, math.inf, math.inf
         if below:
-            low = min(_quantile(test, Wait(soonest, count), below, horizon), horizon)
+            low = min(_quantile(test, WaitingTime(soonest, count), below, horizon), horizon)
         if bounded:
-            median = _quantile(test, Wait(believe(0.5)[0], count), 0.5, horizon)
+            median = _quantile(test, WaitingTime(believe(0.5)[0], count), 0.5, horizon)
         if bounded and above:
-            high = _quantile(test, Wait(believe(0.0)[0], count), 1 - above, horizon)
+            high = _quantile(test, WaitingTime(believe(0.0)[0], count), 1 - above, horizon)
         median = min(median, beyond) if beyond <= horizon else median
         return PredictionInterval(low, median, min(high, beyond), exact)
 
     horizon = test.step_end if law is None else float(test.edges[-1])
-    first = interval(Count(1, test.at_risk, test.plan._repaired), horizon, math.inf)
+    first = interval(FailureCount(1, test.at_risk, test.plan._repaired), horizon, math.inf)
     last = interval(test.level_count, test.step_end, test.step_end)
     used = None if law is None else law.name
     level = _checks.probability(confidence_level, "confidence_level")
@@ -198,7 +199,7 @@ def predict_failure(
 # one counts for the lower bound and not for the upper; ``extra`` is how much of it counts.
 
 
-def _own_level(test: RunningTest, link: str | None, extra: float) -> tuple[Belief, bool]:
+def _own_level(test: RunningTest, link: str | None, extra: float) -> tuple[RateDistribution, bool]:
     level = test.level
     if not test.exposure[level] > 0:
         advice = "name a link, which lets earlier levels speak for it"
@@ -209,11 +210,11 @@ def _own_level(test: RunningTest, link: str | None, extra: float) -> tuple[Belie
             f"{advice}, or give a later time as now"
         )
     failures = test.failures[level] + extra * test.cut_off[level]
-    belief = Belief.of_total(failures, test.exposure[level], np.ones(len(test.levels)))
+    belief = RateDistribution.of_total(failures, test.exposure[level], np.ones(len(test.levels)))
     return belief, not test.cut_off[level] and math.isinf(test.step_end)
 
 
-def _linked(test: RunningTest, link: Link, extra: float) -> tuple[Belief, bool]:
+def _linked(test: RunningTest, link: Link, extra: float) -> tuple[RateDistribution, bool]:
     everywhere = np.ones(len(test.levels), dtype=bool)
     model = LogLink(test.levels, link, everywhere, test.lifetimes.power, False, None)
     if link.has_slope:
@@ -223,14 +224,18 @@ def _linked(test: RunningTest, link: Link, extra: float) -> tuple[Belief, bool]:
                 f"{test.levels.names(instant)} has failures but no exposure; record the times "
                 "more finely, or give a later time as now"
             )
-        belief = Belief.of_line(model, test.failures + share * test.cut_off, test.exposure)
+        belief = RateDistribution.of_line(
+            model, test.failures + share * test.cut_off, test.exposure
+        )
         return belief, not test.cut_off.any() and math.isinf(test.step_end)
     failures = float(test.failures.sum()) + extra * (not test.at_failure)
-    belief = Belief.of_total(failures, float(model.weights @ test.exposure), model.weights)
+    belief = RateDistribution.of_total(
+        failures, float(model.weights @ test.exposure), model.weights
+    )
     return belief, test.at_failure and math.isinf(test.edges[-1])
 
 
-def _quantile(test: RunningTest, wait: Wait, p: float, horizon: float) -> float:
+def _quantile(test: RunningTest, wait: WaitingTime, p: float, horizon: float) -> float:
     """When the wait is over with chance ``p``; inf if that is past ``horizon``."""
     if math.isfinite(horizon) and wait.chance(test.exposure_until(horizon)) < p:
         return math.inf

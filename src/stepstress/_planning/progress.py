@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from stepstress._experiment.chunks import MonteCarlo
+from stepstress._montecarlo.jobs import MonteCarlo
 
 
 def stage(run: MonteCarlo, index: int, stages: int) -> MonteCarlo:

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Bools, Floats
+from stepstress._data.levels import Levels
+from stepstress._data.plans import ClockPlan, FailureStepPlan, Plan
+from stepstress._data.totals import Runs, by_clock
+from stepstress._distributions.failure_count import FailureCount
 from stepstress._errors import StepStressError
-from stepstress._experiment.exposure import Runs, by_clock
-from stepstress._experiment.levels import Levels
-from stepstress._experiment.plans import ClockPlan, FailureStepPlan, Plan
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
-from stepstress._planning.counts import Count
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class RunningTest:
     #: failures.
     edges: Floats
     #: The further failures that would end the step.
-    level_count: Count
+    level_count: FailureCount
     # One value a level.
     failures: Floats
     exposure: Floats
@@ -81,7 +81,7 @@ class RunningTest:
             np.bincount(steps, values, len(levels)).astype(np.float64)
             for values in (failures, exposure, cut * exposure)
         ]
-        count = Count(further, at_risk, plan._repaired)
+        count = FailureCount(further, at_risk, plan._repaired)
         state = now, at_failure, at_risk, step, edges, count
         return cls(plan, levels, lifetimes, *state, totals[0], totals[1], totals[2] > 0)
 

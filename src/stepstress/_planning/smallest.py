@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from stepstress import _checks
+from stepstress._data.levels import Levels
+from stepstress._data.plans import FailureStepPlan, Plan, TimeStepPlan, as_plan
+from stepstress._data.rates import Rates
 from stepstress._errors import StepStressError, recorded_warnings
-from stepstress._experiment.chunks import MonteCarlo, Progress, Seed, Workers
-from stepstress._experiment.levels import Levels
-from stepstress._experiment.plans import FailureStepPlan, Plan, TimeStepPlan, as_plan
-from stepstress._experiment.rates import Rates
-from stepstress._inference.statistics import STATISTICS
+from stepstress._hypotheses.link_statistics import STATISTICS
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers
 from stepstress._planning.allocation import apportion
-from stepstress._planning.analysis import Analysis, require_use_stress
-from stepstress._planning.course import Truth
-from stepstress._planning.interrupted import course_of
-from stepstress._planning.outlook import plan_record
+from stepstress._planning.evaluation_result import plan_record
+from stepstress._planning.expected_run import Truth
+from stepstress._planning.interrupted_run import expected_run
+from stepstress._planning.planned_fit import PlannedFit, require_use_stress
 from stepstress._planning.power import link_test_power
 from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
-from stepstress._records import Record, Tabular, plain, show
+from stepstress._tables import TableRow, Tabular, plain, show
 
 _MOST_UNITS = 10**9
 _MOST_SUSPENSIONS = 10**6
@@ -62,7 +62,7 @@ class SmallestTest(Tabular):
     reached: float
     n_resamples: int
 
-    def to_records(self) -> list[Record]:
+    def to_records(self) -> list[TableRow]:
         """One row, with the plan's arguments."""
         names = ("runs", "goal", "wanted", "reached", "n_resamples")
         return [plain(plan_record(self.plan)) | {name: getattr(self, name) for name in names}]
@@ -167,7 +167,7 @@ def smallest_test(
         return _for_power(sizes, truth, link, wanted, alpha, statistic, run)
     require_use_stress(use_stress, goal)
     levels = Levels.of_plans([plan])
-    analysis = Analysis.of(
+    analysis = PlannedFit.of(
         truth, levels, link, estimate_shape, use_stress, quantile, confidence_level
     )
     seeds = trial_seeds(
@@ -240,7 +240,7 @@ def _first(enough: Callable[[int], bool], start: int, least: int, most: int) -> 
 
 
 def _for_precision(
-    sizes: _Sizes, analysis: Analysis, goal: str, wanted: float, seeds: MonteCarlo | None
+    sizes: _Sizes, analysis: PlannedFit, goal: str, wanted: float, seeds: MonteCarlo | None
 ) -> SmallestTest:
     ratio = goal == "interval_ratio"
     if ratio and wanted <= 1:
@@ -251,7 +251,7 @@ def _for_precision(
 
     def by_formula(size: int) -> float:
         plan, runs = sizes(size)
-        error = analysis.standard_error(course_of(plan, analysis.truth), runs)
+        error = analysis.standard_error(expected_run(plan, analysis.truth), runs)
         return analysis.ratio(error) if ratio else error
 
     def formula_reaches(size: int) -> bool:
@@ -264,7 +264,7 @@ def _for_precision(
         assert seeds is not None
         plan, runs = sizes(size)
         trials = Trials(plan, runs, analysis, seeds)
-        trials.require_feasible(runs * float(course_of(plan, analysis.truth).failures.sum()))
+        trials.require_feasible(runs * float(expected_run(plan, analysis.truth).failures.sum()))
         if trials.refusal:
             refusals.append(f" (in one, {trials.refusal})")
         if trials.no_estimate > _NO_ESTIMATE:
@@ -273,7 +273,7 @@ def _for_precision(
 
     def plenty(size: int) -> bool:
         plan, runs = sizes(size)
-        failures = runs * course_of(plan, analysis.truth).failures
+        failures = runs * expected_run(plan, analysis.truth).failures
         if analysis.link is None:
             levels = analysis.levels
             own = levels.steps[0] == levels.nearest(np.array(analysis.use_stress))[0]

@@ -12,18 +12,18 @@ import numpy as np
 
 from stepstress import _checks
 from stepstress._checks import Floats
+from stepstress._data.experiment import Experiment
+from stepstress._data.plans import Plan
 from stepstress._errors import StepStressError
-from stepstress._experiment.chunks import Job, MonteCarlo, Progress, Seed, Workers
-from stepstress._experiment.experiment import Experiment
-from stepstress._experiment.plans import Plan
-from stepstress._experiment.resampling import TotalsJob
-from stepstress._experiment.simulate import draw_sample
-from stepstress._inference.estimate import Estimate
-from stepstress._inference.fit import Fit, solve
-from stepstress._inference.totals_solution import TotalsSolution
-from stepstress._inference.units.solution import UnitSolution
+from stepstress._fitting.records.solution import RecordsSolution
+from stepstress._fitting.totals.solution import TotalsSolution
+from stepstress._intervals.estimate import Estimate
 from stepstress._models.scale_families import ShapeFamily
-from stepstress._planning.analysis import Analysis
+from stepstress._montecarlo.jobs import Job, MonteCarlo, Progress, Seed, Workers
+from stepstress._planning.planned_fit import PlannedFit
+from stepstress._results.fit import Fit, solve
+from stepstress._simulation.simulate import draw_sample
+from stepstress._simulation.totals import TotalsJob
 
 DEFAULT_SIZE = 20_000
 _FEWEST, _MOST = 100, 10_000_000
@@ -49,7 +49,7 @@ def trial_seeds(
 class Trials:
     plan: Plan
     runs: int
-    analysis: Analysis
+    analysis: PlannedFit
     seeds: MonteCarlo
 
     def require_feasible(self, failures: float) -> None:
@@ -144,7 +144,7 @@ class Trials:
         if self.analysis.use_stress is not None:
             answer = self._target(fit)._answer
             with np.errstate(all="ignore"):
-                working, errors = answer.scalars[0].resampled(table)
+                working, errors = answer.quantities[0].resampled(table)
                 values = answer.scale(working, answer.elements)
                 slopes = answer.scale.slope(working, answer.elements)
                 result[:] = np.log(values), np.abs(slopes) * errors / values
@@ -154,7 +154,7 @@ class Trials:
     def _refits(self, fit: Fit) -> Job:
         """A pilot's bootstrap, but drawn from the planning values."""
         analysis, solution = self.analysis, fit._solution
-        if isinstance(solution, UnitSolution):
+        if isinstance(solution, RecordsSolution):
             return self._unit_refits(solution)
         assert isinstance(solution, TotalsSolution)
         needed = solution.estimate.copy()
@@ -165,7 +165,7 @@ class Trials:
         assert isinstance(job, TotalsJob)
         return replace(job, rates=analysis.level_rates)
 
-    def _unit_refits(self, solution: UnitSolution) -> Job:
+    def _unit_refits(self, solution: RecordsSolution) -> Job:
         baseline, timeline = self.analysis.truth.lifetimes.common, solution.problem.timeline
         assert isinstance(baseline, ShapeFamily)
         shape, model = baseline._shape, solution.problem.likelihood

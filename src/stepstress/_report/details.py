@@ -2,9 +2,9 @@
 
 import math
 
-from stepstress._records import Record
 from stepstress._report import findings, words
 from stepstress._report.blocks import Section, Table, first
+from stepstress._tables import TableRow
 from stepstress._text import figure, heading, method_name, percent
 
 _MOST_LEVELS = 40
@@ -15,7 +15,7 @@ _MOST_FILES = 20
 _BOUNDS = ["Lower", "Upper", "Method"]
 
 
-def sections(document: Record) -> list[Section]:
+def sections(document: TableRow) -> list[Section]:
     """Every section that applies, in reading order."""
     makers = (
         *(_doubts, findings.system, findings.answer, findings.law, findings.reach),
@@ -24,15 +24,15 @@ def sections(document: Record) -> list[Section]:
     return [section for make in makers if (section := make(document)) is not None]
 
 
-def title(document: Record) -> str:
+def title(document: TableRow) -> str:
     files = ", ".join(file["file"] for file in document["data"][:3])
     return document["title"] or "Life test analysis" + f": {files}" * (files != "-")
 
 
-def _rows(start: list[str], answer: Record) -> list[list[str]]:
+def _rows(start: list[str], answer: TableRow) -> list[list[str]]:
     """A row that ends in an estimate and its interval, and another for a bootstrap interval."""
 
-    def bounds(interval: Record) -> list[str]:
+    def bounds(interval: TableRow) -> list[str]:
         if math.isnan(answer["value"]):
             return ["-", "-", "-"]
         return [figure(interval["low"]), figure(interval["high"]), method_name(interval["method"])]
@@ -43,7 +43,7 @@ def _rows(start: list[str], answer: Record) -> list[list[str]]:
     return rows
 
 
-def _levels(document: Record) -> Section:
+def _levels(document: TableRow) -> Section:
     levels, more = first(document["levels"], _MOST_LEVELS, "levels")
     model, unit = document["model"], document["time_unit"]
     rows = []
@@ -70,7 +70,7 @@ def _levels(document: Record) -> Section:
     return Section("levels", "Stress levels", [table, " ".join([*more, text])])
 
 
-def _parameters(document: Record) -> Section:
+def _parameters(document: TableRow) -> Section:
     model, units = document["model"], {"activation_energy": "eV"}
     if model["baseline"] == ["Exponential()"]:
         units["location"] = document["time_unit"]
@@ -109,7 +109,7 @@ _FORMULAS = {
 }
 
 
-def _doubts(document: Record) -> Section | None:
+def _doubts(document: TableRow) -> Section | None:
     """The reader's warnings come first, because every figure rests on the reading."""
     files = document["data"]
     doubts = [
@@ -123,18 +123,18 @@ def _doubts(document: Record) -> Section | None:
     return Section("doubts", "Warning: check how the data were read", [shown, *more])
 
 
-def other_warnings(document: Record) -> list[str]:
+def other_warnings(document: TableRow) -> list[str]:
     """The warnings that are not the reader's."""
     shown = {doubt for file in document["data"] for doubt in file["warnings"]}
     return [text for text in document["warnings"] if text not in shown]
 
 
-def _warnings(document: Record) -> Section | None:
+def _warnings(document: TableRow) -> Section | None:
     texts = list(map(words.sentence, other_warnings(document)))
     return Section("warnings", "Warnings", [texts]) if texts else None
 
 
-def _data(document: Record) -> Section:
+def _data(document: TableRow) -> Section:
     files, more_files = first(document["data"], _MOST_FILES, "files")
     blocks: list[str | Table | list[str]] = []
     for file in files:
@@ -147,7 +147,7 @@ def _data(document: Record) -> Section:
     return Section("data", "Data", [*blocks, *more_files])
 
 
-def _run(run: Record, document: Record) -> str:
+def _run(run: TableRow, document: TableRow) -> str:
     seen = words.count(run["failures"], "failure")
     seen += f", {run['found_at_inspection']:,} found at inspection" * bool(
         run["found_at_inspection"]

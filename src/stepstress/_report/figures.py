@@ -18,7 +18,7 @@ from matplotlib.text import Text
 import stepstress as ss
 from stepstress import plot
 from stepstress._errors import StepStressError
-from stepstress._records import Record
+from stepstress._tables import TableRow
 
 _WIDE, _HALF = (7.0, 3.2), (3.5, 2.6)
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
@@ -41,7 +41,7 @@ class Picture:
     source: str | None
 
 
-def pictures(analysis: ss.Analysis, document: Record) -> list[Picture]:
+def pictures(analysis: ss.Analysis, document: TableRow) -> list[Picture]:
     result = []
     for position, (caption, draw) in enumerate(_wanted(analysis, document)):
         wide = position == 0
@@ -54,7 +54,7 @@ def pictures(analysis: ss.Analysis, document: Record) -> list[Picture]:
     return result
 
 
-def _wanted(analysis: ss.Analysis, document: Record) -> Iterator[tuple[str, Callable[..., Axes]]]:
+def _wanted(analysis: ss.Analysis, document: TableRow) -> Iterator[tuple[str, Callable[..., Axes]]]:
     """Each picture that applies, the main one first."""
     fit, use, unit = analysis.fit, document["use"], document["time_unit"]
     asked = document["study"].get("questions", {})
@@ -92,7 +92,7 @@ def _wanted(analysis: ss.Analysis, document: Record) -> Iterator[tuple[str, Call
         yield "B10 life in the bootstrap's resamples.", draw
 
 
-def _runs(fit: ss.Fit, document: Record) -> dict[str, ss.Sample]:
+def _runs(fit: ss.Fit, document: TableRow) -> dict[str, ss.Sample]:
     names = [run["name"] for file in document["data"] for run in file["runs"]]
     if len(set(names)) < len(names) or "" in names:
         names = [f"{number} {name}".rstrip() for number, name in enumerate(names, 1)]

@@ -2,21 +2,21 @@
 
 import math
 
-from stepstress._records import Record
 from stepstress._report import words
 from stepstress._report.blocks import Section, Table
+from stepstress._tables import TableRow
 from stepstress._text import figure, heading, life_name, link_name, method_name, percent, with_unit
 
 #: Below this many failures a test that does not reject says little.
 _FEW_FAILURES = 30
 
 
-def bounds_name(document: Record) -> str:
+def bounds_name(document: TableRow) -> str:
     level, side = percent(document["confidence_level"]), document["bounds"]
     return f"{level} interval" if side == "two-sided" else f"one-sided {level} {side} bound"
 
 
-def answer(document: Record) -> Section | None:
+def answer(document: TableRow) -> Section | None:
     use, unit = document["use"], document["time_unit"]
     if use is None:
         if document["system"] is not None:
@@ -32,7 +32,7 @@ def answer(document: Record) -> Section | None:
     return Section("answer", title, [_table(lives, document), " ".join(_readings(document, lives))])
 
 
-def system(document: Record) -> Section | None:
+def system(document: TableRow) -> Section | None:
     if (answers := document["system"]) is None:
         return None
     table = _table(_mean_and_reliability(answers, document["time_unit"]), document)
@@ -43,14 +43,14 @@ def system(document: Record) -> Section | None:
     return Section("system", f"Life of a system, with {bounds_name(document)}s", [table, text])
 
 
-def _mean_and_reliability(answers: Record, unit: str | None) -> list[tuple[str, Record]]:
+def _mean_and_reliability(answers: TableRow, unit: str | None) -> list[tuple[str, TableRow]]:
     rows = [
         (f"Reliability at {with_unit(row['time'], unit)}", row) for row in answers["reliability"]
     ]
     return [(heading(life_name(None), unit), answers["mean_life"]), *rows]
 
 
-def _table(answers: list[tuple[str, Record]], document: Record) -> Table:
+def _table(answers: list[tuple[str, TableRow]], document: TableRow) -> Table:
     ends = {"two-sided": ["low", "high"], "lower": ["low"], "upper": ["high"]}[document["bounds"]]
     rows = []
     for name, row in answers:
@@ -64,7 +64,7 @@ def _table(answers: list[tuple[str, Record]], document: Record) -> Table:
     return Table(header, rows, "lr" + "r" * len(ends) + "l")
 
 
-def _readings(document: Record, lives: list[tuple[str, Record]]) -> list[str]:
+def _readings(document: TableRow, lives: list[tuple[str, TableRow]]) -> list[str]:
     """How to read the table."""
     notes = ["B10 life is the time by which 10% of units fail."]
     if any(run["plan"]["kind"] == "repair" for file in document["data"] for run in file["runs"]):
@@ -81,7 +81,7 @@ def _readings(document: Record, lives: list[tuple[str, Record]]) -> list[str]:
     return [*notes, f"All assume the model: {words.model_name(document['model'])}."]
 
 
-def law(document: Record) -> Section | None:
+def law(document: TableRow) -> Section | None:
     link, test, alpha = document["model"]["link"], document["link_test"], document["alpha"]
     if link is None:
         return None
@@ -115,7 +115,7 @@ def law(document: Record) -> Section | None:
     return Section("law", title, [text, detail], verdict)
 
 
-def reach(document: Record) -> Section | None:
+def reach(document: TableRow) -> Section | None:
     if (facts := document["extrapolation"]) is None:
         return None
     use, unit, time = document["use"]["stress"], document["stress_unit"], document["time_unit"]
@@ -154,7 +154,7 @@ def reach(document: Record) -> Section | None:
     return Section("reach", "How far does the extrapolation reach?", [" ".join(text)])
 
 
-def distribution(document: Record) -> Section | None:
+def distribution(document: TableRow) -> Section | None:
     """The tests of the baseline."""
     fit, shape, alpha = document["goodness_of_fit"], document["shape_test"], document["alpha"]
     blocks: list[str | Table | list[str]] = []
@@ -179,7 +179,7 @@ def distribution(document: Record) -> Section | None:
     return Section("distribution", "Does the life distribution fit?", blocks, verdict)
 
 
-def comparison(document: Record) -> Section | None:
+def comparison(document: TableRow) -> Section | None:
     if (models := document["comparison"]) is None:
         return None
     rows = [

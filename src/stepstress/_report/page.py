@@ -6,16 +6,16 @@ import os
 
 import stepstress as ss
 from stepstress._extras import require_extra
-from stepstress._records import Record
 from stepstress._report import details
 from stepstress._report.blocks import Table
+from stepstress._tables import TableRow
 from stepstress._text import printable
 
 #: The sections that come before the pictures.
 _FINDINGS = ("doubts", "system", "answer", "law", "reach", "distribution", "comparison")
 
 
-def render(analysis: ss.Analysis, document: Record, study_text: str) -> str:
+def render(analysis: ss.Analysis, document: TableRow, study_text: str) -> str:
     require_extra("report")
     import jinja2
 

@@ -2,16 +2,16 @@
 
 import textwrap
 
-from stepstress._records import Record
 from stepstress._report import details
 from stepstress._report.blocks import Section, Table
+from stepstress._tables import TableRow
 from stepstress._text import printable
 
 _WIDTH = 88
 _INDENT = "  "
 
 
-def render(document: Record) -> str:
+def render(document: TableRow) -> str:
     name = printable(details.title(document))
     seed = f"stepstress {document['versions']['stepstress']}, seed {document['seed']}"
     parts = [f"{name}\n{'=' * min(len(name), _WIDTH)}", *map(_section, details.sections(document))]

@@ -3,7 +3,7 @@
 import math
 import re
 
-from stepstress._records import Record
+from stepstress._tables import TableRow
 from stepstress._text import figure, link_name, unit_suffix, with_unit
 
 
@@ -19,7 +19,7 @@ def measured(value: float, unit: str | None) -> str:
     return with_unit(float(f"{value:.4g}"), unit)
 
 
-def stress_text(value: float, document: Record) -> str:
+def stress_text(value: float, document: TableRow) -> str:
     unit = document["stress_unit"]
     return "stress " * (not unit) + with_unit(value, unit)
 
@@ -36,7 +36,7 @@ def numbers(values: list[float]) -> str:
     return ", ".join(shown if len(shown) <= 8 else [*shown[:3], "...", shown[-1]])
 
 
-def pvalue(test: Record, alpha: float) -> str:
+def pvalue(test: TableRow, alpha: float) -> str:
     """The p-value, with enough digits to show on which side of ``alpha`` it lies."""
     p = test["pvalue"]
     if p < 1e-12:
@@ -51,7 +51,7 @@ def _side(p: float, alpha: float) -> int:
     return (p > alpha) - (p < alpha)
 
 
-def test_method(test: Record) -> str:
+def test_method(test: TableRow) -> str:
     if not test["n_resamples"]:
         return "approximate: chi-square for large samples"
     kind = "exact," if test["exact"] else "approximate: parametric bootstrap,"
@@ -69,7 +69,7 @@ def baseline_name(baselines: list[str]) -> str:
     )
 
 
-def model_name(model: Record) -> str:
+def model_name(model: TableRow) -> str:
     """The model in a line."""
     parts = [baseline_name(model["baseline"]) + " lives"]
     if model["baseline"] != ["Exponential()"]:
@@ -79,7 +79,7 @@ def model_name(model: Record) -> str:
     return ", ".join(parts + ["rates ordered"] * model["ordered"])
 
 
-def plan_text(plan: Record, document: Record) -> str:
+def plan_text(plan: TableRow, document: TableRow) -> str:
     """A plan in a line."""
     time, unit = document["time_unit"], document["stress_unit"]
     parts = ["one repaired system" if plan["kind"] == "repair" else count(plan["n"], "unit")]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import stepstress as ss
 from stepstress import _checks
 from stepstress._errors import StepStressError, recorded_warnings, warn
-from stepstress._records import Record, Tabular, plain
+from stepstress._tables import TableRow, Tabular, plain
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -114,7 +114,7 @@ class Analysis(Tabular):
         document: dict[str, Any] = json.loads(self._json)
         return document
 
-    def to_records(self) -> list[Record]:
+    def to_records(self) -> list[TableRow]:
         """One row an answer at use stress; with no use stress, each level's mean life."""
         document = self._document
         if (use := document["use"]) is None:

@@ -10,9 +10,9 @@ import numpy as np
 
 import stepstress as ss
 from stepstress._errors import StepStressError
-from stepstress._records import Record
 from stepstress._study.settings import Values
 from stepstress._study.spelling import renamed
+from stepstress._tables import TableRow
 
 ALTERNATIVES = {"two-sided": "two-sided", "lower": "greater", "upper": "less"}
 B10 = 0.1
@@ -28,7 +28,7 @@ class Asker:
     bootstrap: ss.Bootstrap | None
     values: Values
 
-    def use(self) -> Record | None:
+    def use(self) -> TableRow | None:
         """Life at use stress. A test with one level and no use stress is asked about that level."""
         stress, values = self.values["use_stress"], self.values
         if stress is None and len(self.fit.failures) > 1:
@@ -47,7 +47,7 @@ class Asker:
             "reliability": [{"time": t} | self._at_use("reliability", t, stress) for t in times],
         }
 
-    def system(self, fit: ss.LoadSharingFit) -> Record:
+    def system(self, fit: ss.LoadSharingFit) -> TableRow:
         """The life of a load-sharing system that works while the needed components do."""
         values, k = self.values, self.values["needed"]
         how = ([values["interval"], None], ALTERNATIVES[values["bounds"]])
@@ -61,13 +61,13 @@ class Asker:
             ],
         }
 
-    def _at_use(self, question: str, *arguments: float | None) -> Record:
+    def _at_use(self, question: str, *arguments: float | None) -> TableRow:
         alternative = ALTERNATIVES[self.values["bounds"]]
         estimate = getattr(self.fit, question)(*arguments)
         (answer,) = self._answers(estimate, [self.values["interval"]], alternative)
         return answer | self._resampled(question, arguments, alternative)
 
-    def parameters(self) -> dict[str, Record]:
+    def parameters(self) -> dict[str, TableRow]:
         return {
             name: self._answers(estimate, [self.values["interval"], None])[0]
             | {"standard_error": estimate.standard_error}
@@ -76,7 +76,7 @@ class Asker:
             for estimate in [self.fit.parameter(name)]
         }
 
-    def levels(self, *, headline: bool) -> list[Record]:
+    def levels(self, *, headline: bool) -> list[TableRow]:
         """As the ``headline``, these are the main answer and must have the interval asked for."""
         fit, asked = self.fit, self.values["interval"]
         size = len(fit.failures)
@@ -95,7 +95,7 @@ class Asker:
         keys = ("stress", "failures", "exposure", "rate", "mean_life")
         return [dict(zip(keys, level, strict=True)) for level in columns]
 
-    def extrapolation(self, stress: float | None) -> Record | None:
+    def extrapolation(self, stress: float | None) -> TableRow | None:
         """How far the use stress lies from the stresses at which units failed."""
         fit = self.fit
         if stress is None or fit.stress is None or fit.link is None or not fit.failures.any():
@@ -120,7 +120,7 @@ class Asker:
 
     def _answers(
         self, estimate: ss.Estimate, methods: list[str | None], alternative: str = "two-sided"
-    ) -> list[Record]:
+    ) -> list[TableRow]:
         """Each element with its interval, by the first of the methods that it has."""
         level = self.values["confidence_level"]
         try:
@@ -135,13 +135,15 @@ class Asker:
         values = np.ravel(estimate.value)
         return [{"value": v} | b for v, b in zip(values, _bounds(interval), strict=True)]
 
-    def _resampled(self, question: str, arguments: tuple[Any, ...], alternative: str) -> Record:
+    def _resampled(self, question: str, arguments: tuple[Any, ...], alternative: str) -> TableRow:
         if self.bootstrap is None:
             return {}
         estimate = getattr(self.bootstrap, question)(*arguments)
         return {"bootstrap": self._bootstrap_interval(estimate, alternative)[0]}
 
-    def _bootstrap_interval(self, estimate: ss.BootstrapEstimate, alternative: str) -> list[Record]:
+    def _bootstrap_interval(
+        self, estimate: ss.BootstrapEstimate, alternative: str
+    ) -> list[TableRow]:
         values = self.values
         with renamed(method="bootstrap_method", n_resamples="bootstrap"):
             interval = estimate.confidence_interval(
@@ -153,6 +155,6 @@ class Asker:
         return _bounds(interval)
 
 
-def _bounds(interval: ss.Interval) -> list[Record]:
+def _bounds(interval: ss.Interval) -> list[TableRow]:
     keys = ("low", "high", "method", "exact")
     return [{key: row[key] for key in keys} for row in interval.to_records()]

@@ -12,11 +12,11 @@ import numpy as np
 
 import stepstress as ss
 from stepstress._errors import StepStressError, recorded_warnings, warn
-from stepstress._records import Record
 from stepstress._study.baselines import baseline_text, make_baseline
 from stepstress._study.document import model_record
 from stepstress._study.settings import Values
 from stepstress._study.spelling import renamed
+from stepstress._tables import TableRow
 
 StageProgress: TypeAlias = Callable[[str, int, int], object]
 #: A test, or the reason why there is none.
@@ -116,7 +116,7 @@ class Checker:
         except StepStressError as error:
             return str(error)
 
-    def comparison(self) -> list[Record] | None:
+    def comparison(self) -> list[TableRow] | None:
         """Every pairing of the baselines and links that were named, the study's own included."""
         fit, values = self.fit, self.values
         if not (values["compare_baselines"] or values["compare_links"]):
@@ -154,7 +154,7 @@ class Checker:
         warn(f"{name} with the {link} link is left out of the comparison: {reason}")
         return None
 
-    def record(self, outcome: Outcome) -> Record:
+    def record(self, outcome: Outcome) -> TableRow:
         if isinstance(outcome, str):
             return {"tested": False, "reason": outcome}
         (row,) = outcome.to_records()

@@ -11,12 +11,12 @@ import scipy
 
 import stepstress as ss
 from stepstress._errors import StepStressError
-from stepstress._records import Record
 from stepstress._study.answers import Asker
 from stepstress._study.runs import Loaded
 from stepstress._study.settings import Values
 from stepstress._study.spelling import respell
 from stepstress._study.study import Study
+from stepstress._tables import TableRow
 
 Progress: TypeAlias = Callable[[int, int], object]
 
@@ -26,7 +26,7 @@ _PLAN_KEYS = (
 )
 
 
-def heading(values: Values, fit: ss.Fit, files: list[Loaded]) -> Record:
+def heading(values: Values, fit: ss.Fit, files: list[Loaded]) -> TableRow:
     return {
         "title": values["title"],
         "time_unit": next((file.time_unit for file in files if file.time_unit), None),
@@ -36,7 +36,7 @@ def heading(values: Values, fit: ss.Fit, files: list[Loaded]) -> Record:
     }
 
 
-def model_record(fit: ss.Fit) -> Record:
+def model_record(fit: ss.Fit) -> TableRow:
     baselines = fit.baseline if isinstance(fit.baseline, tuple) else [fit.baseline]
     return {
         "baseline": list(map(repr, baselines)),
@@ -50,8 +50,8 @@ def model_record(fit: ss.Fit) -> Record:
     }
 
 
-def answers(asker: Asker, files: list[Loaded], progress: Progress | None) -> Record:
-    result: Record = {}
+def answers(asker: Asker, files: list[Loaded], progress: Progress | None) -> TableRow:
+    result: TableRow = {}
     parts: dict[str, Callable[[], object]] = {
         "use": asker.use,
         "system": lambda: asker.values["needed"] and asker.system(_system_fit(asker.fit, files)),
@@ -81,7 +81,7 @@ def _system_fit(fit: ss.Fit, files: list[Loaded]) -> ss.LoadSharingFit:
     return ss.load_sharing([run.times for run in fit.samples], plans[0].n, **model)
 
 
-def provenance(study: Study, files: list[Loaded], style: str) -> Record:
+def provenance(study: Study, files: list[Loaded], style: str) -> TableRow:
     """What is needed to get the same answers again. It names no folder of this machine."""
     names = [
         given if isinstance(given, str) and not os.path.isabs(given) else file.data.file_name or "-"
@@ -105,7 +105,7 @@ def provenance(study: Study, files: list[Loaded], style: str) -> Record:
     return {"data": data, "seed": seed, "versions": versions, "study": study.to_table(names)}
 
 
-def _run(name: str, run: ss.Sample) -> Record:
+def _run(name: str, run: ss.Sample) -> TableRow:
     plan = run.plan
     kind = "repair" if isinstance(plan, ss.RepairPlan) else "time_steps"
     return {

@@ -1,0 +1,4 @@
+"""Posteriors of a separate rate per level, under conjugate priors.
+
+It uses `_intervals` and below.
+"""

@@ -1,0 +1,118 @@
+"""The ``rates`` argument: a mapping from stress to rate, or a list in one of two orders."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._checks import Floats, Ints
+from stepstress._data.levels import Levels
+from stepstress._data.plans import Plan
+from stepstress._errors import StepStressError, warn
+from stepstress._tables import show
+
+Rates: TypeAlias = ArrayLike | Mapping[Any, float]
+
+_STEP_ORDER, _ASCENDING = "the order of the steps", "ascending order of stress"
+
+
+def rates_by_step(rates: Rates, levels: Levels) -> Floats:
+    """The rate of each step of one plan. A list is in the order of the steps."""
+    (steps,) = levels.steps
+    if isinstance(rates, Mapping):
+        return look_up(rates, levels)[steps]
+    values = _checks.positive_vector(rates, "rates")
+    if len(values) != len(steps):
+        raise StepStressError(
+            f"rates has {len(values)} values, but the plan has {len(steps)} steps; give one a step"
+        )
+    _warn_of_index(rates, levels.values[steps])
+    if _reorders(values, levels):
+        _warn_of_order("rates", levels.values[steps], values, _STEP_ORDER, _ASCENDING)
+    return values
+
+
+def rates_by_level(rates: Rates, levels: Levels) -> Floats:
+    """The rate of each level. A list is in ascending order of stress."""
+    if isinstance(rates, Mapping):
+        return look_up(rates, levels)
+    values = levels.one_each(_checks.positive_vector(rates, "rates"), "rates")
+    _warn_of_index(rates, levels.values)
+    warn_unless_ascending(values, levels, "rates")
+    return values
+
+
+def warn_unless_ascending(values: Floats, levels: Levels, name: str) -> None:
+    """For a list with one rate per level, which its author may have written step by step."""
+    if _reorders(values, levels):
+        _warn_of_order(name, levels.values, values, _ASCENDING, _STEP_ORDER)
+
+
+def look_up(rates: Mapping[Any, float], levels: Levels, name: str = "rates") -> Floats:
+    """The rate of each level, from a mapping that names every level once and nothing else."""
+    if not levels.has_stress:
+        raise StepStressError(
+            f"{name} maps stress to rate, but the steps have no stress values; give them "
+            "stress=[...], or give the rates as a list"
+        )
+    stress = np.array([_checks.number(key, f"a stress in {name}") for key in rates])
+    values = [
+        _checks.positive(rate, f"{name}[{key:.15g}]")
+        for key, rate in zip(stress, rates.values(), strict=True)
+    ]
+    index, tested = levels.nearest(stress)
+    if not tested.all():
+        raise StepStressError(
+            f"{name} has the stress {stress[~tested][0]:.15g}, but the tested levels are "
+            f"{show(levels.values)}; correct it or leave it out"
+        )
+    entries = np.bincount(index, minlength=len(levels))
+    if (entries != 1).any():
+        level = int((entries != 1).argmax())
+        raise StepStressError(
+            f"{name} has {entries[level] or 'no'} entries for the stress "
+            f"{levels.values[level]:.15g}; give one rate for each of {show(levels.values)}"
+        )
+    result = np.empty(len(levels))
+    result[index] = values
+    return result
+
+
+def share_out(rates: Mapping[Any, float], plans: Sequence[Plan]) -> list[dict[float, float]]:
+    """One mapping for several plans, as one for each."""
+    levels = Levels.of_plans(plans)
+    values = look_up(rates, levels)
+    return [{levels.values[k]: values[k] for k in steps} for steps in levels.steps]
+
+
+def _warn_of_index(rates: object, stress: Floats) -> None:
+    """A pandas series is a list, though its index may make it look like a mapping."""
+    index = np.asarray(getattr(rates, "index", None))
+    numeric = index.dtype.kind in "iuf" and index.shape == stress.shape
+    if numeric and (index != stress).any() and (np.sort(index) == np.sort(stress)).all():
+        warn(
+            f"rates was read by position, for the stresses {show(stress)}, but its index has "
+            "them in another order; pass rates.to_dict() to read it by its index"
+        )
+
+
+def _reorders(values: Floats, levels: Levels) -> bool:
+    """Whether the list could be in either order, and the two would give different rates."""
+
+    def differs(steps: Ints) -> bool:
+        once_each = len(steps) == len(levels) == len(np.unique(steps))
+        return once_each and bool((values[steps] != values).any())
+
+    return len(values) == len(levels) and any(map(differs, levels.steps))
+
+
+def _warn_of_order(name: str, stress: Floats, values: Floats, used: str, other: str) -> None:
+    pairs = [f"{level:.15g}: {rate:g}" for level, rate in zip(stress[:6], values[:6], strict=True)]
+    mapping = "{" + ", ".join(pairs) + ", ..." * (len(values) > 6) + "}"
+    warn(
+        f"{name} is a list, and the stress does not rise from step to step, so its order matters: "
+        f"it was read in {used}, as {mapping}, and not in {other}; give a mapping from stress to "
+        "rate to say which you mean"
+    )

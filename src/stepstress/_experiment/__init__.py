@@ -1,1 +1,0 @@
-"""Plans, samples, level totals and simulation. Input is validated here, once."""

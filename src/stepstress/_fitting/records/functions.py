@@ -1,0 +1,118 @@
+"""The functions of a point that the six questions ask for."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from stepstress._checks import Floats, Ints
+from stepstress._fitting.answers import Scale
+from stepstress._fitting.records.likelihood import Constraint
+from stepstress._models.baseline import Baseline
+from stepstress._models.scale_families import ShapeFamily
+
+
+@dataclass(frozen=True)
+class Target(ABC):
+    """A function of the shape and of u = weights @ point + shift, a sum of log rates."""
+
+    weights: Floats
+    shift: float
+
+    def combination(self, points: Floats) -> Floats:
+        total = np.full(points.shape[1], self.shift)
+        for index in np.flatnonzero(self.weights):
+            total += self.weights[index] * points[index]
+        return total
+
+    @abstractmethod
+    def value(self, points: Floats) -> Floats: ...
+
+    def gradient(self, points: Floats) -> Floats:
+        return self.weights[:, np.newaxis]
+
+    @property
+    def varies_with_shape(self) -> bool:
+        """Whether it does so where u is only the shift."""
+        return False
+
+    @abstractmethod
+    def constraint(self, value: float) -> Constraint: ...
+
+
+class Combination(Target):
+    """u itself. With a weight on the log shape alone, it is that."""
+
+    def value(self, points: Floats) -> Floats:
+        return self.combination(points)
+
+    def constraint(self, value: float) -> Constraint:
+        return Constraint(self.weights, value - self.shift)
+
+
+class Standardised(Target):
+    """shape * u: a log hazard under proportional hazards, or the z of a reliability."""
+
+    def value(self, points: Floats) -> Floats:
+        values: Floats = np.exp(points[0]) * self.combination(points)
+        return values
+
+    def gradient(self, points: Floats) -> Floats:
+        gradient: Floats = self.weights[:, np.newaxis] * np.exp(points[0])
+        gradient[0] = self.value(points)
+        return gradient
+
+    @property
+    def varies_with_shape(self) -> bool:
+        return self.shift != 0
+
+    def constraint(self, value: float) -> Constraint:
+        return Constraint(self.weights, -self.shift, by_sigma=value)
+
+
+@dataclass(frozen=True)
+class LogLife(Target):
+    """z / shape - u, a log quantile; or, given a family in place of z, the log mean."""
+
+    z: float = 0.0
+    mean_of: ShapeFamily | None = None
+
+    def _standard(self, points: Floats) -> tuple[Floats, Floats]:
+        """The log life at rate 1, and its derivative in the log shape."""
+        sigma = np.exp(-points[0])
+        if self.mean_of is None:
+            return self.z * sigma, -self.z * sigma
+        value, slope = self.mean_of._log_mean(sigma)
+        return value, -sigma * slope
+
+    def value(self, points: Floats) -> Floats:
+        return self._standard(points)[0] - self.combination(points)
+
+    def gradient(self, points: Floats) -> Floats:
+        gradient = np.repeat(-self.weights[:, np.newaxis], points.shape[1], axis=1)
+        gradient[0] = self._standard(points)[1]
+        return gradient
+
+    @property
+    def varies_with_shape(self) -> bool:
+        return self.mean_of is not None or abs(self.z) > 1e-12  # a median's z is 0 but for rounding
+
+    def constraint(self, value: float) -> Constraint:
+        return Constraint(self.weights, -value - self.shift, self.z, self.mean_of is not None)
+
+
+@dataclass(frozen=True)
+class Survival(Scale):
+    """Reliability from z, given the family's law at shape 1."""
+
+    law: Baseline
+    increasing = False
+
+    def _map(self, working: Floats, elements: Ints) -> Floats:
+        return np.exp(-self.law._cumulative(np.exp(working)))
+
+
+def standard_quantile(law: Baseline, p: float) -> float:
+    """The z by which a share p has failed."""
+    return math.log(law._inverse(np.array(-math.log1p(-p))))

@@ -1,0 +1,140 @@
+"""The likelihood of the units' times, and its maximisation by the kernel.
+
+A *point* is the log shape, then the link's (a, b) or each level's log rate. Here a rate is
+1 / scale under either model, in the samples' unit of time. Points are columns.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stepstress._checks import Bools, Floats
+from stepstress._data.records import Packed
+from stepstress._kernels import records_fit
+
+MAXIMUM, FLAT, CLIMBING, INVALID = range(4)
+
+
+class Effort(NamedTuple):
+    rounds: int
+    #: Twice the gain in log-likelihood below which one last Newton step ends the search.
+    tolerance: float
+
+
+#: The last step leaves an error of about 1e-7 standard errors.
+RESAMPLE = Effort(60, 1e-7)
+#: Where only the maximum's height is wanted; it leaves an error of about 1e-6 in that.
+HEIGHT = Effort(60, 1e-4)
+OBSERVED = Effort(300, 1e-18)
+
+
+class Constraint(NamedTuple):
+    """weights @ point = level + by_sigma / shape + by_mean * log(the mean life at rate 1).
+
+    The weight of the log shape is 0, unless it is the only one that is not.
+    """
+
+    weights: Floats
+    level: float
+    by_sigma: float = 0.0
+    by_mean: float = 0.0
+
+
+class Maxima(NamedTuple):
+    """The end of each lane's search."""
+
+    log_likelihood: Floats
+    status: Floats
+    levels_failing: Floats
+    #: The points, then the lower triangles of their covariances if those were asked for.
+    table: Floats
+
+    def highest(self) -> "Maxima":
+        """The best lane alone; a proper maximum wins a tie."""
+        heights = np.nan_to_num(self.log_likelihood, nan=-math.inf, neginf=-math.inf)
+        return self.lane(int((heights + 1e-7 * (self.status == MAXIMUM)).argmax()))
+
+    def lane(self, index: int) -> "Maxima":
+        return Maxima(*(part[..., index : index + 1] for part in self))
+
+
+@dataclass(frozen=True)
+class RecordsLikelihood:
+    family: int
+    timed: bool
+    free: bool
+    #: Each level's x and offset. The offsets include the log of the clock's unit.
+    design: Floats
+    #: The coordinates that are estimated.
+    active: Bools
+    log_units: Floats
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.active)
+
+    def log_rates(self, points: Floats) -> Floats:
+        if self.free:
+            return points[1 : self.size]
+        x, offsets = self.design[:, :, np.newaxis]
+        rates: Floats = offsets - self.log_units + points[1] + x * points[2]
+        return rates
+
+    def maximise(
+        self,
+        data: Packed,
+        starts: Floats,
+        effort: Effort,
+        constraint: Constraint | None = None,
+        *,
+        covariance: bool = False,
+    ) -> Maxima:
+        """Either the data or the starts may be a single column."""
+        active, held, terms = self.active.astype(np.uint8), 0, np.zeros(3 + self.size)
+        if constraint is not None:
+            # Holding the coordinate of most weight keeps it well determined by the others.
+            held = int(np.abs(constraint.weights * self.active).argmax())
+            active[held] = 0
+            terms[:3], terms[3:] = constraint[1:], -constraint.weights
+            terms /= constraint.weights[held]
+            if held == 0:
+                starts = np.vstack([np.full(starts.shape[1], terms[0]), starts[1:]])
+        rows = self.size + covariance * self.size * (self.size + 1) // 2
+        out = np.empty((3 + rows, max(data.columns, starts.shape[1])))
+        starts = np.ascontiguousarray(starts)
+        model = self.family, self.timed, self.design, self.free
+        records_fit.maximise(*model, *data, starts, active, held, terms, *effort, out)
+        return Maxima(out[0], out[1], out[2], out[3:])
+
+    def derivatives(self, data: Packed, points: Floats) -> Floats:
+        """Rows: the log-likelihood, its gradient, and its Hessian's lower triangle."""
+        rows = 1 + self.size + self.size * (self.size + 1) // 2
+        out = np.empty((rows, max(data.columns, points.shape[1])))
+        model = self.family, self.timed, self.design, self.free
+        records_fit.derivatives(*model, *data, np.ascontiguousarray(points), out)
+        return out
+
+    def best(self, data: Packed, starts: Floats, constraint: Constraint | None = None) -> Maxima:
+        """The highest end of the searches from several starts."""
+        return self.maximise(data, starts, OBSERVED, constraint).highest()
+
+
+def quadratic_form(triangles: Floats, vectors: Floats) -> Floats:
+    """v' C v in each column, for symmetric matrices C given by their lower triangles."""
+    total = np.zeros(triangles.shape[1])
+    used = np.flatnonzero(vectors.any(axis=1)).tolist()
+    for p in used:
+        for q in (q for q in used if q <= p):
+            total += (1 + (p != q)) * vectors[p] * vectors[q] * triangles[p * (p + 1) // 2 + q]
+    return total
+
+
+def symmetric(triangle: Floats) -> Floats:
+    """The matrix with this lower triangle."""
+    size = int(math.sqrt(2 * len(triangle)))
+    matrix = np.zeros((size, size))
+    matrix[np.tril_indices(size)] = triangle
+    return matrix + np.tril(matrix, -1).T

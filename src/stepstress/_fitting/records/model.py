@@ -1,0 +1,246 @@
+"""One model for the units' times: its likelihood, where to start, and why a fit can fail."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._data.clock import Timeline
+from stepstress._data.records import Packed, pack
+from stepstress._errors import StepStressError
+from stepstress._fitting.records.likelihood import (
+    INVALID,
+    MAXIMUM,
+    OBSERVED,
+    Maxima,
+    RecordsLikelihood,
+    symmetric,
+)
+from stepstress._fitting.records.unbounded import unbounded
+from stepstress._fitting.totals.linked_rates import LogLink
+from stepstress._models.links import Link
+
+MAX_FREE_LEVELS = 200
+
+#: A second maximum within this much log-likelihood lies inside a 95% interval.
+_CLOSE = 1.92
+#: Searches that end this near in log-likelihood, and this far apart in a log rate or the log shape,
+#: show that no one point is the maximum.
+_AS_HIGH, _ELSEWHERE = 1e-6, 0.1
+#: Ends nearer than this are one maximum, whose heights differ by rounding.
+_SAME = 1e-3
+
+# The likelihood of a step test can have several maxima, so the search starts from every pairing
+# of these shapes and these changes to the exponential fit's slope.
+_SHAPES = np.array([0.3, 1.0, 3.0, 12.0])
+_TILTS = np.array([0.0, -1.5, 1.5, 4.0])
+
+
+@dataclass(frozen=True)
+class RecordsModel:
+    timeline: Timeline
+    link: Link | None
+
+    @cached_property
+    def line(self) -> LogLink | None:
+        """The link's geometry."""
+        link, experiment = self.link, self.timeline.experiment
+        if link is None:
+            return None
+        link.require_levels(int(experiment.visited.sum()))
+        stress = experiment.levels.values
+        on_life_scale = np.array_equal(link.offset(stress, 2.0), 2 * link.offset(stress, 1.0))
+        if not link.log_scale or (self.timeline.timed and not on_life_scale):
+            raise StepStressError(
+                f"the {link.name} link needs a known baseline under proportional hazards and exact "
+                f"failure times, and here the model is {experiment.lifetimes}; use "
+                "'inverse_power' or another log-scale link, or link=None"
+            )
+        power = experiment.lifetimes.power if self.timeline.transformed else 1.0
+        return LogLink(experiment.levels, link, experiment.visited, power, False, None)
+
+    @cached_property
+    def data(self) -> Packed:
+        return pack([course.observed for course in self.timeline.courses], self.timeline.timed)
+
+    @cached_property
+    def _tallies(self) -> tuple[Ints, Floats, Floats]:
+        """A level's failures, time on test, and the longest that one unit ages on it.
+
+        A failure found at inspection counts where it was found, and runs to its window's middle.
+        """
+        timed, size = self.timeline.timed, len(self.timeline.experiment.levels)
+        failures, exposure, longest = np.zeros((3, size))
+        for course in self.timeline.courses:
+            events = course.observed
+            step = events.step
+            times, weight, failed = events.times, events.weight[:, 0], events.failed[:, 0]
+            if step is None:
+                changes = events.edges[0, 1:-1, 0]
+                step = changes.searchsorted(np.append(times, events.windows[:, 1]))
+                failed = np.append(failed, events.found)
+                times = np.append(times, events.windows.mean(axis=1))[:, np.newaxis]
+                weight = np.append(weight, events.found * (not events.repaired))
+            failures += np.bincount(events.levels[step], failed, size)
+            for level, start, reached in events.spans(times, events.run):
+                exposure[level] += weight @ (reached - start)[:, 0]
+                ages = np.where(reached > start, reached, 0) if timed else reached - start
+                longest[level] = max(longest[level], ages.max())
+            if len(events.windows):
+                for level, start, reached in events.spans(events.windows[:, 1:], None):
+                    longest[level] = max(longest[level], (reached - start).max())
+        return failures.astype(np.int64), exposure, longest
+
+    @property
+    def failures(self) -> Ints:
+        return self._tallies[0]
+
+    @cached_property
+    def exposure(self) -> Floats:
+        return self._tallies[1] * self.timeline.unit * self.timeline.scales
+
+    @property
+    def tested(self) -> Bools:
+        """The levels on which some unit ran or failed."""
+        return (self._tallies[2] > 0) | (self.failures > 0)
+
+    @cached_property
+    def likelihood(self) -> RecordsLikelihood:
+        timeline, line, size = self.timeline, self.line, len(self.failures)
+        if line is None and size > MAX_FREE_LEVELS:
+            raise StepStressError(
+                f"there are {size:,} stress levels, and this model takes a free scale on at most "
+                f"{MAX_FREE_LEVELS}; fit a link"
+            )
+        design = np.array(line.design) if line else np.zeros((2, size))
+        design[1] += (log_units := timeline.log_units)[:, 0]
+        rates = [line.link.has_intercept, line.link.has_slope] if line else self.tested
+        active = np.array([not timeline.family._known, *rates])
+        code = timeline.family._kernel_code
+        return RecordsLikelihood(code, timeline.timed, line is None, design, active, log_units)
+
+    def starts(self) -> Floats:
+        """Points around a crude exponential fit, each shifted so that the oldest age is near 1."""
+        family, model, tested = self.timeline.family, self.likelihood, self.tested
+        (failures, exposure, longest), (x, offsets) = self._tallies, model.design
+        crude = np.log((failures + 0.5) / np.maximum(exposure, 1e-6 * exposure.sum())) - offsets
+        shapes = np.full(1, family._shape) if family._known else _SHAPES
+        shapes, tilts = np.repeat(shapes, len(_TILTS)), np.tile(_TILTS, len(shapes))
+        damping = 1 / shapes if self.timeline.timed or not self._stepped else 1 / np.sqrt(shapes)
+        points = np.zeros((model.size, len(shapes)))
+        points[0] = np.log(shapes)
+        if model.free:
+            crude = np.where(tested, crude, crude[tested].max()) - crude[tested].mean()
+            order = np.linspace(-1, 1, len(crude))[:, np.newaxis]
+            points[1:] = (crude[:, np.newaxis] + order * tilts) * damping
+        elif model.active[2]:
+            weights = (failures + 0.5) * tested
+            z = x - model.active[1] * (weights @ x) / weights.sum()
+            slope = (weights * z) @ crude / ((weights * z) @ z or 1.0)
+            points[2] = (slope + tilts) * damping if model.active[1] else slope + tilts / 2
+        if model.free or model.active[1]:
+            log_ages = (model.log_rates(points) + model.log_units)[tested]
+            log_ages += np.log(np.maximum(longest[tested], 1e-12))[:, np.newaxis]
+            points[1 : model.size if model.free else 2] -= np.logaddexp.reduce(log_ages)
+        return points
+
+    @property
+    def _stepped(self) -> bool:
+        return self.timeline.experiment.levels.stepped
+
+    @cached_property
+    def needs_two_levels(self) -> bool:
+        """Whether failures on one level would leave the slope to be told from the shape alone."""
+        inspected = any(sample._inspected for sample in self.timeline.experiment.samples)
+        return self.line is not None and bool(self.likelihood.active.all()) and not inspected
+
+    def solve(self) -> tuple[Maxima, tuple[str, ...]]:
+        """The maximum and any warning; or an error that says why there is none."""
+        levels, failing = self.timeline.experiment.levels, self.failures > 0
+        _ = self.timeline.log_jacobian  # it refuses times outside the support
+        if not failing.any():
+            raise self._refusal("there is no failure")
+        if not self.exposure.any():
+            raise self._refusal("every failure came at the instant that its run began")
+        if self.needs_two_levels and failing.sum() == 1:
+            raise self._refusal(
+                f"all failures are on one level, {levels.names(failing)}, so the effect of stress "
+                "cannot be told from the shape"
+            )
+        ends = self.likelihood.maximise(self.data, self.starts(), OBSERVED, covariance=True)
+        best = ends.highest()
+        if best.status[0] != MAXIMUM:
+            raise self._refusal(self._cause(best))
+        # On a ridge, rounding can make one search take its end for a maximum. The others then end
+        # as high, but elsewhere.
+        size, active = self.likelihood.size, self.likelihood.active
+        drops = best.log_likelihood - ends.log_likelihood
+        apart = np.abs(ends.table[:size] - best.table[:size])[active].max(axis=0, initial=0)
+        if len(level := np.flatnonzero((drops <= _AS_HIGH) & (apart > _ELSEWHERE))):
+            raise self._refusal(self._cause(ends.lane(level[apart[level].argmax()])))
+        if self.likelihood.free:  # resamples may reach a level that the data did not
+            rates, units = best.table[1:size], self.likelihood.log_units
+            rates[~self.tested] = (rates + units)[self.tested].max() - units[~self.tested]
+        if (cause := unbounded(self.timeline, self.likelihood)) is not None:
+            return best, (
+                "the likelihood is unbounded, so the estimate is only a local maximum, and its "
+                f"intervals and AIC may mislead: {cause}",
+            )
+        rivals = np.flatnonzero(
+            (ends.status == MAXIMUM) & (apart > _SAME) & (drops > _AS_HIGH) & (drops < _CLOSE)
+        )
+        if len(rivals) == 0:
+            return best, ()
+        rival, family = rivals[drops[rivals].argmin()], self.timeline.family
+        shape = family._with_shape(math.exp(ends.table[0, rival]))._value
+        return best, (
+            f"the likelihood has a second maximum, only {drops[rival]:.2g} lower, at "
+            f"{family._parameter} {shape:.3g}; the data cannot choose between the two, and the "
+            f"intervals may cover only the first. Fix the {family._parameter}, or add failures",
+        )
+
+    def _cause(self, end: Maxima) -> str:
+        model, family = self.likelihood, self.timeline.family
+        levels, point = self.timeline.experiment.levels, end.table[: model.size]
+        if end.status[0] == INVALID:
+            return "the data are impossible under it, or too extreme for floating point"
+        shape = math.exp(point[0, 0])
+        if model.active[0] and not 0.01 < shape < 200:
+            limit = "infinity" if (shape > 1) == (family._parameter == "shape") else "0"
+            return (
+                f"the maximum is at the boundary, where the {family._parameter} goes to {limit}; "
+                "that happens when failures are few, tied, or all seen at one inspection"
+            )
+        # The direction of least curvature shows what the data leave open.
+        hessian = symmetric(model.derivatives(self.data, point)[1 + model.size :, 0])
+        hessian = np.nan_to_num(hessian)[np.ix_(model.active, model.active)]
+        direction = np.zeros(model.size)
+        direction[model.active] = np.linalg.eigh(hessian)[1][:, -1]
+        start = model.log_rates(np.zeros((model.size, 1)))
+        moves = np.abs(model.log_rates(direction[:, np.newaxis]) - start)[:, 0]
+        empty = self.tested & (self.failures == 0) & (moves > 0.1 * moves.max())
+        if empty.any() and abs(direction[0]) < 0.01:
+            return (
+                f"the maximum is at the boundary, as {levels.names(empty)} has no failure and the "
+                "likelihood keeps rising while the rate there falls to 0"
+            )
+        if (self.failures > 0).sum() == 1 and model.active[1:].sum() > 1:
+            return f"all failures are on one level, {levels.names(self.failures > 0)}"
+        what = "shape and scale" if abs(direction[0]) > 0.01 else "rates"
+        return (
+            "the likelihood has a flat ridge, or a maximum at the boundary, along which very "
+            f"different values of the {what} fit equally well"
+        )
+
+    def _refusal(self, cause: str) -> StepStressError:
+        family = self.timeline.family
+        ways = [f"fix the {family._parameter}"] * (not family._known)
+        ways += ["fit a link"] * (self.link is None and len(self.failures) > 1)
+        ways += ["add runs with more failures"]
+        link = f"the {self.link.name} link" if self.link else "a free scale a level"
+        return StepStressError(
+            f"the data cannot identify {self.timeline.experiment.lifetimes} with {link}, so there "
+            f"is no maximum likelihood estimate: {cause}. Ways out: {', or '.join(ways)}"
+        )

@@ -1,0 +1,273 @@
+"""A free rate a level, with or without the restriction that rates never fall as stress rises."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from stepstress._checks import Bools, Floats
+from stepstress._data.experiment import Experiment
+from stepstress._data.levels import Levels
+from stepstress._distributions.regression_bounds import GammaPivot, RatioPivot
+from stepstress._distributions.time_step_bounds import level_pivot
+from stepstress._errors import StepStressError
+from stepstress._fitting.quantities import Pivot
+from stepstress._fitting.totals.rate_model import Functional, RateModel
+from stepstress._kernels import isotonic
+from stepstress._numerics.roots import bisect_decreasing
+
+NEEDS_LINK = "for any other stress, fit a link"
+
+
+@dataclass(frozen=True, eq=False)
+class FreeRates(RateModel):
+    """The table holds each level's rate, then its failures unless the plans fix them."""
+
+    levels: Levels
+    fixed: Floats | None
+
+    @property
+    def rows(self) -> int:
+        return len(self.levels) * (2 if self.fixed is None else 1)
+
+    def fit(self, failures: Floats, exposure: Floats) -> Floats:
+        table = np.empty((self.rows, exposure.shape[1]))
+        self._estimate(failures, exposure, table[: len(self.levels)])
+        if self.fixed is None:
+            table[len(self.levels) :] = failures
+        return table
+
+    def _estimate(self, failures: Floats, exposure: Floats, out: Floats) -> None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.divide(failures, exposure, out=out)
+
+    def rates(self, table: Floats) -> Floats:
+        return table[: len(self.levels)]
+
+    def _failures(self, table: Floats) -> Floats:
+        return table[len(self.levels) :] if self.fixed is None else self.fixed[:, np.newaxis]
+
+    def counts(self, table: Floats, level: int) -> Floats:
+        """The failures behind one level's estimate."""
+        counts: Floats = self._failures(table)[level]
+        return counts
+
+    def reflected(self, table: Floats, estimate: Floats) -> Floats:
+        mirrored: Floats = estimate * (estimate / table)
+        return mirrored
+
+    def interior(self, table: Floats, estimate: Floats) -> Floats:
+        estimated = self.rates(estimate)[:, 0] > 0
+        if not estimated[0]:
+            table[0] = 0.0  # so that a level without data does not read as a failed resample
+        if self.fixed is None:
+            table[0, ~(self.rates(table)[estimated] > 0).all(axis=0)] = math.nan
+        return table
+
+    def check(self, experiment: Experiment, estimate: Floats) -> tuple[str, ...]:
+        rates, names = self.rates(estimate)[:, 0], self.levels.names
+        if (instant := rates == math.inf).any():
+            raise StepStressError(
+                f"{names(instant)} has failures but no exposure, as they all came at the instant "
+                "it began, so its rate has no maximum likelihood estimate; record the times more "
+                "finely, or fit a link, which still gives life at every stress"
+            )
+        cautions = []
+        if (empty := rates == 0).any():
+            cautions.append(
+                f"there is no failure on {names(empty)}, so the rate there has no maximum "
+                "likelihood estimate above 0 and life has only a lower bound; the other levels "
+                "are not affected, and a link would give an estimate on every level"
+            )
+        if (unseen := np.isnan(rates)).any():
+            cautions.append(
+                f"no unit ran on {names(unseen)}, so the rate there has no maximum likelihood "
+                "estimate and is NaN; the other levels are not affected, and a link would give an "
+                "estimate on every level"
+            )
+        return tuple(cautions)
+
+    def n_parameters(self, estimate: Floats) -> int:
+        return int((~np.isnan(estimate[: len(self.levels)])).sum())
+
+    def level(self, stress: float) -> int:
+        return int(self.levels.find(np.array(stress), NEEDS_LINK))
+
+    def rate(self, stress: float, estimate: Floats) -> Functional | float:
+        return LevelRate(self, self.level(stress))
+
+    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> Functional | float:
+        top, bottom = self.level(stress), self.level(use_stress)
+        if top == bottom:
+            return 0.0
+        for level in (top, bottom):
+            if not estimate[level, 0] > 0:
+                raise StepStressError(
+                    f"there is no failure on {self.levels.name(level)}, so no acceleration factor "
+                    "to or from it can be estimated; fit a link, or ask for each level's life"
+                )
+        return LevelRatio(self, top, bottom)
+
+    def holding(self, level: int, rate: float, failures: Floats, exposure: Floats) -> Floats:
+        """The likeliest rates, given that of one level."""
+        rates = self.rates(self.fit(failures, exposure))
+        rates[level] = rate
+        return rates
+
+    def holding_ratio(
+        self, low: int, high: int, ratio: float, failures: Floats, exposure: Floats
+    ) -> Floats:
+        """The likeliest rates, given the ratio of a higher level's to a lower one's."""
+        rates = self.rates(self.fit(failures, exposure))
+        with np.errstate(invalid="ignore"):
+            rates[low] = (failures[low] + failures[high]) / (exposure[low] + ratio * exposure[high])
+        rates[high] = ratio * rates[low]
+        return rates
+
+    def pivot(self, experiment: Experiment, level: int) -> Pivot | None:
+        totals = experiment.totals
+        if all(
+            level not in steps or sample.plan._fixed_failures(sample._withdrawals) is not None
+            for sample, steps in ([] if experiment.fixed_failures else experiment)
+        ):
+            return GammaPivot(float(totals.failures[level]), float(totals.exposure[level]))
+        return level_pivot(experiment, level)
+
+    #: The least log ratio of a higher level's rate to a lower one's.
+    least_rise = -math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class OrderedRates(FreeRates):
+    """Adjacent levels that break the order are pooled into blocks with one rate."""
+
+    least_rise = 0.0
+
+    def _estimate(self, failures: Floats, exposure: Floats, out: Floats) -> None:
+        isotonic.pool(failures, exposure, out)
+        if self.fixed is None or out.shape[1] == 1:  # Drawn gamma exposures do not tie.
+            # Equal rates are one block, whichever way the unit of time rounds them.
+            for below, above in pairwise(out):
+                np.copyto(above, below, where=(above >= below) & (above <= below * (1 + 1e-12)))
+        if not failures.all():
+            out[(exposure == 0) & (failures == 0)] = math.nan
+
+    def counts(self, table: Floats, level: int) -> Floats:
+        counts = np.zeros(table.shape[1])
+        for rates, failures in zip(self.rates(table), self._failures(table), strict=True):
+            counts += failures * (rates == table[level])
+        return counts
+
+    def n_parameters(self, estimate: Floats) -> int:
+        rates = self.rates(estimate)
+        return len(np.unique(rates[~np.isnan(rates)]))
+
+    def holding(self, level: int, rate: float, failures: Floats, exposure: Floats) -> Floats:
+        rates = _ordered_between(failures, exposure, [level])
+        rates[:level] = np.fmin(rates[:level], rate)
+        rates[level:] = np.fmax(rates[level:], rate)
+        return rates
+
+    def holding_ratio(
+        self, low: int, high: int, ratio: float, failures: Floats, exposure: Floats
+    ) -> Floats:
+        # The two levels cut the others into three ordered runs, each clipped to its neighbours.
+        free = _ordered_between(failures, exposure, [low, high])
+        index = np.arange(len(free))[:, np.newaxis]
+        floor = np.select([index >= high, index >= low], [ratio, 1.0], 0.0)
+        ceiling = np.select([index <= low, index <= high], [1.0, ratio], math.inf)
+
+        def clipped(log_rate: Floats) -> Floats:
+            rate = np.exp(log_rate)
+            rates: Floats = np.fmin(np.fmax(free, floor * rate), ceiling * rate)
+            return rates
+
+        def score(log_rate: Floats) -> Floats:
+            rates = clipped(log_rate)
+            tied: Floats = np.where(rates != free, failures - rates * exposure, 0.0).sum(axis=0)
+            return tied
+
+        with np.errstate(all="ignore"):
+            overall = np.log(np.maximum(failures.sum(axis=0), 1) / exposure.sum(axis=0))
+            return clipped(bisect_decreasing(score, overall - math.log(ratio) - 60, overall + 60))
+
+    def pivot(self, experiment: Experiment, level: int) -> Pivot | None:
+        return None
+
+
+def _ordered_between(failures: Floats, exposure: Floats, cuts: list[int]) -> Floats:
+    """Ordered rates on each run of levels between the cuts, and NaN on the cuts."""
+    rates = np.full(exposure.shape, math.nan)
+    for start, stop in zip([-1, *cuts], [*cuts, len(rates)], strict=True):
+        if stop > start + 1:
+            run = slice(start + 1, stop)
+            isotonic.pool(failures[run], exposure[run], rates[run])
+    return rates
+
+
+@dataclass(frozen=True)
+class LevelRate(Functional):
+    """One level's log rate."""
+
+    model: FreeRates
+    level: int
+
+    def value(self, table: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self.exponentiated(table))
+
+    def exponentiated(self, table: Floats) -> Floats:
+        rates: Floats = table[self.level]
+        return rates
+
+    def answered(self, table: Floats) -> Bools:
+        return ~np.isnan(self.exponentiated(table))  # a level with no failure still has its bound
+
+    def error(self, table: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 1 / np.sqrt(self.model.counts(table, self.level))
+
+    def constrained(
+        self, value: float, failures: Floats, exposure: Floats, estimate: Floats
+    ) -> Floats:
+        return self.model.holding(self.level, math.exp(min(value, 700)), failures, exposure)
+
+    def pivot(self, experiment: Experiment, estimate: Floats) -> Pivot | None:
+        return self.model.pivot(experiment, self.level)
+
+
+@dataclass(frozen=True)
+class LevelRatio(Functional):
+    """The log ratio of two levels' rates."""
+
+    model: FreeRates
+    top: int
+    bottom: int
+
+    def value(self, table: Floats) -> Floats:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            values: Floats = np.log(table[self.top] / table[self.bottom])
+        return values
+
+    def error(self, table: Floats) -> Floats:
+        top, bottom = (LevelRate(self.model, k).error(table) for k in (self.top, self.bottom))
+        return np.hypot(top, bottom)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        least = self.model.least_rise
+        return (least, math.inf) if self.top > self.bottom else (-math.inf, -least)
+
+    def constrained(
+        self, value: float, failures: Floats, exposure: Floats, estimate: Floats
+    ) -> Floats:
+        low, high = sorted((self.top, self.bottom))
+        ratio = math.exp(max(min(value if high == self.top else -value, 300), -300))
+        return self.model.holding_ratio(low, high, ratio, failures, exposure)
+
+    def pivot(self, experiment: Experiment, estimate: Floats) -> Pivot | None:
+        top, bottom = (self.model.pivot(experiment, k) for k in (self.top, self.bottom))
+        if isinstance(top, GammaPivot) and isinstance(bottom, GammaPivot):
+            return RatioPivot(top, bottom)
+        return None

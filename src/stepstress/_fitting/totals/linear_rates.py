@@ -1,0 +1,264 @@
+"""The linear link, rate = intercept + slope * stress."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stepstress._checks import Bools, Floats
+from stepstress._data.experiment import Experiment
+from stepstress._errors import StepStressError
+from stepstress._fitting.answers import Multiple, Scale
+from stepstress._fitting.totals.linked_rates import SAME_PLACE, LinkedRates, line_error
+from stepstress._fitting.totals.rate_model import Functional
+from stepstress._kernels import linear_link
+from stepstress._numerics.roots import bisect_decreasing
+
+#: A rate below this fraction of the line's highest is a rounding error away from 0.
+_NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class LinearLink(LinkedRates):
+    """A table starts with the rates at x = 0 and 1, the lowest and highest stress, over `unit`."""
+
+    #: A typical rate, which keeps the table free of the unit of time.
+    unit: float
+
+    log_scale = False
+    rows = 5
+
+    def place(self, stress: Floats | float) -> Floats:
+        low, high = self.levels.values[self.visited][[0, -1]]
+        return np.asarray((stress - low) / (high - low))
+
+    @cached_property
+    def x(self) -> Floats:
+        return np.clip(self.place(self.levels.values), 0, 1)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return np.full(len(self.x), self.unit)
+
+    def fit(self, failures: Floats, exposure: Floats) -> Floats:
+        table = np.empty((self.rows, exposure.shape[1]))
+        linear_link.fit(self.x, self._weights, failures, exposure, table)
+        if self.fixed is None:
+            self._settle_ties(table, failures, exposure)
+        if self.ordered and (falling := table[1] < table[0]).any():
+            r = np.broadcast_to(failures, exposure.shape)[:, falling]
+            table[:, falling] = self._level_line(r, exposure[:, falling])
+        return table
+
+    def _settle_ties(self, table: Floats, failures: Floats, exposure: Floats) -> None:
+        """Decide the cases in which the kernel's answer rests on a rounding error."""
+        for end in (0, 1):
+            empty = failures[self.x == end].sum(axis=0) == 0
+            table[end, empty & (table[end] < _NEGLIGIBLE * table[1 - end])] = 0.0
+        table[:, self._seesaw(failures, exposure)] = math.nan
+
+    def _seesaw(self, failures: Floats, exposure: Floats) -> Bools:
+        """Whether all failures are at the exposure's centre, about which the line turns freely."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            gap = self.x @ failures / failures.sum(axis=0) - self.x @ exposure / exposure.sum(
+                axis=0
+            )
+        balanced: Bools = ((failures > 0).sum(axis=0) == 1) & (np.abs(gap) < SAME_PLACE)
+        return balanced
+
+    def _level_line(self, failures: Floats, exposure: Floats) -> Floats:
+        """The table of the likeliest line with no slope."""
+        total = failures.sum(axis=0)
+        rate = total / (self.unit * exposure.sum(axis=0))
+        # Failures on one level have no observed information on the slope; the expected stands in.
+        counts = np.where((failures > 0).sum(axis=0) > 1, failures, self.unit * rate * exposure)
+        centre = self.x @ counts / total
+        spread = (counts * (self.x[:, np.newaxis] - centre) ** 2).sum(axis=0)
+        return np.array([rate, rate, centre, rate**2 / total, rate**2 / spread])
+
+    def rates(self, table: Floats) -> Floats:
+        x = self.x[:, np.newaxis]
+        rates: Floats = self.unit * ((1 - x) * table[0] + x * table[1])
+        return rates
+
+    @staticmethod
+    def positive(table: Floats) -> Bools:
+        """The columns that `check` accepts: both ends of the line are above 0."""
+        positive: Bools = table[0] * table[1] > 0
+        return positive
+
+    def interior(self, table: Floats, estimate: Floats) -> Floats:
+        table[0, ~self.positive(table)] = math.nan
+        return table
+
+    def check(self, experiment: Experiment, estimate: Floats) -> tuple[str, ...]:
+        if (estimate[:2] == 0).any():
+            end = self.visited & (self.x == (estimate[1, 0] == 0))
+            raise StepStressError(
+                "the linear link has no maximum likelihood estimate with positive rates: the "
+                f"likeliest line reaches 0 on {self.levels.names(end)}, which has no failure; use "
+                "a log-scale link such as 'log_linear', or link=None for bounds on each level"
+            )
+        totals = experiment.totals
+        if (totals.exposure > 0).sum() > 1 and self._seesaw(*totals.columns)[0]:
+            raise StepStressError(
+                "the linear link has no maximum likelihood estimate: every failure is on "
+                f"{self.levels.names(totals.failures > 0)}, at the centre of the exposure, so all "
+                "slopes fit equally well; use a log-scale link such as 'log_linear', or link=None "
+                "for bounds on each level"
+            )
+        cautions = super().check(experiment, estimate)
+        if (beyond := ~np.array([self.reaches(s, estimate) for s in self.levels.values])).any():
+            return (
+                *cautions,
+                f"the fitted line is not above 0 on {self.levels.names(beyond)}, which the plans "
+                "skip, so the rate there is NaN; a log-scale link such as 'log_linear' reaches "
+                "every stress",
+            )
+        return cautions
+
+    def statistics(self, failures: Floats, exposure: Floats) -> Floats:
+        out = np.empty((3, exposure.shape[1]))
+        x, weights, r, t = self._visited_rows(self.x, self._weights, failures, exposure)
+        linear_link.test(x, weights, r, t, out)
+        return out
+
+    def _height(self, stress: float, estimate: Floats) -> float:
+        rate = self.unit * float(Blend(self, 1.0, float(self.place(stress))).value(estimate)[0])
+        return 0.0 if abs(rate) < _NEGLIGIBLE * self.unit * estimate[:2].max() else rate
+
+    def reaches(self, stress: float, estimate: Floats) -> bool:
+        return self._height(stress, estimate) > 0
+
+    def rate_at(self, stress: float, estimate: Floats) -> float:
+        """The estimated rate, which must be positive."""
+        if (rate := self._height(stress, estimate)) <= 0:
+            raise StepStressError(
+                f"the fitted linear link gives the rate {rate:.3g} at stress {stress:g}, and a "
+                "rate must be positive; a straight line cannot reach that far, so use a log-scale "
+                "link such as 'log_linear' or 'inverse_power'"
+            )
+        return rate
+
+    def rate(self, stress: float, estimate: Floats) -> Functional:
+        height = self.unit / self.rate_at(stress, estimate)
+        return Blend(self, height, height * float(self.place(stress)), 0.0)
+
+    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> Functional | float:
+        for value in (stress, use_stress):
+            self.rate_at(value, estimate)
+        if stress == use_stress:
+            return 0.0
+        return LineRatio(self, float(self.place(stress)), float(self.place(use_stress)))
+
+    def parameter(self, name: str, estimate: Floats) -> tuple[Functional, Scale]:
+        if name == "intercept":
+            return Blend(self, 1.0, float(self.place(0.0))), Multiple(self.unit)
+        span = float(np.ptp(self.levels.values[self.visited]))
+        return Blend(self, 0.0, 1.0, 0.0 if self.ordered else -math.inf), Multiple(self.unit / span)
+
+
+@dataclass(frozen=True)
+class Blend(Functional):
+    """height * (the line at x = 0) + at * (its rise)."""
+
+    model: LinearLink
+    height: float
+    at: float
+    least: float = -math.inf
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.least, math.inf
+
+    def value(self, table: Floats) -> Floats:
+        values: Floats = (self.height - self.at) * table[0] + self.at * table[1]
+        return values
+
+    def answered(self, table: Floats) -> Bools:
+        positive: Bools = self.model.positive(table)
+        return positive & (self.value(table) > 0) if self.height and self.least == 0 else positive
+
+    def error(self, table: Floats) -> Floats:
+        return line_error(table[2:], self.height, self.at)
+
+    def constrained(
+        self, value: float, failures: Floats, exposure: Floats, estimate: Floats
+    ) -> Floats:
+        # The end rates that give this value lie on a line, origin + step * direction. Cut it to
+        # the part that the model allows, and maximise along it.
+        model = self.model
+        normal = np.array([self.height - self.at, self.at])
+        origin = value * normal / (normal @ normal)
+        direction = np.array([-normal[1], normal[0]]) * (1 if normal[0] > normal[1] else -1)
+        rules = np.array([[1, 0], [0, 1], *[[-1, 1]] * model.ordered])
+        slack, gain = rules @ origin, rules @ direction
+        with np.errstate(divide="ignore", invalid="ignore"):
+            low = float((-slack / gain)[gain > 0].max(initial=-math.inf))
+            high = float((-slack / gain)[gain < 0].min(initial=math.inf))
+            if low > high or (slack[gain == 0] < -1e-14).any():
+                return np.zeros(exposure.shape)
+            base = np.maximum(model.rates((origin + low * direction)[:, np.newaxis]), 0)
+            change = model.rates(direction[:, np.newaxis])
+            cost = (change * exposure).sum(axis=0)
+            # Without a far end no rate falls along the line, and then this step is past the top.
+            far = (
+                failures.sum(axis=0) / cost if math.isinf(high) else np.full_like(cost, high - low)
+            )
+
+            def score(step: Floats) -> Floats:
+                shares = change / np.maximum(base + step * change, 1e-300 * model.unit)
+                total: Floats = np.where(failures > 0, failures * shares, 0).sum(axis=0) - cost
+                return total
+
+            step = bisect_decreasing(score, np.zeros_like(far), far)
+            rates: Floats = np.maximum(base + step * change, 0)
+        return rates
+
+
+@dataclass(frozen=True)
+class LineRatio(Functional):
+    """The log ratio of the line's heights at two places; infinite where one is not positive."""
+
+    model: LinearLink
+    top: float
+    bottom: float
+
+    def _heights(self, table: Floats) -> list[Floats]:
+        places = self.top, self.bottom
+        return [np.maximum(Blend(self.model, 1.0, x).value(table), 0) for x in places]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        if not self.model.ordered:
+            return -math.inf, math.inf
+        return (0.0, math.inf) if self.top > self.bottom else (-math.inf, 0.0)
+
+    def value(self, table: Floats) -> Floats:
+        top, bottom = self._heights(table)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(top / bottom)
+
+    def answered(self, table: Floats) -> Bools:
+        return self.model.positive(table) & super().answered(table)
+
+    def error(self, table: Floats) -> Floats:
+        top, bottom = self._heights(table)
+        centre, at_centre, slope = table[2:]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lever = (self.top - centre) / top - (self.bottom - centre) / bottom
+            error: Floats = np.sqrt((1 / top - 1 / bottom) ** 2 * at_centre + lever**2 * slope)
+        return error
+
+    def constrained(
+        self, value: float, failures: Floats, exposure: Floats, estimate: Floats
+    ) -> Floats:
+        top, bottom = math.exp(min(value, 0)), math.exp(min(-value, 0))
+        rise = (top - bottom) / (self.top - self.bottom)
+        shape = bottom + rise * (self.model.x[:, np.newaxis] - self.bottom)
+        if shape.min() < 0:
+            return np.zeros(exposure.shape)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rates: Floats = shape * failures.sum(axis=0) / (shape * exposure).sum(axis=0)
+        return rates

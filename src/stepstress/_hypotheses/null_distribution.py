@@ -1,0 +1,165 @@
+"""The null law of the link statistics, for steps at failure counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._data.levels import Levels
+from stepstress._data.plans import FailureStepPlan
+from stepstress._data.rates import Rates, rates_by_step
+from stepstress._errors import StepStressError
+from stepstress._fitting.totals.linked_rates import LinkedRates
+from stepstress._fitting.totals.solution import linked_rates
+from stepstress._hypotheses.link_statistics import STATISTICS, LinkStatistics, SimulatedStatistics
+from stepstress._models.links import resolve_link
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers
+from stepstress._simulation.totals import TotalsSampler
+from stepstress._tables import TableRow, Tabular, text_table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NullDistribution(Tabular):
+    """Simulated statistics under a link, from `null_distribution`.
+
+    Attributes
+    ----------
+    likelihood_ratio, score, wald : ndarray
+    df : int
+        Degrees of freedom of their large-sample chi-square law.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> null = ss.null_distribution([5, 5, 5], [1, 2, 3], "log_linear", n_resamples=999, rng=1)
+    >>> null.wald.shape, null.df
+    ((999,), 1)
+    """
+
+    likelihood_ratio: Floats
+    score: Floats
+    wald: Floats
+    df: int
+
+    def to_records(self) -> list[TableRow]:
+        """One row a statistic: its mean, and its upper 10%, 5% and 1% points."""
+        return [
+            {"statistic": name, "mean": float(values.mean())}
+            | {f"upper_{tail}%": float(np.quantile(values, 1 - tail / 100)) for tail in (10, 5, 1)}
+            for name in STATISTICS
+            for values in [getattr(self, name)]
+        ]
+
+    def __repr__(self) -> str:
+        heading = f"Null distribution: {len(self.wald):,} replicates, df {self.df}"
+        return f"{heading}\n{text_table(self.to_records())}"
+
+
+@dataclass(frozen=True)
+class LinkTestDesign:
+    """Failures fixed on each level, and a link to test on them."""
+
+    model: LinkedRates
+    df: int
+
+    @classmethod
+    def of(
+        cls, failures: ArrayLike, stress: ArrayLike | None, link: str, stress_unit: str | None
+    ) -> "LinkTestDesign":
+        """Validate the arguments, and pool the steps that share a stress."""
+        counts = _checks.count_vector(failures, "failures")
+        plan = FailureStepPlan(_checks.MAX_COUNT, counts, stress=stress, stress_unit=stress_unit)
+        levels = Levels.of_plans([plan])
+        fixed = np.bincount(levels.steps[0], counts, len(levels)).astype(np.float64)
+        law = resolve_link(link, levels.stress, stress_unit)
+        df = law.test_df(int(np.count_nonzero(fixed)))
+        return cls(linked_rates(levels, law, fixed > 0, fixed=fixed), df)
+
+    def level_rates(self, rates: Rates) -> Floats:
+        """A mapping, or one rate for each step as it was listed, as one a level."""
+        values, steps = rates_by_step(rates, self.model.levels), self.model.levels.steps[0]
+        pooled = np.empty(len(self.model.levels))
+        pooled[steps] = values
+        rule = "another step at the same stress has another rate"
+        _checks.require(np.isclose(pooled[steps], values, rtol=1e-9, atol=0), values, "rates", rule)
+        return pooled
+
+    def job(self, rates: Floats) -> SimulatedStatistics:
+        assert self.model.fixed is not None
+        return SimulatedStatistics(
+            TotalsSampler(self.model.fixed), rates, LinkStatistics(self.model)
+        )
+
+
+def reference_rates(model: LinkedRates) -> Floats:
+    """Rates on a log-scale link. With fixed failures, all such give the statistics one law."""
+    rates: Floats = model.rates(np.zeros((2, 1)))[:, 0]
+    return rates
+
+
+def null_distribution(
+    failures: ArrayLike,
+    stress: ArrayLike | None,
+    link: str,
+    *,
+    n_resamples: int,
+    stress_unit: str | None = None,
+    rates: Rates | None = None,
+    rng: Seed = None,
+    workers: Workers = 1,
+    progress: Progress | None = None,
+) -> NullDistribution:
+    """Simulate the three link statistics where the link holds and steps come at failure counts.
+
+    The law does not depend on the number of units or the baseline; nor, except under the linear
+    link, on the rates.
+
+    Parameters
+    ----------
+    failures, stress : array_like
+        One value a step. ``stress`` may be None for the constant link.
+    link : str
+    n_resamples : int
+        Each takes 24 bytes. `link_test` keeps none.
+    stress_unit : {"K", "C", "F"}, optional
+        For the temperature laws.
+    rates : mapping or array_like, optional
+        True rates on the link, as in `simulate`. The linear link needs them.
+    rng, workers, progress
+        As in `Fit.bootstrap`.
+
+    Returns
+    -------
+    NullDistribution
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import stepstress as ss
+    >>> failures, stress = [6, 11, 13, 19, 24], [0.5, 1, 1.5, 2, 2.5]
+    >>> null = ss.null_distribution(failures, stress, "log_linear", n_resamples=10**6, rng=1)
+    >>> round(float(np.quantile(null.likelihood_ratio, 0.95)), 1)
+    8.0
+    """
+    design = LinkTestDesign.of(failures, stress, link, stress_unit)
+    model = design.model
+    if rates is not None:
+        truth = design.level_rates(rates)
+        assert model.fixed is not None
+        expected = model.fixed[:, np.newaxis]
+        if not model.statistics(expected, expected / truth[:, np.newaxis])[1, 0] < 1e-9:
+            raise StepStressError(
+                f"rates do not lie on the {link} link, so they are no null hypothesis; "
+                "link_test_power simulates under other rates"
+            )
+    elif model.link.log_scale:
+        truth = reference_rates(model)
+    else:
+        raise StepStressError(
+            "under the linear link the null law depends on the rates; pass rates=[...] on a "
+            "straight line, or use link_test, which simulates from the fitted ones"
+        )
+    table = MonteCarlo.of(n_resamples, rng, workers, progress).collect(design.job(truth))
+    return NullDistribution(table[0], table[1], table[2], design.df)

@@ -1,0 +1,120 @@
+"""Likelihood ratio tests that need the units' times: of a link, and of shape 1."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stepstress._checks import Floats
+from stepstress._data.clock import Timeline
+from stepstress._data.experiment import Experiment
+from stepstress._errors import StepStressError, warn
+from stepstress._fitting.records.functions import Combination
+from stepstress._fitting.records.likelihood import HEIGHT, RecordsLikelihood
+from stepstress._fitting.records.model import RecordsModel
+from stepstress._fitting.records.quantities import RecordsQuantity, Refitting, Roots
+from stepstress._fitting.records.solution import RecordsSolution
+from stepstress._fitting.records.unbounded import unbounded
+from stepstress._fitting.solution import Solution
+from stepstress._hypotheses.result import ASYMPTOTIC, HypothesisTest, NullSimulation, choose_method
+from stepstress._models.links import Link
+from stepstress._montecarlo.jobs import Job, MonteCarlo, State
+
+_NAME = "likelihood_ratio"
+
+
+def records_link_test(
+    experiment: Experiment, link: Link, statistic: str, method: str | None, run: MonteCarlo
+) -> HypothesisTest:
+    """A link against a free scale a level, with one shape for all levels under both."""
+    if statistic != _NAME:
+        experiment.require_totals(f"the {statistic} statistic")
+    method = choose_method(method, False, "the data do not reduce to gamma totals")
+    free = RecordsModel(Timeline(experiment), None)
+    df = link.test_df(int(free.tested.sum()))
+    null = RecordsSolution.solve(experiment, link, False)
+    point, linked = null.peak.point, null.problem.likelihood
+    # The alternative need have no maximum: a level with no failure only takes it to a limit.
+    starts = np.hstack([_freed(linked, point), free.starts()])
+    end = free.likelihood.best(free.data, starts)
+    if end.table[0, 0] > 15:
+        raise StepStressError(
+            "with a free scale a level the likelihood has no bound, as a level's few or tied "
+            "failures can be fitted exactly, so the link cannot be tested; fix the shape"
+        )
+    if (instant := (free.failures > 0) & (free.exposure == 0)).any():
+        raise StepStressError(
+            f"{experiment.levels.names(instant)} has failures but no exposure, so with a separate "
+            "scale per level the likelihood has no bound, and the link cannot be tested; record "
+            "the times more finely"
+        )
+    # A line is one choice of separate scales, so this covers the likelihood under the link too.
+    if (cause := unbounded(free.timeline, free.likelihood)) is not None:
+        warn(
+            "with a separate scale per level the likelihood is unbounded, so the test of the link "
+            f"compares local maxima and may mislead: {cause}"
+        )
+    observed = max(2 * (float(end.log_likelihood[0]) - null.height), 0.0)
+    job = _LinkRatios.at(null.problem, point, free.likelihood) if method != ASYMPTOTIC else None
+    return _verdict(f"the {link.name} link", observed, df, method, job, run)
+
+
+def shape_test(solution: Solution, method: str | None, run: MonteCarlo) -> HypothesisTest:
+    """Shape (or sigma) 1 against any other."""
+    if not (isinstance(solution, RecordsSolution) and solution.problem.likelihood.active[0]):
+        raise StepStressError(
+            f"this fit ({solution.experiment.lifetimes}) estimates no shape; to test the "
+            "exponential, fit baseline=Weibull() and call shape_test on that"
+        )
+    method = choose_method(method, False, "its null law depends on the rates")
+    log_shape = RecordsQuantity(
+        solution.peak, Combination(np.eye(len(solution.peak.point))[0], 0.0)
+    )
+    observed = max(2 * log_shape.likelihood_drop(0.0), 0.0)
+    job = _Squared(log_shape.roots(0.0)) if method != ASYMPTOTIC else None
+    name = solution.problem.timeline.family._parameter
+    return _verdict(f"{name} 1", observed, 1, method, job, run)
+
+
+def _verdict(
+    hypothesis: str, observed: float, df: int, method: str, job: Job | None, run: MonteCarlo
+) -> HypothesisTest:
+    if job is None:
+        return HypothesisTest._asymptotic(hypothesis, _NAME, observed, df)
+    return HypothesisTest._simulated(
+        hypothesis, _NAME, observed, df, method, NullSimulation(run, job)
+    )
+
+
+def _freed(linked: RecordsLikelihood, points: Floats) -> Floats:
+    """Points of a link as points with a free scale a level."""
+    return np.vstack([points[:1], linked.log_rates(points)])
+
+
+@dataclass(frozen=True)
+class _LinkRatios(Refitting):
+    free: RecordsLikelihood
+
+    rows = 1
+
+    def run(self, state: State, size: int) -> Floats:
+        data = self.draw(state, size)
+        null = self.refit(data)
+        free = self.free.maximise(data, _freed(self.model, null.table), HEIGHT)
+        with np.errstate(invalid="ignore"):
+            ratios = np.maximum(2 * (free.log_likelihood - null.log_likelihood), 0)
+        return np.where(self.identified(null), ratios, math.nan)[np.newaxis]
+
+
+@dataclass(frozen=True)
+class _Squared(Job):
+    roots: Roots
+
+    rows = 1
+
+    @property
+    def work(self) -> float:
+        return self.roots.work
+
+    def run(self, state: State, size: int) -> Floats:
+        return self.roots.run(state, size)[:1] ** 2

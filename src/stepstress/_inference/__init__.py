@@ -1,1 +1,0 @@
-"""Fits, intervals, regions, tests, bootstrap, posterior and exact laws."""

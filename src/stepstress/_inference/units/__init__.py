@@ -1,1 +1,0 @@
-"""Inference that needs the units' own times: unknown shapes, inspection data, residuals."""

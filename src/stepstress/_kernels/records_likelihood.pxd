@@ -1,0 +1,410 @@
+# The log-likelihood of units' times, with its gradient and Hessian, for a block of lanes.
+#
+# A lane's numbers are a column of `data`; three tables of row indices say what they mean.
+#   steps:   (level, start, end). A unit at time t has spent clip(t, start, end) - start there. If
+#            `timed`, it has spent t on the step that holds t and nothing on the others, which is
+#            Weibull proportional hazards once the entries also truncate each step at its start.
+#   entries: (time, failed, weight, first step, last step + 1, on last). With age = the sum over
+#            those steps of time spent * rate, and z = shape * log(age), an entry adds
+#            failed * log(hazard in time) - weight * H(z). If `on last`, its failure belongs to the
+#            last step even when its time is that step's start.
+#   groups:  (first entry, last entry + 1, count, poisson), after all other entries. With
+#            D = the sum of weight * H(z), a group adds count * log(1 - exp(-D)), or count * log(D).
+#
+# A point is (log shape, a, b), for log rate = offset + a + b x; or, if `free`, the log shape and
+# each level's log rate less its offset. Sums are rows: the value, the gradient, and the Hessian's
+# lower triangle.
+
+from libc.math cimport NAN
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from stepstress._kernels.standard_distributions cimport WEIBULL, standard_terms, saturation
+from stepstress._kernels.vecmath cimport (
+    Out,
+    at_least,
+    at_most,
+    exp_moderate,
+    log_normal,
+    to_bits,
+    vexp,
+    whole_vectors,
+)
+
+cdef enum:
+    WIDTH = 64
+
+cdef struct Model:
+    int family
+    bint timed, free
+    Py_ssize_t levels, size, n_entries, n_groups  # size is the length of a point
+    const double* x
+    const double* offset
+    const int64_t* steps
+    const int64_t* entries
+    const int64_t* groups
+    Py_ssize_t stride, width  # of a row of lanes, and the lanes in use; both whole vectors
+    double* data
+    double* counts  # exactly timed failures a level
+    double* rates
+    double* shares  # of an entry's age, a step; used if free
+    double* part  # the sums of one group
+    unsigned char* idle  # entries that are zero in every lane
+
+
+cdef inline Py_ssize_t triangle(Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+    return row * (row + 1) // 2 + column if row >= column else column * (column + 1) // 2 + row
+
+
+cdef inline Py_ssize_t sum_rows(Py_ssize_t size) noexcept nogil:
+    return 1 + size + size * (size + 1) // 2
+
+
+cdef inline void add_product(
+    Py_ssize_t n, Out total, double factor, const double* a, const double* b
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        total[i] += factor * a[i] * b[i]
+
+
+cdef inline void add_scaled(Py_ssize_t n, Out total, double factor, const double* a) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        total[i] += factor * a[i]
+
+
+cdef inline void survey(Model* m) noexcept nogil:
+    """Fill m.idle and m.counts from newly loaded data."""
+    cdef const int64_t* entry
+    cdef const double* time
+    cdef const double* failed
+    cdef const double* weight
+    cdef const double* end
+    cdef double left[WIDTH]
+    cdef double taken
+    cdef unsigned long long used
+    cdef Out counts
+    cdef Py_ssize_t i, j, s, n = whole_vectors(m.width)
+    memset(m.counts, 0, m.levels * m.stride * sizeof(double))
+    for j in range(m.n_entries):
+        entry = m.entries + 6 * j
+        time = m.data + entry[0] * m.stride
+        failed = m.data + entry[1] * m.stride
+        weight = m.data + entry[2] * m.stride
+        used = 0
+        for i in range(n):
+            used |= to_bits(failed[i]) | to_bits(weight[i])
+            left[i] = failed[i]
+        m.idle[j] = used << 1 == 0
+        if m.idle[j]:
+            continue
+        for s in range(entry[4] - 1 if entry[5] else entry[3], entry[4] - 1):
+            end = m.data + m.steps[3 * s + 2] * m.stride
+            counts = m.counts + m.steps[3 * s] * m.stride
+            for i in range(n):
+                taken = left[i]
+                taken = 0.0 if time[i] > end[i] else taken
+                counts[i] += taken
+                left[i] -= taken
+        add_scaled(n, m.counts + m.steps[3 * (entry[4] - 1)] * m.stride, 1.0, left)
+
+
+cdef inline void wear_on_step(
+    const Model* m, Py_ssize_t s, const double* time, Out wear
+) noexcept nogil:
+    cdef const double* rate = m.rates + m.steps[3 * s] * m.stride
+    cdef const double* start = m.data + m.steps[3 * s + 1] * m.stride
+    cdef const double* end = m.data + m.steps[3 * s + 2] * m.stride
+    cdef double whole
+    cdef Py_ssize_t i, n = whole_vectors(m.width)
+    if m.timed:
+        for i in range(n):
+            whole = rate[i] * time[i]
+            whole = whole if time[i] > start[i] else 0.0
+            wear[i] = 0.0 if time[i] > end[i] else whole
+    else:
+        for i in range(n):
+            wear[i] = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
+
+
+cdef inline void add_wear(
+    const Model* m, Py_ssize_t s, bint first, const double* time, Out age, Out mean, Out square
+) noexcept nogil:
+    """Add one step to the age and to its first two moments in x, which the first step starts."""
+    cdef const double* rate = m.rates + m.steps[3 * s] * m.stride
+    cdef const double* start = m.data + m.steps[3 * s + 1] * m.stride
+    cdef const double* end = m.data + m.steps[3 * s + 2] * m.stride
+    cdef double x = m.x[m.steps[3 * s]]
+    cdef double wear
+    cdef double timed[WIDTH]
+    cdef Py_ssize_t i, n = whole_vectors(m.width)
+    if m.timed:
+        wear_on_step(m, s, time, timed)
+        for i in range(n):
+            age[i] = timed[i] + (1e-305 if first else age[i])
+            mean[i] = timed[i] * x + (0.0 if first else mean[i])
+            square[i] = timed[i] * (x * x) + (0.0 if first else square[i])
+    elif first:
+        for i in range(n):
+            wear = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
+            age[i], mean[i], square[i] = wear + 1e-305, wear * x, wear * (x * x)
+    else:
+        for i in range(n):
+            wear = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
+            age[i] += wear
+            mean[i] += wear * x
+            square[i] += wear * (x * x)
+
+
+cdef inline void add_weibull_line(
+    const Model* m, Py_ssize_t entries, double* point, double* sums, bint settle
+) noexcept nogil:
+    # The commonest case of add_entries, in half the arithmetic. With L = log(age), and u and v the
+    # mean and variance of x over the age, the sums w* are weighted by weight * H and f* by failed.
+    # Moving the intercept only scales the former, so to `settle` it at its best costs nothing.
+    cdef double shape[WIDTH]
+    cdef double age[WIDTH]
+    cdef double mean[WIDTH]
+    cdef double square[WIDTH]
+    cdef double log_age[WIDTH]
+    cdef double hazard[WIDTH]
+    cdef double t[12][WIDTH]  # w, wL, wLL, wu, wLu, wuu, wv, f, fL, fu, fv, the greatest z
+    cdef double b, h, u, v, z, move, factor
+    cdef const int64_t* entry
+    cdef const double* failed
+    cdef const double* weight
+    cdef Py_ssize_t i, j, s, n = whole_vectors(m.width), stride = m.stride
+    for i in range(n):
+        shape[i] = vexp(point[i])
+    memset(t, 0, sizeof(t))
+    for j in range(entries):
+        if m.idle[j]:
+            continue
+        entry = m.entries + 6 * j
+        failed, weight = m.data + entry[1] * stride, m.data + entry[2] * stride
+        for s in range(entry[3], entry[4]):
+            add_wear(m, s, s == entry[3], m.data + entry[0] * stride, age, mean, square)
+        for i in range(n):
+            log_age[i] = log_normal(age[i])
+        for i in range(n):
+            z = shape[i] * log_age[i]
+            z = z if weight[i] != 0.0 else 0.0
+            t[11][i] = at_least(z, t[11][i])
+            hazard[i] = weight[i] * exp_moderate(at_least(at_most(z, 600.0), -700.0))
+        for i in range(n):
+            h = 1.0 / age[i]
+            u = mean[i] * h
+            v = square[i] * h - u * u
+            h = hazard[i]
+            z = h * log_age[i]
+            t[0][i] += h
+            t[1][i] += z
+            t[2][i] += z * log_age[i]
+            t[3][i] += h * u
+            t[4][i] += z * u
+            t[5][i] += h * u * u
+            t[6][i] += h * v
+            t[7][i] += failed[i]
+            t[8][i] += failed[i] * log_age[i]
+            t[9][i] += failed[i] * u
+            t[10][i] += failed[i] * v
+    for i in range(n if settle else 0):
+        factor = t[7][i] / t[0][i]
+        factor = factor if factor > 1e-100 and factor < 1e100 else 1.0
+        move = log_normal(factor) / shape[i]
+        t[2][i] = factor * (t[2][i] + move * (2.0 * t[1][i] + move * t[0][i]))
+        t[1][i] = factor * (t[1][i] + move * t[0][i])
+        t[4][i] = factor * (t[4][i] + move * t[3][i])
+        t[0][i] *= factor
+        t[3][i] *= factor
+        t[5][i] *= factor
+        t[6][i] *= factor
+        t[8][i] += move * t[7][i]
+        hazard[i] = move
+    if settle:
+        add_scaled(n, point + stride, 1.0, hazard)
+        add_product(n, sums, 1.0, hazard, t[7])
+    for i in range(n):
+        b = shape[i]
+        h, u, z = t[0][i], t[3][i], b * (t[8][i] - t[1][i])
+        t[11][i] = NAN if t[11][i] > 600.0 else (b - 1.0) * t[8][i] + t[7][i] * point[i] - h
+        t[10][i] = (b - 1.0) * t[10][i] - b * (t[6][i] + b * t[5][i])
+        t[8][i] = -b * b * u
+        t[6][i] = -b * b * h
+        t[5][i] = b * (t[7][i] - h - b * t[1][i])
+        t[1][i] = z + t[7][i]
+        v = b * (t[9][i] - u - b * t[4][i])
+        t[4][i] = z - b * b * t[2][i]
+        t[2][i] = (b - 1.0) * t[7][i] - b * h
+        t[3][i] = (b - 1.0) * t[9][i] - b * u
+        t[0][i], t[7][i], t[9][i] = t[11][i], v, t[10][i]
+    for j in range(10):  # the rows of t now match those of the sums
+        add_scaled(n, sums + j * stride, 1.0, t[j])
+
+
+cdef inline void add_entries(
+    const Model* m, Py_ssize_t first, Py_ssize_t last, const double* point, double* sums
+) noexcept nogil:
+    # With L = log(age) and F the law's terms, an entry is F(shape L) + failed (log shape - L), but
+    # for the log rate at its failure. L's gradient in the log rates is each step's share of age.
+    cdef double shape[WIDTH]
+    cdef double wear[WIDTH]
+    cdef double age[WIDTH]
+    cdef double mean[WIDTH]
+    cdef double square[WIDTH]
+    cdef double log_age[WIDTH]
+    cdef double z[WIDTH]
+    cdef double f0[WIDTH]
+    cdef double f1[WIDTH]
+    cdef double f2[WIDTH]
+    cdef double total[10][WIDTH]  # laid out as the sums of a point (log shape, a, b)
+    cdef double x, by_age, bend, cross, inverse
+    cdef const int64_t* entry
+    cdef const double* time
+    cdef const double* failed
+    cdef double* hessian = sums + (1 + m.size) * m.stride
+    cdef double* share
+    cdef Py_ssize_t i, j, k, s, other, p, n = whole_vectors(m.width), stride = m.stride
+    for i in range(n):
+        shape[i] = vexp(point[i])
+    memset(total, 0, sizeof(total))
+    for j in range(first, last):
+        if m.idle[j]:
+            continue
+        entry = m.entries + 6 * j
+        time = m.data + entry[0] * stride
+        failed = m.data + entry[1] * stride
+        for s in range(entry[3], entry[4]):
+            if m.free:
+                share = m.shares + (s - entry[3]) * stride
+                wear_on_step(m, s, time, share)
+                for i in range(n):
+                    age[i] = share[i] + (age[i] if s > entry[3] else 1e-305)
+            else:
+                add_wear(m, s, s == entry[3], time, age, mean, square)
+        for i in range(n):
+            log_age[i] = log_normal(age[i])
+            z[i] = shape[i] * log_age[i]
+        standard_terms(m.family, n, z, failed, m.data + entry[2] * stride, f0, f1, f2)
+        for i in range(n):
+            total[0][i] += f0[i] + failed[i] * (point[i] - log_age[i])
+            total[1][i] += z[i] * f1[i] + failed[i]
+            cross = f1[i] + z[i] * f2[i]
+            total[4][i] += z[i] * cross
+            f0[i] = shape[i] * cross
+            f1[i] = shape[i] * f1[i] - failed[i]
+            f2[i] = shape[i] * shape[i] * f2[i]
+        if not m.free:
+            for i in range(n):
+                inverse = 1.0 / age[i]
+                x = mean[i] * inverse
+                cross, by_age, bend = f0[i], f1[i], f2[i]
+                total[2][i] += by_age
+                total[3][i] += by_age * x
+                total[5][i] += cross
+                total[6][i] += bend
+                total[7][i] += cross * x
+                total[8][i] += bend * x
+                total[9][i] += (bend - by_age) * x * x + by_age * square[i] * inverse
+            continue
+        for i in range(n):
+            age[i] = 1.0 / age[i]
+            f2[i] -= f1[i]
+        for s in range(entry[3], entry[4]):
+            share = m.shares + (s - entry[3]) * stride
+            p = 1 + m.steps[3 * s]
+            for i in range(n):
+                share[i] *= age[i]
+                wear[i] = f2[i] * share[i]
+            add_product(n, sums + (1 + p) * stride, 1.0, f1, share)
+            add_product(n, hessian + triangle(p, 0) * stride, 1.0, f0, share)
+            add_product(n, hessian + triangle(p, p) * stride, 1.0, f1, share)
+            for other in range(entry[3], s + 1):
+                k = 1 + m.steps[3 * other]
+                add_product(
+                    n,
+                    hessian + triangle(p, k) * stride,
+                    2.0 if k == p and other < s else 1.0,
+                    wear,
+                    m.shares + (other - entry[3]) * stride,
+                )
+    if m.free:
+        add_scaled(n, sums, 1.0, total[0])
+        add_scaled(n, sums + stride, 1.0, total[1])
+        add_scaled(n, hessian, 1.0, total[4])
+    else:
+        for k in range(10):
+            add_scaled(n, sums + k * stride, 1.0, total[k])
+
+
+cdef inline void add_group(
+    const Model* m, const int64_t* group, const double* point, double* sums
+) noexcept nogil:
+    # m.part gets -D. The term is count * phi(D), with phi'' = -phi' (phi' + 1), or -phi'**2.
+    cdef const double* count = m.data + group[2] * m.stride
+    cdef double slope[WIDTH]
+    cdef double bend[WIDTH]
+    cdef double row[WIDTH]
+    cdef double gain, chance, extra = 0.0 if group[3] else 1.0
+    cdef double* part = m.part
+    cdef Py_ssize_t i, p, q, n = whole_vectors(m.width), stride = m.stride, rows = sum_rows(m.size)
+    memset(part, 0, rows * stride * sizeof(double))
+    add_entries(m, group[0], group[1], point, part)
+    for i in range(n):
+        if count[i] > 0.0:
+            gain = -part[i]
+            chance = gain if group[3] else saturation(at_least(gain, 0.0))
+            sums[i] += count[i] * log_normal(chance) if chance > 1e-150 else NAN
+            slope[i] = (1.0 if group[3] else vexp(-gain)) / chance
+            bend[i] = count[i] * slope[i] * (slope[i] + extra)
+            slope[i] *= count[i]
+        else:
+            slope[i] = bend[i] = 0.0
+            for p in range(rows):
+                part[p * stride + i] = 0.0
+    for p in range(1, rows):
+        for i in range(n):
+            sums[p * stride + i] -= slope[i] * part[p * stride + i]
+    for p in range(m.size):
+        for i in range(n):
+            row[i] = bend[i] * part[(1 + p) * stride + i]
+        for q in range(p + 1):
+            add_product(
+                n, sums + (1 + m.size + triangle(p, q)) * stride, -1.0, row, part + (1 + q) * stride
+            )
+
+
+cdef inline void evaluate(Model* m, double* point, double* sums, bint settle) noexcept nogil:
+    """If `settle`, the intercept may be moved to its best value first, where that is known."""
+    cdef double log_rate[WIDTH]
+    cdef const double* counts
+    cdef Out rates
+    cdef double x, offset
+    cdef Py_ssize_t i, k, n = whole_vectors(m.width), stride = m.stride
+    memset(sums, 0, sum_rows(m.size) * stride * sizeof(double))
+    for k in range(m.levels):
+        x, offset = m.x[k], m.offset[k]
+        counts = m.counts + k * stride
+        if m.free:
+            for i in range(n):
+                log_rate[i] = offset + point[(1 + k) * stride + i]
+            add_scaled(n, sums + (2 + k) * stride, 1.0, counts)
+        else:
+            for i in range(n):
+                log_rate[i] = offset + point[stride + i] + x * point[2 * stride + i]
+            add_scaled(n, sums + 2 * stride, 1.0, counts)
+            add_scaled(n, sums + 3 * stride, x, counts)
+        add_product(n, sums, 1.0, counts, log_rate)
+        rates = m.rates + k * stride
+        for i in range(n):
+            rates[i] = vexp(log_rate[i])
+        for i in range(n):
+            sums[i] += 0.0 if -650.0 < log_rate[i] < 650.0 else NAN
+    k = m.groups[0] if m.n_groups else m.n_entries
+    if m.family == WEIBULL and not m.free:
+        add_weibull_line(m, k, point, sums, settle and m.n_groups == 0)
+    else:
+        add_entries(m, 0, k, point, sums)
+    for k in range(m.n_groups):
+        add_group(m, m.groups + 4 * k, point, sums)

@@ -1,0 +1,240 @@
+"""Sharing Monte Carlo work out in chunks, so that the result does not depend on who does it.
+
+Chunk i of a job always has the same replicates, seeded from the job's key and i. Progress
+reports and Ctrl-C act between chunks, in the calling thread.
+"""
+
+import os
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from contextvars import copy_context
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._errors import StepStressError
+from stepstress._frozen import InBand
+from stepstress._kernels import draws
+from stepstress._memory import require_memory
+
+Seed: TypeAlias = (
+    "int | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None"
+)
+Workers: TypeAlias = int | Executor
+Progress: TypeAlias = Callable[[int, int], object]
+State: TypeAlias = NDArray[np.uint64]
+
+MAX_RESAMPLES = 10**12
+MAX_THREADS = 1024
+
+# Work is counted in units of about one gamma draw, a few nanoseconds.
+_CHUNK_WORK = 1 << 18
+_CHUNK_SIZE = 1 << 13
+_THREAD_BATCH_WORK = 1 << 20
+_EXECUTOR_BATCH_WORK = 1 << 24
+_EXECUTOR_BATCHES_IN_FLIGHT = 256
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def generator(rng: Seed) -> "np.random.Generator":
+    """The ``rng`` argument, as SPEC 7 reads it."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise StepStressError(
+            f"rng is {rng!r}; pass a whole number from 0 up, a numpy.random.Generator, or None"
+        ) from None
+
+
+class Job(InBand, ABC):
+    """Monte Carlo work that gives ``rows`` numbers a replicate. It must pickle."""
+
+    @property
+    @abstractmethod
+    def rows(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def work(self) -> float:
+        """Roughly the cost of one replicate, in gamma draws. It sets the size of a chunk."""
+
+    @abstractmethod
+    def run(self, state: State, size: int) -> Floats:
+        """An array of shape (rows, size), drawn from the generator's state."""
+
+    @property
+    def chunk_size(self) -> int:
+        lanes = 64
+        return lanes * int(min(max(_CHUNK_WORK // (lanes * self.work), 1), _CHUNK_SIZE // lanes))
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """The ``n_resamples``, ``rng``, ``workers`` and ``progress`` arguments, validated.
+
+    It gives the same replicates each time it runs a job.
+    """
+
+    size: int
+    key: tuple[int, int, int]
+    workers: Workers = field(default=1, compare=False)
+    progress: Progress | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(
+        cls, n_resamples: int, rng: Seed, workers: Workers = 1, progress: Progress | None = None
+    ) -> "MonteCarlo":
+        size = _checks.count(n_resamples, "n_resamples", most=MAX_RESAMPLES)
+        if progress is not None and not callable(progress):
+            raise StepStressError(f"progress is {progress!r}; pass a function of (done, total)")
+        workers = _workers(workers)
+        a, b, c = generator(rng).integers(2**64, size=3, dtype=np.uint64).tolist()
+        return cls(size, (a, b, c), workers, progress)
+
+    @property
+    def threads(self) -> int:
+        """The threads of this process that the caller has offered."""
+        return self.workers if isinstance(self.workers, int) else 1
+
+    def detached(self) -> "MonteCarlo":
+        """A copy that a result can keep: it pickles, and holds no executor or callback."""
+        return MonteCarlo(self.size, self.key, self.threads)
+
+    def collect(self, job: Job, *, spare_rows: int = 0) -> Floats:
+        """All replicates, shape (rows, size). The caller will need ``spare_rows`` more."""
+        require_memory(
+            8 * (job.rows + spare_rows) * self.size,
+            f"keeping {self.size:,} resamples",
+            "lower n_resamples",
+        )
+        table = np.empty((job.rows, self.size))
+        if isinstance(self.workers, int):
+            for _ in self._map(job, partial(_fill, table, 0, job, self)):
+                pass
+            return table
+        start = 0
+        for part in self._map(job, partial(_gather, job, self.detached())):
+            table[:, start : start + part.shape[1]] = part
+            start += part.shape[1]
+        return table
+
+    def reduce(self, job: Job, summarise: Callable[[Floats], _Result]) -> Iterator[_Result]:
+        """``summarise`` of each chunk's replicates, in order and in constant memory."""
+        for results in self._map(job, partial(_summarise, job, self.detached(), summarise)):
+            yield from results
+
+    def _chunks(self, job: Job, batch: range) -> Iterator[tuple[int, Floats]]:
+        """Where each chunk of the batch starts, and its replicates."""
+        key, size = np.array(self.key, dtype=np.uint64), job.chunk_size
+        state = np.empty(draws.STATE_SIZE, dtype=np.uint64)
+        for chunk in batch:
+            draws.seed(key, chunk, state)
+            yield chunk * size, job.run(state, min(size, self.size - chunk * size))
+
+    def _map(self, job: Job, task: Callable[[range], _Result]) -> Iterator[_Result]:
+        """``task`` of consecutive batches of chunks, in order."""
+        size, workers = job.chunk_size, self.workers
+        chunks = -(-self.size // size)
+        work = _THREAD_BATCH_WORK if isinstance(workers, int) else _EXECUTOR_BATCH_WORK
+        step = max(int(work // (size * job.work)), 1)
+        starts = range(0, chunks, step)
+        batches = (range(start, min(start + step, chunks)) for start in starts)
+        with ExitStack() as stack:
+            if not isinstance(workers, int):
+                task = partial(_of_one_call, os.urandom(16), task)
+                results = _in_order(stack, workers, task, batches, _EXECUTOR_BATCHES_IN_FLIGHT)
+            else:
+                results = _on_threads(stack, min(workers, len(starts)), task, batches)
+            for start, result in zip(starts, results, strict=True):
+                if self.progress is not None:
+                    self.progress(min((start + step) * size, self.size), self.size)
+                yield result
+
+
+def for_each(function: Callable[[int], None], count: int, threads: int) -> None:
+    """Call the function on 0, 1, ..., count - 1, in the caller's context."""
+    context = copy_context()
+
+    def call(index: int) -> None:
+        context.copy().run(function, index)
+
+    with ExitStack() as stack:
+        for _ in _on_threads(stack, min(threads, count), call, iter(range(count))):
+            pass
+
+
+def _on_threads(
+    stack: ExitStack, threads: int, task: Callable[[_Item], _Result], items: Iterator[_Item]
+) -> Iterator[_Result]:
+    if threads <= 1:
+        return map(task, items)
+    pool = stack.enter_context(ThreadPoolExecutor(threads))
+    return _in_order(stack, pool, task, items, 4 * threads)
+
+
+def _workers(workers: Any) -> Workers:
+    if isinstance(workers, Executor):
+        return workers
+    if hasattr(workers, "get_executor"):  # a Dask client
+        return _workers(workers.get_executor())
+    if isinstance(workers, int | np.integer) and not isinstance(workers, bool):
+        if workers == -1:
+            affinity = getattr(os, "sched_getaffinity", None)
+            return len(affinity(0)) if affinity else os.cpu_count() or 1
+        if 1 <= workers <= MAX_THREADS:
+            return int(workers)
+    raise StepStressError(
+        f"workers is {workers!r}; pass a number of threads from 1 to {MAX_THREADS}, -1 for all "
+        "cores, or a concurrent.futures executor"
+    )
+
+
+def _in_order(
+    stack: ExitStack,
+    executor: Executor,
+    task: Callable[[_Item], _Result],
+    batches: Iterator[_Item],
+    window: int,
+) -> Iterator[_Result]:
+    """Like ``executor.map``, with at most ``window`` batches pending. ``stack`` cancels them."""
+    pending: deque[Future[_Result]] = deque()
+    stack.callback(lambda: [future.cancel() for future in pending])
+    for batch in batches:
+        pending.append(executor.submit(task, batch))
+        if len(pending) >= window:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _of_one_call(mark: bytes, task: Callable[[range], _Result], batch: range) -> _Result:
+    """Dask takes equal tasks for one. Unmarked, cancelling a call would cancel an equal call."""
+    return task(batch)
+
+
+def _fill(table: Floats, origin: int, job: Job, run: MonteCarlo, batch: range) -> None:
+    for start, part in run._chunks(job, batch):
+        table[:, start - origin : start - origin + part.shape[1]] = part
+
+
+def _gather(job: Job, run: MonteCarlo, batch: range) -> Floats:
+    origin = batch.start * job.chunk_size
+    table = np.empty((job.rows, min(batch.stop * job.chunk_size, run.size) - origin))
+    _fill(table, origin, job, run, batch)
+    return table
+
+
+def _summarise(
+    job: Job, run: MonteCarlo, summarise: Callable[[Floats], _Result], batch: range
+) -> list[_Result]:
+    return [summarise(part) for _, part in run._chunks(job, batch)]

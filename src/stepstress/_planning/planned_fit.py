@@ -1,0 +1,290 @@
+"""The fit that is to follow a test, and its precision by the large-sample formula."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._data.levels import Levels
+from stepstress._errors import StepStressError, warn
+from stepstress._models.baseline import CUMULATIVE_EXPOSURE, Baseline
+from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
+from stepstress._models.links import Link, resolve_link
+from stepstress._models.scale_families import ShapeFamily
+from stepstress._planning.expected_run import ExpectedRun, Truth
+
+_STEP = 1e-5  # of central differences, on a log scale
+_OFF_LINK = 1.25
+
+
+@dataclass(frozen=True)
+class PlannedFit:
+    """What will be fitted, and what will be asked of the fit.
+
+    Its parameters are the link's, or each level's log rate, and then any log shape.
+    """
+
+    truth: Truth
+    levels: Levels
+    link: Link | None
+    estimate_shape: bool
+    use_stress: float | None
+    quantile: float | None
+    confidence_level: float
+
+    @classmethod
+    def of(
+        cls,
+        truth: Truth,
+        levels: Levels,
+        link: str | None,
+        estimate_shape: bool | None,
+        use_stress: float | None,
+        quantile: float | None,
+        confidence_level: float,
+    ) -> "PlannedFit":
+        law = None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
+        if law is not None:
+            law.require_levels(len(levels))
+        if use_stress is not None:
+            use_stress = _use_stress(use_stress, truth, levels, law)
+        if quantile is not None:
+            quantile = _checks.probability(quantile, "quantile")
+            require_use_stress(use_stress, "quantile")
+        fitted = law is not None or use_stress is not None
+        shaped = _shape_choice(estimate_shape, truth.lifetimes, fitted)
+        confidence = _checks.probability(confidence_level, "confidence_level")
+        analysis = cls(truth, levels, law, shaped, use_stress, quantile, confidence)
+        analysis._check()
+        return analysis
+
+    def _check(self) -> None:
+        steps, rates = self.levels.steps[0], self.truth.rates
+        rule = "another step at the same stress has another rate"
+        same = np.isclose(self.level_rates[steps], rates, rtol=1e-9, atol=0)
+        _checks.require(same, rates, "rates", rule)
+        _ = self.fitted_lifetimes  # it refuses a shape that this model cannot estimate.
+        if self.use_stress is None:
+            return
+        if not 0 < self.life < math.inf:
+            raise StepStressError(
+                f"under the planning values, {self.target} is {self.life:g}; ask for a quantile, "
+                "or check use_stress and the units"
+            )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gap = float(np.abs(np.log(self._line[:-1] / self.level_rates)).max())
+        if self.link is not None and not gap < math.log(_OFF_LINK) * self.truth.lifetimes.power:
+            warn(
+                f"rates lie more than {_OFF_LINK - 1:.0%} in life from the nearest "
+                f"{self.link.name} link, so the estimate at use stress will be biased, which its "
+                "precision does not show; give rates that follow the link, or choose another"
+            )
+
+    @property
+    def target(self) -> str:
+        life = "mean life" if self.quantile is None else f"the {self.quantile:g} quantile of life"
+        return f"{life} at stress {self.use_stress:g}"
+
+    @cached_property
+    def level_rates(self) -> Floats:
+        rates = np.empty(len(self.levels))
+        rates[self.levels.steps[0]] = self.truth.rates
+        return rates
+
+    @cached_property
+    def fitted_lifetimes(self) -> Lifetimes:
+        """As the fit will have them: a baseline a level, with any estimated shape left open."""
+        lifetimes = self.truth.lifetimes
+        firsts = np.unique(self.levels.steps[0], return_index=True)[1]
+        baselines = [lifetimes.of(step) for step in firsts]
+        if any(baselines[k] != lifetimes.of(s) for s, k in enumerate(self.levels.steps[0])):
+            raise StepStressError(
+                "baseline differs between steps at one stress; give them the same"
+            )
+        if self.estimate_shape:
+            baselines = [type(baseline)() for baseline in baselines]
+        return resolve_lifetimes(baselines, lifetimes.model, len(baselines), stepped=True)
+
+    @cached_property
+    def life(self) -> float:
+        """The target, on the link nearest to the planning rates."""
+        return self._life(float(self._line[-1]), self.truth.lifetimes.of(0))
+
+    def ratio(self, standard_error: float) -> float:
+        """Upper over lower bound of a normal interval for log life."""
+        width = -2 * float(special.ndtri((1 - self.confidence_level) / 2)) * standard_error
+        return math.exp(width) if width < 700 else math.inf
+
+    def standard_error(self, course: ExpectedRun, runs: int = 1) -> float:
+        """Of the log target, from the expected information; inf if the plan cannot estimate it."""
+        information, gradient = self._information(course), self._gradient
+        scale = np.sqrt(np.diag(information))
+        if gradient[scale == 0].any() or not scale.any():
+            return math.inf
+        kept = scale > 0
+        values, vectors = np.linalg.eigh(
+            information[kept][:, kept] / scale[kept] / scale[kept, None]
+        )
+        if values[0] < 1e-13:
+            return math.inf
+        with np.errstate(over="ignore"):
+            return math.sqrt(((gradient[kept] / scale[kept]) @ vectors) ** 2 @ (1 / values) / runs)
+
+    def _information(self, course: ExpectedRun) -> Floats:
+        """The sum, over the expected failures, of the squared gradient of the log hazard."""
+        rows = self._rows[self.levels.steps[0]]
+        if self.fitted_lifetimes.has_totals:
+            information: Floats = rows.T * course.failures @ rows
+            return information
+        baseline = self.truth.lifetimes.of(0)
+        information = np.zeros((rows.shape[1],) * 2)
+        earlier = course.wear[0] * rows[0]  # the gradient of the age at which the step begins
+        for step in np.flatnonzero(np.isfinite(course.wear[:-1])).tolist():
+            wear, weights = course.failure_rule(step)
+            gain, scores = wear - course.wear[step], np.tile(rows[step], (len(wear), 1))
+            with np.errstate(all="ignore"):
+                if self.truth.lifetimes.model == CUMULATIVE_EXPOSURE:
+                    ages = wear
+                    older, younger = (
+                        baseline._log_hazard(ages * math.exp(s)) for s in (_STEP, -_STEP)
+                    )
+                    by_age = (older - younger) / (2 * _STEP) / ages
+                    scores += by_age[:, np.newaxis] * (earlier + np.outer(gain, rows[step]))
+                    earlier = earlier + (course.wear[step + 1] - course.wear[step]) * rows[step]
+                else:
+                    ages = self.truth.after(step, np.asarray(course.times[step]), gain)
+                if self.estimate_shape:
+                    more, less = (shaped._log_hazard(ages) for shaped in self._reshaped)
+                    scores[:, -1] += (more - less) / (2 * _STEP)
+            usable = np.isfinite(scores).all(axis=1)  # ages at the very ends can underflow
+            information += scores[usable].T * weights[usable] @ scores[usable]
+        return information
+
+    @cached_property
+    def _gradient(self) -> Floats:
+        """Of the log target."""
+        rate, baseline = float(self._line[-1]), self.truth.lifetimes.of(0)
+        more, less = (self._life(rate * math.exp(s), baseline) for s in (_STEP, -_STEP))
+        gradient: Floats = math.log(more / less) / (2 * _STEP) * self._rows[-1]
+        if self.estimate_shape:
+            more, less = (self._life(rate, shaped) for shaped in self._reshaped)
+            gradient[-1] += math.log(more / less) / (2 * _STEP)
+        return gradient
+
+    def _life(self, rate: float, baseline: Baseline) -> float:
+        if not 0 < rate < math.inf:
+            raise StepStressError(
+                f"the link through the planning rates gives the rate {rate:.3g} at use_stress; "
+                "check use_stress, or choose a link that reaches it, such as 'inverse_power'"
+            )
+        speed = rate if self.truth.lifetimes.model == CUMULATIVE_EXPOSURE else 1.0
+        if self.quantile is None:
+            return float(baseline._mean(np.asarray(rate / speed))) / speed
+        hazard = -math.log1p(-self.quantile) / (rate / speed)
+        return float(baseline._inverse(np.asarray(hazard))) / speed
+
+    @cached_property
+    def _reshaped(self) -> list[Baseline]:
+        """The baseline with its shape a little larger, and a little smaller."""
+        baseline = self.truth.lifetimes.common
+        assert isinstance(baseline, ShapeFamily)
+        return [baseline._with_shape(baseline._shape * math.exp(s)) for s in (_STEP, -_STEP)]
+
+    # The arrays below have a row for each level, and a last one for the use stress.
+
+    @cached_property
+    def _stress(self) -> Floats:
+        use = self.levels.values[0] if self.use_stress is None else self.use_stress
+        return np.append(self.levels.values, use)
+
+    @cached_property
+    def _design(self) -> Floats:
+        link = self.link
+        if link is None:
+            rows: Floats = np.eye(len(self.levels))[self.levels.nearest(self._stress)[0]]
+            return rows
+        columns = [np.ones(len(self._stress))] * link.has_intercept
+        if link.has_slope:
+            x = link.covariate(self._stress)
+            x = x - x[:-1].mean() * link.has_intercept
+            columns.append(x / (np.abs(x[:-1]).max() or 1.0))
+        return np.column_stack(columns)
+
+    @cached_property
+    def _line(self) -> Floats:
+        """The rates on the link nearest to the planning rates, by their relative errors."""
+        design, rates = self._design, self.level_rates
+        if self.link is None:
+            return design @ rates
+        if not self.link.log_scale:
+            relative = design[:-1] * (rates.max() / rates)[:, np.newaxis]
+            line: Floats = rates.max() * design @ np.linalg.pinv(relative).sum(axis=1)
+            return line
+        offsets = self.link.offset(self._stress, self.truth.lifetimes.power)
+        parameters = np.linalg.pinv(design[:-1]) @ (np.log(rates) - offsets[:-1])
+        with np.errstate(over="ignore"):
+            return np.asarray(np.exp(offsets + design @ parameters))
+
+    @cached_property
+    def _rows(self) -> Floats:
+        """The gradient of the log rate."""
+        rows, link = self._design, self.link
+        if link is not None and not link.log_scale:
+            rates = np.append(self.level_rates, self._line[-1])
+            rows = rows * (rates.max() / rates)[:, np.newaxis]
+        if not self.estimate_shape:
+            return rows
+        by_shape = np.zeros(len(rows))
+        if link is not None:
+            powers = (Lifetimes((b,), self.truth.lifetimes.model).power for b in self._reshaped)
+            more, less = (link.offset(self._stress, power) for power in powers)
+            by_shape = (more - less) / (2 * _STEP)
+        return np.column_stack([rows, by_shape])
+
+
+def require_use_stress(use_stress: float | None, purpose: str) -> None:
+    if use_stress is None:
+        raise StepStressError(
+            f"{purpose} needs use_stress, the stress at which life is wanted; give it, with the "
+            "link that reaches it"
+        )
+
+
+def _use_stress(value: float, truth: Truth, levels: Levels, link: Link | None) -> float:
+    stress = np.array(_checks.number(value, "use_stress"))
+    if not levels.has_stress:
+        raise StepStressError("use_stress needs a plan with stress values; give it stress=[...]")
+    if truth.lifetimes.common is None:
+        raise StepStressError(
+            "each step has its own baseline, so none applies at use_stress; give one for all"
+        )
+    if link is not None:
+        resolve_link(link.name, stress, levels.stress_unit)
+    elif not levels.nearest(stress)[1]:
+        raise StepStressError(
+            f"use_stress is {stress:g}, which the plan does not test; name the link that reaches "
+            "it, such as link='log_linear', 'inverse_power' or 'arrhenius'"
+        )
+    return float(stress)
+
+
+def _shape_choice(estimate_shape: bool | None, lifetimes: Lifetimes, fitted: bool) -> bool:
+    has_shape = isinstance(lifetimes.common, ShapeFamily)
+    if estimate_shape is None and has_shape and fitted:
+        raise StepStressError(
+            f"say whether the fit will estimate the shape of {lifetimes.common!r} "
+            "(estimate_shape=True, the usual case) or take it as known (estimate_shape=False, "
+            "which promises more precision)"
+        )
+    if estimate_shape is None or not _checks.flag(estimate_shape, "estimate_shape"):
+        return False
+    if not has_shape:
+        raise StepStressError(
+            "estimate_shape=True needs one baseline with a shape to estimate, such as "
+            f"Weibull(1.5), but the planning values are {lifetimes}"
+        )
+    return True

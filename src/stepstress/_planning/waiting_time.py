@@ -1,0 +1,86 @@
+"""What the failures so far say about the rates, and so about the failures to come.
+
+With exposure to a failure count, rate * exposure is gamma, and the errors of a log-linear fit have
+a known law given its residuals (see `Regression`). Either way the rates are a gamma variable times
+one of many weighted patterns, and a future wait over its fitted scale is a pivot (Lawless, 1971).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stepstress._checks import Floats
+from stepstress._distributions.failure_count import NODES, WEIGHTS, FailureCount
+from stepstress._distributions.regression_bounds import Regression
+from stepstress._fitting.totals.linked_rates import LogLink
+
+_NEGLIGIBLE = 1e-14
+_QUARTILES = np.array([0.25, 0.75])
+
+
+@dataclass(frozen=True)
+class RateDistribution:
+    """The levels' rates are Gamma(failures) times a row of exp(log_patterns), drawn by weight."""
+
+    failures: float
+    log_patterns: Floats
+    weights: Floats
+
+    @classmethod
+    def of_total(cls, failures: float, exposure: float, pattern: Floats) -> "RateDistribution":
+        """Rates in known proportions; ``exposure`` is weighted by them."""
+        return cls(failures, np.log(pattern / exposure)[np.newaxis], np.ones(1))
+
+    @classmethod
+    def of_line(cls, model: LogLink, failures: Floats, exposure: Floats) -> "RateDistribution":
+        x = model.design[0]
+        rates = model.rates(model.fit(failures[:, np.newaxis], exposure[:, np.newaxis]))[:, 0]
+        seen = exposure > 0
+        regression = Regression(x[seen], failures[seen], (rates * exposure)[seen], True)
+        errors = regression.grid(float(np.ptp(x)))
+        log_sum = regression.log_sum(errors)
+        weights = np.exp(regression.log_density(errors, log_sum))
+        kept = weights > _NEGLIGIBLE
+        with np.errstate(divide="ignore"):
+            logs = np.log(rates) + np.outer(errors[kept], x - regression.centre)
+        return cls(regression.total, logs - log_sum[kept, None], weights[kept] / weights.sum())
+
+
+@dataclass(frozen=True)
+class WaitingTime:
+    """The wait for a count of further failures."""
+
+    belief: RateDistribution
+    count: FailureCount
+
+    def chance(self, exposure: Floats) -> float:
+        """That it is over when a running unit has gained this exposure on each level."""
+        belief, used = self.belief, exposure > 0
+        with np.errstate(over="ignore"):
+            scales = np.exp(belief.log_patterns[:, used] + np.log(exposure[used])).sum(axis=1)
+            if self.count.failures == 1:
+                chances = -np.expm1(-belief.failures * np.log1p(self.count.units * scales))
+            else:
+                chances = self._over(np.clip(scales, 1e-250, 1e250)[:, np.newaxis]) @ WEIGHTS
+        return float(belief.weights @ chances)
+
+    def _over(self, scales: Floats) -> Floats:
+        """The wait is over if the count's hazard is below the gamma variable times the scale.
+
+        The narrower of the two is integrated by its quantiles, which keeps the integrand smooth.
+        """
+        hazard_is_narrower, quantiles = self._rule
+        if hazard_is_narrower:
+            return self._gamma.pending(quantiles / scales)
+        return self.count.reached(quantiles * scales)
+
+    @property
+    def _gamma(self) -> FailureCount:
+        return FailureCount(self.belief.failures, 1, repaired=True)
+
+    @cached_property
+    def _rule(self) -> tuple[bool, Floats]:
+        laws = self.count, self._gamma
+        narrower = min(laws, key=lambda law: np.ptp(np.log(law.hazard(_QUARTILES, 1 - _QUARTILES))))
+        return narrower is self.count, narrower.hazard(NODES, NODES[::-1])

@@ -1,0 +1,399 @@
+"""Fitting a model, and the result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._checks import Floats, Ints
+from stepstress._data.experiment import Experiment, Samples
+from stepstress._data.levels import Levels
+from stepstress._data.sample import Sample
+from stepstress._errors import warn
+from stepstress._fitting.fitted_model import FittedModel
+from stepstress._fitting.questions import Question, Questions
+from stepstress._fitting.records.solution import RecordsSolution
+from stepstress._fitting.solution import Solution
+from stepstress._fitting.totals.location import LocationSolution
+from stepstress._fitting.totals.solution import TotalsSolution
+from stepstress._hypotheses.goodness_of_fit import goodness_of_fit
+from stepstress._hypotheses.residuals import Residuals, residuals
+from stepstress._hypotheses.result import HypothesisTest
+from stepstress._hypotheses.shape_tests import shape_test
+from stepstress._intervals.bootstrap import Bootstrap
+from stepstress._intervals.estimate import Estimate
+from stepstress._intervals.regions import ConfidenceRegion, confidence_region
+from stepstress._models.baseline import Baseline
+from stepstress._models.links import resolve_link
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers
+from stepstress._results.unbiased import unbiased
+from stepstress._tables import TableRow, Tabular, plain, show, text_table
+
+
+def fit(
+    samples: Samples,
+    *,
+    baseline: object = None,
+    link: str | None = None,
+    model: str | None = None,
+    ordered: bool = False,
+    location: bool = False,
+) -> "Fit":
+    """Fit rates, and any unknown shape, by maximum likelihood.
+
+    Parameters
+    ----------
+    samples : Sample or sequence of Sample
+        Any mix of plans. Levels are pooled by stress, or by position if no stress is given.
+    baseline : baseline or sequence of them, optional
+        Exponential by default. A sequence gives each level its own, in ascending stress.
+    link : str, optional
+        ``"constant"``, ``"proportional"``, ``"linear"``, ``"log_proportional"``,
+        ``"log_linear"``, ``"inverse_power"``, ``"arrhenius"`` or ``"eyring"``. By default each
+        level has a free rate, and nothing can be said about other stresses.
+    model : {"proportional_hazards", "cumulative_exposure"}, optional
+        Whether stress multiplies the hazard or speeds up the clock. Needed where the two differ.
+    ordered : bool, default False
+        Keep the rates from falling as stress rises.
+    location : bool, default False
+        Estimate a threshold too: the cumulative hazard is rate * (H(t) - location), so for the
+        exponential it is a failure-free time. For a known baseline and steps at failure counts.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    StepStressError
+        If the data cannot identify the model. The message names the cause.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> plan = ss.FailureStepPlan(n=12, failures=[3, 3, 3], stress=[1, 2, 3])
+    >>> sample = ss.Sample(plan, [12, 31, 47, 58, 66, 71, 73.5, 75, 76])
+    >>> ss.fit(sample).exposure
+    array([513. , 198. ,  26.5])
+    >>> round(ss.fit(sample, link="log_linear").mean_life(stress=0).value, 2)
+    927.47
+    """
+    experiment = Experiment.of(samples, baseline, model)
+    ordered, location = _checks.flag(ordered, "ordered"), _checks.flag(location, "location")
+    solution = solve(experiment, link, ordered, location)
+    for caution in solution.cautions:
+        warn(caution)
+    return Fit(solution)
+
+
+def solve(
+    experiment: Experiment, link: str | None, ordered: bool, location: bool = False
+) -> Solution:
+    """Maximise the likelihood by the route that the data and the baseline call for."""
+    levels = experiment.levels
+    law = None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
+    if location:
+        return LocationSolution.solve(experiment, law, ordered)
+    return (TotalsSolution if experiment.has_totals else RecordsSolution).solve(
+        experiment, law, ordered
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Tabular, Questions[Estimate]):
+    """A fitted model, from `fit`. Arrays have one value a level, in ascending stress.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> plan = ss.FailureStepPlan(n=12, failures=[3, 3, 3], stress=[1, 2, 3])
+    >>> sample = ss.Sample(plan, [12, 31, 47, 58, 66, 71, 73.5, 75, 76])
+    >>> ss.fit(sample).mean_life()
+    quantity   stress    value  standard error
+    mean_life       1      171         98.7269
+    mean_life       2       66         38.1051
+    mean_life       3  8.83333         5.09993
+    """
+
+    _solution: Solution
+
+    @property
+    def samples(self) -> tuple[Sample, ...]:
+        """The data."""
+        return self._solution.experiment.given
+
+    @property
+    def baseline(self) -> Baseline | tuple[Baseline, ...]:
+        """The baseline as it was given; `parameter` has any estimated shape."""
+        lifetimes = self._solution.experiment.lifetimes
+        return lifetimes.common or lifetimes.baselines
+
+    @property
+    def model(self) -> str:
+        """``"proportional_hazards"`` or ``"cumulative_exposure"``."""
+        return self._solution.experiment.lifetimes.model
+
+    @property
+    def link(self) -> str | None:
+        """The link's name."""
+        return self._solution.link.name if self._solution.link else None
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the rates were kept from falling."""
+        return self._solution.ordered
+
+    @property
+    def stress(self) -> Floats | None:
+        """Each level's stress, or None if the plans give none."""
+        return self._levels.stress
+
+    @property
+    def stress_unit(self) -> str | None:
+        """The plans' unit of stress."""
+        return self._levels.stress_unit
+
+    @property
+    def failures(self) -> Ints:
+        """Failures on each level."""
+        return self._solution.failures
+
+    @property
+    def exposure(self) -> Floats:
+        """Growth of the baseline's cumulative hazard on each level, summed over units.
+
+        With the exponential baseline, an estimated shape or cumulative exposure, it is the total
+        time on test. A failure found at inspection counts as running to its window's middle.
+        """
+        return self._solution.exposure
+
+    @property
+    def blocks(self) -> Ints | None:
+        """With ``ordered=True`` and no link, the block into which each level is pooled."""
+        return self._solution.blocks
+
+    @property
+    def log_likelihood(self) -> float:
+        """The maximum, on the scale of time and with no combinatorial constant."""
+        return self._solution.log_likelihood
+
+    @property
+    def n_parameters(self) -> int:
+        """How many parameters were estimated; levels pooled by ``ordered`` count once."""
+        return self._solution.n_parameters
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * (self.n_parameters - self.log_likelihood)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What `fit` warned of."""
+        return self._solution.cautions
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names that `parameter` accepts."""
+        return self._solution.parameter_names
+
+    @property
+    def _levels(self) -> Levels:
+        return self._solution.experiment.levels
+
+    def _estimate(self, question: Question) -> Estimate:
+        return Estimate(question, self._solution.answer(question))
+
+    def bootstrap(
+        self,
+        n_resamples: int = 9999,
+        *,
+        rng: Seed = None,
+        workers: Workers = 1,
+        progress: Progress | None = None,
+    ) -> Bootstrap:
+        """Simulate the fitted model under the samples' own plans, and refit each resample.
+
+        Parameters
+        ----------
+        n_resamples : int, default 9999
+        rng : int or numpy.random.Generator, optional
+        workers : int or concurrent.futures.Executor, default 1
+            Threads, -1 for all cores, or an executor. The result does not depend on it.
+        progress : callable, optional
+            Called now and then as ``progress(done, total)``.
+
+        Returns
+        -------
+        Bootstrap
+        """
+        return Bootstrap._run(self._solution, MonteCarlo.of(n_resamples, rng, workers, progress))
+
+    def cumulative_hazard(self, t: ArrayLike, run: Sample) -> Floats:
+        """The fitted cumulative hazard at times ``t`` of a unit under the stress of one run.
+
+        ``1 - exp(-hazard)`` is the share of units failed by then; for a repaired system the
+        hazard's growth is the expected number of failures.
+        """
+        return FittedModel.of(self._solution).cumulative_hazard(t, run)
+
+    def residuals(self) -> Residuals:
+        """Cox-Snell residuals: a censored standard exponential sample, if the model holds."""
+        return residuals(FittedModel.of(self._solution))
+
+    def goodness_of_fit(
+        self,
+        *,
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        workers: Workers = 1,
+        progress: Progress | None = None,
+    ) -> HypothesisTest:
+        """Test the baseline by a Cramér-von Mises statistic of the residuals.
+
+        The p-value is from a parametric bootstrap that refits each resample. The options are those
+        of `bootstrap`.
+        """
+        run = MonteCarlo.of(n_resamples, rng, workers, progress)
+        return goodness_of_fit(FittedModel.of(self._solution), run)
+
+    def shape_test(
+        self,
+        *,
+        method: str | None = None,
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        workers: Workers = 1,
+        progress: Progress | None = None,
+    ) -> HypothesisTest:
+        """Test by likelihood ratio that the estimated shape is 1: for a Weibull, the exponential.
+
+        ``method`` is ``"bootstrap"`` (the default) or ``"asymptotic"``. The other options are
+        those of `bootstrap`.
+        """
+        run = MonteCarlo.of(n_resamples, rng, workers, progress)
+        return shape_test(self._solution, method, run)
+
+    def confidence_region(
+        self,
+        confidence_level: float = 0.95,
+        *,
+        method: str,
+        calibration: str | None = None,
+        n_resamples: int = 99_999,
+        rng: Seed = None,
+        workers: Workers = 1,
+        progress: Progress | None = None,
+    ) -> ConfidenceRegion:
+        """A joint region for the levels' rates or, under a link, for (intercept, slope).
+
+        On an ordered fit it is the ordered part of the unrestricted region. It needs a known
+        baseline.
+
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+        method : {"jeffreys", "hellinger", "likelihood_ratio", "box"}
+            The first three are balls about the estimate. A box is a product of intervals.
+        calibration : {"exact", "bootstrap", "asymptotic", "renyi"}, optional
+            How a ball's radius is found. By default it is exact for steps at failure counts with
+            any link but the linear, and otherwise from a parametric bootstrap. ``"renyi"`` is a
+            second large-sample form of the Hellinger ball.
+        n_resamples : int, default 99,999
+        rng, workers, progress
+            As in `bootstrap`.
+
+        Returns
+        -------
+        ConfidenceRegion
+        """
+        run = MonteCarlo.of(n_resamples, rng, workers, progress)
+        return confidence_region(self._solution, confidence_level, method, calibration, run)
+
+    def unbiased(self, quantity: str, stress: ArrayLike | None = None) -> float | Floats:
+        """The unbiased estimate of least variance (UMVUE), or an error that says why there is none.
+
+        Parameters
+        ----------
+        quantity : {"rate", "reciprocal_rate", "mean_life", "slope", "location"}
+            ``"slope"`` is that of the proportional link.
+        stress : array_like, optional
+            For the first three; by default, one value a level.
+
+        Examples
+        --------
+        >>> import stepstress as ss
+        >>> ss.fit(ss.Sample(ss.FailureStepPlan(4, [3]), [10, 20, 35])).unbiased("rate")
+        array([0.02])
+        """
+        return unbiased(self._solution, quantity, self.rate(stress)._question)
+
+    def to_records(self) -> list[TableRow]:
+        """One row a level: stress, failures, exposure, rate and mean life."""
+        columns: dict[str, Any] = {"failures": self.failures, "exposure": self.exposure}
+        columns |= {"rate": self.rate().value, "mean_life": self.mean_life().value}
+        if self.blocks is not None:
+            columns["block"] = self.blocks
+        rows = self.rate()._question.records(**columns)
+        return [{key: row[key] for key in row if key != "quantity"} for row in rows]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit as plain values that JSON can hold; NaN and infinities become None."""
+        parameters = {name: self.parameter(name) for name in self.parameter_names}
+        result: dict[str, Any] = plain(
+            {
+                "baseline": ", ".join(map(repr, self._solution.experiment.lifetimes.baselines)),
+                "model": self.model,
+                "link": self.link,
+                "ordered": self.ordered,
+                "stress_unit": self.stress_unit,
+                "levels": self.to_records(),
+                "parameters": {
+                    name: {"value": estimate.value, "standard_error": estimate.standard_error}
+                    for name, estimate in parameters.items()
+                },
+                "log_likelihood": self.log_likelihood,
+                "aic": self.aic,
+                "warnings": self.warnings,
+            }
+        )
+        return result
+
+    def summary(self, confidence_level: float = 0.95) -> str:
+        """The model, each level's mean life and the parameters, with their intervals, as text."""
+
+        def with_bounds(rows: list[TableRow], estimate: Estimate) -> list[TableRow]:
+            bounds = estimate.confidence_interval(confidence_level).to_records()
+            return [
+                row | {"low": bound["low"], "high": bound["high"], "interval": bound["method"]}
+                for row, bound in zip(rows, bounds, strict=True)
+            ]
+
+        parameters = [
+            with_bounds([{"parameter": name, "value": estimate.value}], estimate)[0]
+            for name in self.parameter_names
+            for estimate in [self.parameter(name)]
+        ]
+        parts = [
+            self._heading(),
+            f"Mean life and parameters, with {100 * confidence_level:g}% intervals:",
+            text_table(with_bounds(self.to_records(), self.mean_life())),
+            text_table(parameters),
+            *(f"Warning: {caution}" for caution in self.warnings),
+        ]
+        return "\n\n".join(part for part in parts if part)
+
+    def _heading(self) -> str:
+        link = self._solution.link
+        rates = f"{link.name} link ({link.formula})" if link else "a free rate a level"
+        if "location" in self.parameter_names:
+            rates += f", location {show(self.parameter('location').value)}"
+        return (
+            f"Fit: {self._solution.experiment.lifetimes}; {rates}{', ordered' * self.ordered}\n"
+            f"{self.failures.sum():,} failures, log-likelihood {show(self.log_likelihood)}, "
+            f"AIC {show(self.aic)}"
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{text_table(self.to_records())}"

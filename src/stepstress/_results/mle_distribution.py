@@ -1,0 +1,327 @@
+"""The sampling distribution of the estimates, for given plans and rates."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._data.levels import Levels
+from stepstress._data.plans import Plan, as_plan
+from stepstress._data.rates import Rates, rates_by_level
+from stepstress._distributions.censored_step import CensoredStep
+from stepstress._distributions.exact_mle import JointMLE, StepSequence, exact_mle, merged
+from stepstress._distributions.mle_mixtures import LevelMLE, Simulated
+from stepstress._errors import StepStressError
+from stepstress._models.lifetimes import resolve_lifetimes
+from stepstress._montecarlo.jobs import Job, MonteCarlo, Seed, State, Workers
+from stepstress._simulation.time_limit import LimitedRuns
+from stepstress._simulation.totals import Schedule, TotalsSampler, schedule_of
+from stepstress._tables import TableRow, Tabular, show, text_table
+
+_MOST_WORK = 1e11  # gamma draws in a simulation: some minutes
+_LONGEST = 1e30  # a hazard that no unit outlasts
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LevelDistribution(Tabular):
+    """The law of exposure / failures on one level, given that every level's MLE exists.
+
+    It is the estimate of 1 / rate: the mean life, for the exponential baseline.
+
+    Attributes
+    ----------
+    level : int
+    stress : float or None
+    rate : float
+        The true rate.
+    exact : bool
+        False if the law is that of simulated replicates.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> law = ss.mle_distribution(ss.RepairPlan([3], end_failures=4), [0.5, 2]).level(0)
+    >>> law.ppf([0.1, 0.5, 0.9])
+    array([1. , 1.5, 3. ])
+    """
+
+    level: int
+    stress: float | None
+    rate: float
+    exact: bool
+    _law: LevelMLE
+
+    def mean(self) -> float:
+        """The estimate's mean; its bias is this less 1 / rate."""
+        return self._law.moments[0] / self.rate
+
+    def var(self) -> float:
+        """The estimate's variance."""
+        return self._law.moments[1] / self.rate / self.rate
+
+    def std(self) -> float:
+        """The estimate's standard deviation."""
+        return math.sqrt(self._law.moments[1]) / self.rate
+
+    def cdf(self, x: ArrayLike) -> float | Floats:
+        """The chance that the estimate is at most ``x``, an atom at ``x`` included."""
+        values = _checks.real_array(x, "x")
+        _checks.require(~np.isnan(values), values, "x", "it must be a number")
+
+        def chance(value: float) -> float:
+            if not 0 < value * self.rate < 1e290:
+                return float(value * self.rate > 0)
+            return min(max(self._law.cdf(value * self.rate), 0.0), 1.0)
+
+        return _each(chance, values)
+
+    def ppf(self, q: ArrayLike) -> float | Floats:
+        """The least value at which `cdf` reaches ``q``; 0 and 1 give the ends of the support."""
+        values = _checks.real_array(q, "q")
+        _checks.require((values >= 0) & (values <= 1), values, "q", "it must lie from 0 to 1")
+        law = self._law
+        return _each(
+            lambda p: (law.ppf(p) if 0 < p < 1 else law.support[int(p)]) / self.rate, values
+        )
+
+    def mgf(self, t: ArrayLike) -> float | Floats:
+        """The mean of exp(t * estimate): inf where it diverges, or is too large for a float."""
+
+        def value(point: float) -> float:
+            tilt = min(max(point / self.rate, -1e100), 1e100)
+            with np.errstate(over="ignore"):
+                return float(np.exp(self._law.log_mgf(tilt))) if tilt else 1.0
+
+        return _each(value, _checks.finite_array(t, "t"))
+
+    def to_records(self) -> list[TableRow]:
+        """One row, with the true 1 / rate and the estimate's mean and standard deviation."""
+        stress = {} if self.stress is None else {"stress": self.stress}
+        moments = {"true_value": 1 / self.rate, "mean": self.mean(), "std": self.std()}
+        return [{"level": self.level, **stress, **moments, "exact": self.exact}]
+
+    def __repr__(self) -> str:
+        return text_table(self.to_records())
+
+
+def _each(function: Callable[[float], float], values: Floats) -> float | Floats:
+    results = np.array([function(value) for value in values.ravel().tolist()], dtype=np.float64)
+    return results.reshape(values.shape) if values.ndim else float(results[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MLEDistribution(Tabular):
+    """What `mle_distribution` returns.
+
+    Attributes
+    ----------
+    existence_probability : float
+        The chance that every level has a failure, so that every MLE exists.
+    exact : bool
+        False if the chance and the laws come from a simulation.
+    n_resamples : int or None
+        The size of that simulation. The laws rest on the replicates in which every MLE exists.
+    rates, stress : ndarray
+        One value a level; ``stress`` is None if the plans give none.
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> laws = ss.mle_distribution(ss.TimeStepPlan(10, [0.2], end_failures=6), [1, 2])
+    >>> round(laws.existence_probability, 4), laws.exact
+    (0.8609, True)
+    """
+
+    existence_probability: float
+    n_resamples: int | None
+    rates: Floats
+    stress: Floats | None
+    _laws: tuple[LevelMLE, ...]
+
+    @property
+    def exact(self) -> bool:
+        return self.n_resamples is None
+
+    def level(self, k: int) -> LevelDistribution:
+        """The law of exposure / failures on level ``k``, counted from 0 in ascending stress."""
+        k = _checks.count(k, "k", least=0, most=len(self.rates) - 1)
+        if not self._laws:
+            cause = (
+                "the chance that every level has a failure is 0"
+                if self.exact
+                else f"none of {self.n_resamples:,} replicates had a failure on every level"
+            )
+            raise StepStressError(
+                f"{cause}, so there is no law given that every MLE exists; check that the rates "
+                "are in the plans' unit of time, and that the plans leave failures for each level"
+            )
+        stress = None if self.stress is None else float(self.stress[k])
+        return LevelDistribution(k, stress, float(self.rates[k]), self.exact, self._laws[k])
+
+    def to_records(self) -> list[TableRow]:
+        """One row a level; none if the MLEs never all exist."""
+        existence = {"existence_probability": self.existence_probability}
+        return [self.level(k).to_records()[0] | existence for k in range(len(self._laws))]
+
+    def __repr__(self) -> str:
+        how = "exact" if self.exact else f"simulated, {self.n_resamples:,} replicates"
+        heading = f"Every MLE exists with probability {show(self.existence_probability)} ({how})"
+        rows = [self.level(k).to_records()[0] for k in range(len(self._laws))]
+        return f"{heading}\n{text_table(rows)}".rstrip()
+
+
+def mle_distribution(
+    plans: Plan | Iterable[Plan],
+    rates: Rates,
+    *,
+    baseline: object = None,
+    model: str | None = None,
+    n_resamples: int = 1_000_000,
+    rng: Seed = None,
+    workers: Workers = 1,
+) -> MLEDistribution:
+    """The sampling distribution of each level's estimate of 1 / rate, exposure / failures.
+
+    It is exact for steps at failure counts, for one run that visits each level once, for runs at
+    constant stress, for repaired systems that only the clock stops, and for two-step runs that
+    only a count stops. Other designs, and very large ones, are simulated, and ``exact`` is False.
+    So are failure steps with a time limit, and planned suspensions unless the failures are fixed.
+
+    Parameters
+    ----------
+    plans : plan or sequence of plans
+        One for each run that will be pooled; repeat a plan for several runs of it.
+    rates : mapping or array_like
+        The true rates: a mapping from stress to rate, or one rate per level in ascending order of
+        stress. Without stress values, a list goes by position.
+    baseline : baseline or sequence of them, optional
+        Exponential by default. It must be fully known.
+    model : {"proportional_hazards", "cumulative_exposure"}, optional
+        As for `fit`. The two must agree, or the model be proportional hazards.
+    n_resamples : int, default 1,000,000
+    rng : int or numpy.random.Generator, optional
+    workers : int or executor, default 1
+        These three are used only where the laws are simulated.
+
+    Returns
+    -------
+    MLEDistribution
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> systems = [ss.RepairPlan([3], end_failures=2), ss.RepairPlan([0.5], end_failures=4)]
+    >>> laws = ss.mle_distribution(systems, [1, 2])
+    >>> round(laws.existence_probability, 4), round(laws.level(0).mean(), 4)
+    (0.9684, 1.1704)
+    """
+    given = list(plans) if isinstance(plans, Iterable) else [plans]
+    listed = [as_plan(plan, "plans") for plan in given]
+    if not listed:
+        raise StepStressError("plans is empty; give one plan, or a list with one plan a run")
+    levels = Levels.of_plans(listed)
+    values = rates_by_level(rates, levels)
+    lifetimes = resolve_lifetimes(baseline, model, len(levels), stepped=levels.stepped)
+    lifetimes.require_totals("mle_distribution")
+    monte_carlo = MonteCarlo.of(n_resamples, rng, workers)
+
+    fixed = np.zeros(len(levels), dtype=np.int64)
+    schedules: dict[StepSequence, Schedule] = {}
+    copies: Counter[StepSequence] = Counter()
+    irregular: list[Schedule | LimitedRuns] = []  # no exact law is known for these
+    repeats = Counter(map(id, listed))
+    for plan, steps in zip(listed, levels.steps, strict=True):
+        if not (runs := repeats.pop(id(plan), 0)):
+            continue
+        if (failures := plan._fixed_failures(0)) is not None:
+            np.add.at(fixed, steps, failures * runs)
+            continue
+        schedule = schedule_of(plan, steps, lifetimes, runs, plan._suspensions)
+        if not isinstance(schedule, Schedule) or schedule.withdrawn.any():
+            irregular.append(schedule)
+        elif (route := _route(schedule, values)).levels:
+            schedules[route] = schedule
+            copies[route] += runs
+    routes = [merged(route._replace(copies=number)) for route, number in copies.items()]
+    laws = None if irregular else exact_mle(fixed.tolist(), routes)
+    size = None
+    if laws is None:
+        runs_of = tuple(replace(schedules[route], runs=number) for route, number in copies.items())
+        job = _Estimates(TotalsSampler(fixed.astype(np.float64), (*runs_of, *irregular)), values)
+        laws, size = _simulate(job, monte_carlo), monte_carlo.size
+    return MLEDistribution(laws.existence, size, values, levels.stress, laws.levels)
+
+
+def _route(schedule: Schedule, rates: Floats) -> StepSequence:
+    """The steps on which a run can fail, with neighbours on one level joined."""
+    plan = schedule.plan
+    levels: list[int] = []
+    hazards: list[float] = []
+    for level, width in zip(schedule.levels.tolist(), schedule.widths.tolist(), strict=True):
+        hazard = math.inf if math.isinf(width) else min(width * float(rates[level]), _LONGEST)
+        if levels and levels[-1] == level:
+            hazards[-1] += hazard
+        elif hazard > 0:
+            levels.append(level)
+            hazards.append(hazard)
+        if math.isinf(hazard):
+            break
+    stop = plan._stop_count if plan._repaired or plan._stop_count < plan._units else math.inf
+    if plan._repaired and math.isinf(stop) and math.inf in hazards:
+        raise StepStressError(
+            f"the system of {plan!r} would fail without end where the baseline's cumulative "
+            "hazard is infinite; end earlier, or give end_failures"
+        )
+    stints = tuple(CensoredStep(plan._units, hazard, stop, plan._repaired) for hazard in hazards)
+    return StepSequence(tuple(levels), stints, 1)
+
+
+@dataclass(frozen=True)
+class _Estimates(Job):
+    """Each level's estimate times its rate; NaN on all levels where one has no failure."""
+
+    totals: TotalsSampler
+    rates: Floats
+
+    @property
+    def rows(self) -> int:
+        return len(self.rates)
+
+    @property
+    def work(self) -> float:
+        return self.totals.work(self.rates)
+
+    def run(self, state: State, size: int) -> Floats:
+        failures, exposure = self.totals.draw(state, self.rates, size)
+        estimates = exposure * self.rates[:, np.newaxis] / np.maximum(failures, 1)
+        return np.where(failures.all(axis=0), estimates, np.nan)
+
+
+def _simulate(job: _Estimates, monte_carlo: MonteCarlo) -> JointMLE:
+    if job.work * monte_carlo.size > _MOST_WORK:
+        raise StepStressError(
+            f"these plans have no exact laws, and n_resamples={monte_carlo.size:,} would take "
+            f"about {job.work * monte_carlo.size:.1e} draws where the limit is {_MOST_WORK:.0e}; "
+            "lower n_resamples"
+        )
+    table = monte_carlo.collect(job, spare_rows=job.rows)
+    exists = ~np.isnan(table[0])
+    if not exists.any():
+        return JointMLE(0.0, ())
+    # Where only a count ends a stay, T has an exponential tail, and given d failures the mgf of
+    # T / d diverges from d up. The fewest failures that go with such a stay decide.
+    forced, unbounded = job.totals.fixed.copy(), job.totals.fixed > 0
+    for schedule in job.totals.schedules:
+        for level, failures in schedule.endless():
+            unbounded[level] = True
+            forced[level] += failures * schedule.runs
+    limits = np.where(unbounded, np.maximum(forced, 1), np.inf).tolist()
+    laws = (
+        Simulated(np.sort(row[exists]), limit) for row, limit in zip(table, limits, strict=True)
+    )
+    return JointMLE(float(exists.mean()), tuple(laws))

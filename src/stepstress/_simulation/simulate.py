@@ -1,0 +1,67 @@
+"""Samples drawn from the model."""
+
+import numpy as np
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._data.levels import Levels
+from stepstress._data.plans import Plan, as_plan
+from stepstress._data.rates import Rates, rates_by_step
+from stepstress._data.sample import Sample
+from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
+from stepstress._montecarlo.jobs import Seed, generator
+
+
+def simulate(
+    plan: Plan,
+    rates: Rates,
+    *,
+    baseline: object = None,
+    model: str | None = None,
+    size: int | None = None,
+    rng: Seed = None,
+) -> Sample:
+    """Draw a run of a plan.
+
+    Parameters
+    ----------
+    plan : FailureStepPlan, TimeStepPlan or RepairPlan
+    rates : mapping or array_like
+        A mapping from stress to rate, or one rate for each step in the plan's order. With the
+        default baseline a rate is 1 / mean life; under cumulative exposure it is 1 / scale.
+    baseline : baseline or sequence of them, optional
+        Exponential by default. A sequence has one for each step. Any shape must be given.
+    model : {"proportional_hazards", "cumulative_exposure"}, optional
+        Needed where the two differ.
+    size : int, optional
+        Draw this many runs, as one sample with 2-D times.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
+    >>> import stepstress as ss
+    >>> plan = ss.FailureStepPlan(n=20, failures=[4, 4], stress=[1, 2])
+    >>> ss.simulate(plan, [0.01, 0.05], size=1000, rng=1).times.shape
+    (1000, 8)
+    """
+    plan = as_plan(plan)
+    values = rates_by_step(rates, Levels.of_plans([plan]))
+    lifetimes = resolve_lifetimes(baseline, model, plan._steps, stepped=plan._steps > 1)
+    runs = None if size is None else _checks.count(size, "size")
+    return draw_sample(plan, lifetimes, values, runs, generator(rng))
+
+
+def draw_sample(
+    plan: Plan, lifetimes: Lifetimes, rates: Floats, runs: int | None, rng: np.random.Generator
+) -> Sample:
+    """`simulate` for arguments that have been validated."""
+    times = plan._draw(lifetimes, rates, runs or 1, rng)
+    failed, left = (
+        rows[np.isfinite(rows)] if runs is None else np.ma.MaskedArray(rows, mask=np.isinf(rows))
+        for rows in (times, plan._suspended(times))
+    )
+    return Sample(plan, failed, censored=left)

@@ -1,0 +1,159 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import stepstress as ss
+from stepstress import _kernels
+from stepstress._data.clock import Timeline
+from stepstress._data.experiment import Experiment
+from stepstress._data.records import pack
+from stepstress._fitting.records import likelihood
+from stepstress._fitting.records.likelihood import MAXIMUM, RESAMPLE, Constraint, symmetric
+from stepstress._fitting.records.model import RecordsModel
+from stepstress._models.links import LogLinear
+from stepstress._simulation import records as cohorts
+
+from reference.lifetimes import exposure_run
+from reference.records_likelihood import sample_log_likelihood
+
+MODELS = [("Weibull", False), ("Weibull", True), ("Lognormal", False), ("Loglogistic", False)]
+STRESS = [1, 3, 2, 3]
+TIMES = [0.3, 0.9, 1.0, 1.2, 1.2, 1.9, 2.4, 2.6, 3.3]
+SAMPLES = {
+    "clock": ss.Sample(
+        ss.TimeStepPlan(14, [1, 2, 3], stress=STRESS, end_time=3.5), TIMES, censored=[0, 0.5, 2]
+    ),
+    "counts": ss.Sample(ss.FailureStepPlan(13, [2, 3, 2, 2], stress=STRESS), TIMES, censored=[1.5]),
+    "repair": ss.Sample(ss.RepairPlan([1, 2, 3], stress=STRESS, start=0.2, end_time=4), TIMES),
+    "inspected": ss.Sample(
+        ss.TimeStepPlan(11, [1, 2, 3], stress=STRESS, end_time=3.5),
+        [0.4, 3.1],
+        intervals=[(0, 0.3), (0.5, 1), (1, 1.5), (1, 1.5), (0.5, 2.5), (2.5, 2.5001)],
+    ),
+    "inspected repair": ss.Sample(
+        ss.RepairPlan([1, 2, 3], stress=STRESS, start=0.2, end_time=4),
+        [3.7],
+        intervals=[(0.2, 1.5), (0.2, 1.5), (1.5, 2), (2, 3.5)],
+    ),
+}
+
+
+@pytest.fixture(autouse=True)
+def _use_build(instruction_set, monkeypatch):
+    monkeypatch.setattr(likelihood, "records_fit", _kernels.load("records_fit", instruction_set))
+    monkeypatch.setattr(cohorts, "records_draws", _kernels.load("records_draws", instruction_set))
+
+
+def problem_of(sample, family, proportional, link):
+    model = "proportional_hazards" if proportional else "cumulative_exposure"
+    return RecordsModel(Timeline(Experiment.of(sample, getattr(ss, family)(), model)), link)
+
+
+def seeded():
+    state = np.empty(_kernels.draws.STATE_SIZE, dtype=np.uint64)
+    _kernels.draws.seed(np.array([4, 5, 6], dtype=np.uint64), 0, state)
+    return state
+
+
+@pytest.mark.parametrize("link", [None, LogLinear()], ids=["free", "linked"])
+@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize(("family", "proportional"), MODELS)
+def test_likelihood_matches_the_twin_and_its_own_differences(family, proportional, name, link):
+    sample = SAMPLES[name]
+    problem = problem_of(sample, family, proportional, link)
+    model, step = problem.likelihood, 1e-5
+    point = np.array([0.5, -1.0, 0.4, -0.3])[: model.size, None]
+    shifts = step * np.eye(model.size)
+    sums = model.derivatives(problem.data, point + np.hstack([0 * point, shifts, -shifts]))
+    rates = np.exp(model.log_rates(point))[np.array(STRESS) - 1, 0]
+    expected = sample_log_likelihood(sample, family, proportional, np.exp(0.5), rates)
+    assert sums[0, 0] + problem.timeline.log_jacobian == pytest.approx(expected, abs=1e-10)
+    differences = (sums[:, 1 : 1 + model.size] - sums[:, 1 + model.size :]) / (2 * step)
+    np.testing.assert_allclose(sums[1 : 1 + model.size, 0], differences[0], rtol=1e-6, atol=1e-6)
+    hessian = symmetric(sums[1 + model.size :, 0])
+    np.testing.assert_allclose(hessian, differences[1 : 1 + model.size], rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("family", ["Weibull", "Lognormal", "Loglogistic"])
+@pytest.mark.parametrize("log_rate", [-12.0, -4.0, 2.0, 9.0])
+def test_likelihood_is_accurate_far_into_both_tails(family, log_rate):
+    sample = SAMPLES["clock"]
+    problem = problem_of(sample, family, False, None)
+    point = np.array([[1.0], [log_rate], [log_rate], [log_rate]])
+    ours = problem.likelihood.derivatives(problem.data, point)[0, 0] + problem.timeline.log_jacobian
+    expected = sample_log_likelihood(sample, family, False, np.e, np.full(4, np.exp(log_rate)))
+    assert ours == pytest.approx(expected, rel=1e-13)
+
+
+@pytest.mark.parametrize("family", ["Weibull", "Lognormal", "Loglogistic"])
+def test_constrained_maximum_matches_scipy(family):
+    problem = problem_of(SAMPLES["clock"], family, False, LogLinear())
+    model, baseline = problem.likelihood, problem.timeline.family
+    constraint = Constraint(np.array([0.0, 1.0, -2.0]), -2.0, by_sigma=0.3, by_mean=1.0)
+    end = model.best(problem.data, np.array([[0.6], [-1.0], [0.0]]), constraint)
+
+    def minus(free):
+        sigma = np.exp(-free[:1])
+        height = 2 * free[1] - 2 + 0.3 * sigma[0] + baseline._log_mean(sigma)[0][0]
+        value = model.derivatives(problem.data, np.array([[free[0]], [height], [free[1]]]))[0, 0]
+        return -value if np.isfinite(value) else 1e9
+
+    options = {"xatol": 1e-8, "fatol": 1e-13}
+    expected = optimize.minimize(minus, [0.6, 0], method="Nelder-Mead", options=options)
+    assert end.status[0] == MAXIMUM
+    assert end.log_likelihood[0] == pytest.approx(-expected.fun, abs=1e-10)
+    np.testing.assert_allclose(end.table[[0, 2], 0], expected.x, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("family", "law"),
+    [
+        ("Weibull", stats.weibull_min(1.7)),
+        ("Lognormal", stats.lognorm(1 / 1.7)),
+        ("Loglogistic", stats.fisk(1.7)),
+    ],
+)
+def test_drawn_runs_have_the_law_of_raw_lifetimes(family, law):
+    rng, rates = np.random.default_rng(1), np.array([0.3, 1.2])
+    sample = ss.Sample(ss.TimeStepPlan(5, [1], end_time=2), [0.5, 1.5])
+    events = (
+        problem_of(sample, family, False, None)
+        .timeline.sampler(1.7, np.log(rates))
+        .draw(seeded(), 4000)[0]
+    )
+    raw = exposure_run(20_000, [1], rates, lambda rng, n: law.rvs(n, random_state=rng), rng, 2)
+    assert (events.weight.sum(axis=0) == 5).all()
+    assert stats.ks_2samp(2 * events.times[events.failed > 0], np.ravel(raw)).pvalue > 1e-3
+    assert abs(events.failed.sum() - len(raw)) < 4 * np.sqrt(2 * 20_000 / 4)
+
+
+@pytest.mark.parametrize(("family", "proportional"), MODELS)
+def test_draws_invert_the_cumulative_hazard_to_rounding(family, proportional):
+    # With the same stream, every model must give the same cumulative hazards.
+    hazards = []
+    for model, shape in (((family, proportional), 2.3), (("Weibull", False), 1.0)):
+        timeline = problem_of(SAMPLES["counts"], *model, None).timeline
+        log_rates = np.array([-1.0, 0.2, 0.5])
+        events = timeline.sampler(shape, log_rates).draw(seeded(), 500)[0]
+        wear = timeline.wear(np.array([shape]), log_rates[:, None])
+        hazards.append(events.hazards(wear, events.times, events.run))
+    np.testing.assert_allclose(*hazards, rtol=1e-11)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize(("family", "proportional"), MODELS)
+def test_resamples_have_mean_score_zero_and_the_same_bits(family, proportional, name, monkeypatch):
+    problem = problem_of(SAMPLES[name], family, proportional, LogLinear())
+    model, point = problem.likelihood, np.array([[0.4], [-0.7], [0.3]])
+
+    def resample():
+        sampler = problem.timeline.sampler(np.exp(0.4), model.log_rates(point)[:, 0])
+        data = pack(sampler.draw(seeded(), 1500), proportional)
+        return model.derivatives(data, point), model.maximise(data, point, RESAMPLE).table
+
+    sums, table = resample()
+    scores = sums[1:4]
+    assert (np.abs(scores.mean(axis=1)) < 4 * scores.std(axis=1) / np.sqrt(1500)).all()
+    monkeypatch.setattr(likelihood, "records_fit", _kernels.load("records_fit", "baseline"))
+    monkeypatch.setattr(cohorts, "records_draws", _kernels.load("records_draws", "baseline"))
+    assert np.array_equal(table, resample()[1], equal_nan=True)
