@@ -1,7 +1,7 @@
 """Accuracy and cost of the exact interval under clock steps, against the textbook sum in mpmath.
 
-Run as ``python benchmarks/truncated_exponential.py``. Exits with status 1 if the law is off by more than 1e-9,
-or if an interval at n = 100 takes more than 1/100 of the time of one evaluation of the sum.
+Exits with status 1 if the distribution is off by more than 1e-9, or if an interval at n = 100 takes
+more than 1/100 of the time of one evaluation of the sum.
 """
 
 import sys

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import stepstress as ss
+from stepstress._simulation.totals import TotalsJob, TotalsSampler
 
 ROOT = Path(__file__).resolve().parents[1]
 PUBLISHED = ROOT.parent / "shared" / "data"
@@ -57,3 +58,12 @@ MIXED_CURVES = {
     "cumulative": [lambda t: np.expm1(t / 2), lambda t: t**2.5, lambda t: np.log1p(t / 2)],
     "inverse": [lambda h: 2 * np.log1p(h), lambda h: h**0.4, lambda h: 2 * np.expm1(h)],
 }
+
+
+class _Totals(TotalsJob):
+    rows, run = 0, None
+
+
+def drawn_totals(experiment, state, rates, size):
+    """Failures and exposure, as the bootstrap draws them."""
+    return _Totals(TotalsSampler.of(experiment), rates).draw(state, size)

@@ -1,8 +1,10 @@
 """The package as a whole: its layers, its imports, and what all its results promise."""
 
 import ast
+import collections
 import copy
 import dataclasses
+import graphlib
 import importlib.metadata
 import pickle
 import subprocess
@@ -18,28 +20,57 @@ from support import WORKED_TIMES, worked_sample
 
 PACKAGE = Path(ss.__file__).parent
 HELPERS = {"_checks", "_decimals", "_errors", "_extras", "_frozen", "_memory", "_tables", "_text"}
-CORE = ["_kernels", "_planning"]
-SHELL = ["_io", "plot", "_report", "_study", "_cli", "__main__"]
+#: From the bottom up. Packages that share a layer do not use each other.
+CORE = [
+    *({"_kernels"}, {"_numerics"}, {"_montecarlo", "_models"}, {"_data"}),
+    *({"_simulation", "_distributions"}, {"_fitting"}, {"_intervals", "_hypotheses"}),
+    *({"_bayes"}, {"_results"}, {"_planning"}),
+]
+SHELL = [{"_io"}, {"plot"}, {"_report"}, {"_study"}, {"_cli"}, {"__main__"}]
+#: Beyond the public API, the shell may see the reader's kernel and the lists of models.
+SEEN_BY_SHELL = {"_kernels", "_models"}
 
 
-def imported(path):
-    """The package's top-level modules that a file imports."""
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("stepstress"):
-            parts = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-            yield from (part for part in parts if part in {*HELPERS, *CORE, *SHELL})
+def module_imports():
+    """For each module, those of the package that it imports, wherever it does so."""
+    paths = {
+        ".".join(p.relative_to(PACKAGE).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")
+    }
+    graph = {}
+    for module, path in paths.items():
+        graph[module] = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("stepstress"):
+                source = node.module.removeprefix("stepstress").removeprefix(".")
+                named = {f"{source}.{alias.name}".removeprefix(".") for alias in node.names}
+                graph[module] |= (named & set(paths)) or {source} - {""}
+    return {module: used for module, used in graph.items() if module != "__init__"}
 
 
-@pytest.mark.parametrize("layer", [*CORE, *SHELL[:-1], *sorted(HELPERS)])
-def test_imports_point_down(layer):
-    ladder = CORE if layer in CORE else SHELL
-    allowed = set(ladder[: ladder.index(layer) + 1]) if layer in ladder else set()
-    allowed |= HELPERS if layer != "_kernels" else set()
-    allowed |= {"_kernels"} if layer == "_io" else set()
-    paths = [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]
-    assert paths
-    for path in paths:
-        assert set(imported(path)) <= allowed, path
+def test_imports_point_down():
+    allowed = dict.fromkeys(HELPERS, HELPERS)
+    for ladder, below in ((CORE, set(HELPERS)), (SHELL, HELPERS | SEEN_BY_SHELL)):
+        for layer in ladder:
+            allowed |= {package: below | {package} for package in layer}
+            below = below | layer
+    allowed["_kernels"] = {"_kernels"}
+    for module, used in module_imports().items():
+        assert {name.split(".")[0] for name in used} <= allowed[module.split(".")[0]], module
+        engines = {name.split(".")[1] for name in used | {module} if name.count(".") == 2}
+        assert len(engines) < 2 or not module.startswith("_fitting"), module
+
+
+def test_imports_have_no_cycle():
+    assert len(list(graphlib.TopologicalSorter(module_imports()).static_order())) > 100
+
+
+def test_each_class_name_has_one_meaning():
+    homes = collections.defaultdict(list)
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
+                homes[node.name].append(path.name)
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
 def test_importing_loads_no_extra_and_little_of_scipy():

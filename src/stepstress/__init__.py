@@ -3,8 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from stepstress._data.plans import FailureStepPlan, RepairPlan, TimeStepPlan
+from stepstress._data.failure_step_plan import FailureStepPlan
 from stepstress._data.sample import Sample
+from stepstress._data.time_step_plans import RepairPlan, TimeStepPlan
 from stepstress._errors import StepStressError, StepStressWarning
 from stepstress._hypotheses.link_tests import link_test, rate_test
 from stepstress._hypotheses.null_distribution import NullDistribution, null_distribution

@@ -158,3 +158,11 @@ def _brief(value: object) -> str:
     import reprlib
 
     return reprlib.repr(value)
+
+
+def named_subclasses(base: Any) -> dict[str, Any]:
+    """The subclasses that set a ``name``, by that name: the words that an argument accepts."""
+    found: dict[str, Any] = {}
+    for kind in base.__subclasses__():
+        found |= ({kind.name: kind} if "name" in vars(kind) else {}) | named_subclasses(kind)
+    return found

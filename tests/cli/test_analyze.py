@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import stepstress as ss
-from stepstress._models.links import LINKS
+from stepstress._models.links import known_links
 from stepstress._report import details
 from stepstress._study import baselines, settings
 
@@ -160,7 +160,7 @@ def test_models_match_the_library(cli, words, options):
 
 
 def test_every_link_and_baseline_is_offered():
-    assert set(settings.LINKS) == set(LINKS) == set(details._FORMULAS)
+    assert set(settings.LINKS) == set(known_links()) == set(details._FORMULAS)
     public = {name for name in ss.__all__ if hasattr(getattr(ss, name), "cumulative_hazard")}
     named = set(baselines.FAMILIES.values())
     assert public - named <= {"CumulativeHazard", "Fit", "LoadSharingFit"}

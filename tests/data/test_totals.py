@@ -96,3 +96,20 @@ def test_levels_pool_by_stress_in_ascending_order():
     levels = Experiment.of([down, flat], None, None).levels
     assert levels.values.tolist() == [0.1, 0.3, 9]
     assert np.array_equal(totals([down, flat]), [[1, 2, 0], [6, 6 + 5, 0]])
+
+
+@pytest.mark.parametrize("baseline", [None, ss.Gompertz(0.2), [ss.Gompertz(0.2), ss.Hjorth(1, 1)]])
+@pytest.mark.parametrize("repaired", [False, True])
+def test_a_large_sample_has_the_totals_of_its_runs(baseline, repaired):
+    options = {"stress": [1, 2, 1], "end_time": 3}
+    plan = (
+        ss.RepairPlan([1, 2], start=0.5, **options)
+        if repaired
+        else ss.TimeStepPlan(40, [1, 2], **options)
+    )
+    sample = ss.simulate(plan, [3, 9, 3] if repaired else [0.2, 0.5, 0.2], size=150, rng=1)
+    whole, apart = (Experiment.of(s, baseline, None).totals for s in (sample, sample.split()))
+    assert sample.times.size > 2000
+    assert np.array_equal(whole.failures, apart.failures)
+    np.testing.assert_allclose(whole.exposure, apart.exposure, rtol=1e-12)
+    assert whole.log_hazard == pytest.approx(apart.log_hazard, rel=1e-12)

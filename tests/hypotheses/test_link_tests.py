@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import stepstress as ss
-from stepstress._montecarlo import quantiles as order_statistics
+from stepstress._montecarlo import quantiles
 
 from support import worked_sample
 
@@ -61,7 +61,7 @@ def test_critical_values_in_little_memory_are_the_same(monkeypatch, alpha):
     test = ss.link_test(worked_sample(), "constant", ordered=True, n_resamples=59_999, rng=2)
     expected = np.sort(test.replicates)[-round(alpha * 60_000)]
     assert test.critical_value(alpha) == expected
-    monkeypatch.setattr(order_statistics, "_KEPT_WHOLE", 2000)
+    monkeypatch.setattr(quantiles, "_KEPT_WHOLE", 2000)
     assert test.critical_value(alpha) == expected
 
 

@@ -126,7 +126,7 @@ def test_an_ordinary_interval_simulates_once_on_each_side():
     life = ss.fit(worked_sample(), link="log_linear").mean_life(0)
     for level in LEVELS:
         life.confidence_interval(level, method="calibrated")
-    assert len(life._answer.quantities[0]._calibration._stations) == 2
+    assert len(life._answer.quantities[0].memo["calibrated"]) == 2
 
 
 def test_a_sparse_end_of_a_straight_line_is_calibrated_among_many_failures():

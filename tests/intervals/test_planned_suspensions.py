@@ -8,13 +8,12 @@ import pytest
 from scipy import stats
 
 import stepstress as ss
-from stepstress._data.clock import Timeline
 from stepstress._data.experiment import Experiment
+from stepstress._fitting.records.model import RecordsModel
 from stepstress._kernels import draws
-from stepstress._simulation.totals import TotalsSampler
 
 from reference import lifetimes
-from support import assert_share
+from support import assert_share, drawn_totals
 
 TIMES = [0.9, 0.9, 1.1, 1.1]
 PLAN = ss.TimeStepPlan(8, [0.5], stress=[1, 3], end_failures=6, suspensions=TIMES)
@@ -127,8 +126,8 @@ def test_resamples_carry_out_the_suspensions_that_the_sample_never_reached():
     finished = sum(len(raw_sample(PLAN, RATES, rng).times) == 6 for _ in range(trials))
     experiment = Experiment.of(EARLY, None, None)
     state = np.random.default_rng(0).integers(2**63, size=draws.STATE_SIZE, dtype="u8")
-    failures, _ = TotalsSampler.of(experiment).draw(state, RATES, 50_000)
-    (events,) = Timeline(experiment).sampler(1.0, np.log(RATES)).draw(state, 50_000)
+    failures, _ = drawn_totals(experiment, state, RATES, 50_000)
+    events = RecordsModel(experiment, None).sampler.at(1.0, np.log(RATES)).draw(state, 50_000)
     for counts in (failures, events.failed):
         assert_share(finished, trials, (counts.sum(axis=0) == 6).mean())
 

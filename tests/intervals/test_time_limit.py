@@ -8,17 +8,15 @@ import pytest
 from scipy import optimize, stats
 
 import stepstress as ss
-from stepstress._data.clock import Timeline
 from stepstress._data.experiment import Experiment
-from stepstress._data.records import pack
 from stepstress._fitting.records.model import RecordsModel
+from stepstress._fitting.records.packing import pack
 from stepstress._kernels import draws
 from stepstress._montecarlo.jobs import MonteCarlo
-from stepstress._simulation.totals import TotalsSampler
 
 from reference.records_likelihood import run_log_likelihood
 from reference.time_limit import limited_run, step_totals
-from support import MIXED, MIXED_CURVES, WORKED_TIMES, assert_share, worked_sample
+from support import MIXED, MIXED_CURVES, WORKED_TIMES, assert_share, drawn_totals, worked_sample
 
 PH, CE = "proportional_hazards", "cumulative_exposure"
 CASE = ss.Sample(ss.FailureStepPlan(30, [2, 26], stress=[1, 2], end_time=60), [2, 10, 14, 19])
@@ -213,7 +211,7 @@ def test_simulated_and_resampled_totals_have_the_law_of_raw_lifetimes(mixed):
     assert_same_law(totals((row.compressed(), []) for row in drawn.times), raw([]))
     suspend = [0.1, 0.3, 0.3, 0.6]
     experiment = Experiment.of(ss.Sample(THREE, [0.2], censored=suspend), *lifetimes)
-    resampled = TotalsSampler.of(experiment).draw(new_state(), RATES, 20_000)
+    resampled = drawn_totals(experiment, new_state(), RATES, 20_000)
     assert_same_law(np.vstack(resampled), raw(suspend))
 
 
@@ -234,16 +232,16 @@ def test_resampled_events_give_the_likelihoods_of_raw_lifetimes(name):
     baseline, model, truth = SHAPED[name]
     known, rng, suspend = baseline is MIXED, np.random.default_rng(5), [0.3, 0.6]
     sample = ss.Sample(THREE, [[0.2], [0.1, 0.2, 0.4, 0.5, 0.7]], censored=[suspend] * 2)
-    timeline = Timeline(Experiment.of(sample, baseline, model))
-    events = timeline.sampler(1.0 if known else 2.0, np.log(RATES)).draw(new_state(), 4000)
-    rates = RATES**2 if timeline.timed else RATES
+    fitted = RecordsModel(Experiment.of(sample, baseline, model), None)
+    events = fitted.sampler.at(1.0 if known else 2.0, np.log(RATES)).draw(new_state(), 4000)
+    rates = RATES**2 if fitted.clock.proportional else RATES
     runs = [limited_run(THREE, rates, rng, suspend=suspend, **truth) for _ in range(2000)]
     probe, shape = np.array([1.0, 2.0, 1.5]), 1.0 if known else 1.5
 
     def log_likelihood(failed, left):
         if known:
             failures, exposure = step_totals(THREE, failed, left, truth["cumulative"])
-            total = failures @ np.log(probe * timeline.scales) - probe @ exposure
+            total = failures @ np.log(probe * fitted.clock.scales) - probe @ exposure
         else:
             changes = [failed[k] for k in (1, 4) if k < len(failed)]
             stop = failed[-1] if len(failed) == 7 else 0.8
@@ -252,11 +250,11 @@ def test_resampled_events_give_the_likelihoods_of_raw_lifetimes(name):
                 *(type(baseline).__name__, model == PH, shape, probe[: len(changes) + 1]),
                 *(changes, failed, censored),
             )
-        return total + len(failed) * np.log(timeline.unit)
+        return total + len(failed) * np.log(fitted.clock.unit)
 
     point = np.log([[shape], *probe[:, np.newaxis]])
-    likelihood = RecordsModel(timeline, None).likelihood
-    drawn = likelihood.derivatives(pack(events, timeline.timed), point)[0]
+    likelihood = fitted.likelihood
+    drawn = likelihood.derivatives(pack(events, fitted.clock.proportional), point)[0]
     raw = np.reshape([log_likelihood(*run) for run in runs], (2, -1)).sum(axis=0)
     assert_same_law([drawn], [raw])
 

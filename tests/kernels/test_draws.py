@@ -33,6 +33,12 @@ def exp_log(draws, x):
     return exp, log
 
 
+def add_group(draws, state, group, levels, widths, rates, leaving, failures, exposure):
+    """One group of runs: (runs, units, repaired, stop, unit by unit)."""
+    groups, first = np.array([group], dtype=float), np.array([0, len(levels)])
+    draws.add_runs(state, groups, first, levels, widths, rates, leaving, failures, exposure)
+
+
 def test_each_lane_is_numpys_sfc64(draws):
     state = seeded(draws)
     expected = np.array([twin.lane_generator(state, lane).random_raw(50) for lane in range(64)])
@@ -91,8 +97,8 @@ def test_the_stream_is_the_same_on_every_build_and_platform(draws):
     draws.gamma(state, np.array([1.0, 5, 7, 40]), np.ones(4), out)
     counts = np.zeros((4, 3000))
     steps = np.arange(2), np.array([1.0, np.inf]), np.array([0.5, 2.0])
-    draws.add_units(state, 21, *steps, counts, out)
-    draws.add_runs(state, 2, 9.0, False, 6.0, *steps, np.array([1.0, 0.0]), counts, out)
+    add_group(draws, state, (1, 21, 0, np.inf, 1), *steps, np.zeros(2), counts, out)
+    add_group(draws, state, (2, 9, 0, 6, 0), *steps, np.array([1.0, 0.0]), counts, out)
     digest = hashlib.sha256(np.concatenate([counts, out]).astype("<f8").tobytes()).hexdigest()
     assert digest[:16] == "b3c7f947e74a9d7e"
 
@@ -102,7 +108,17 @@ def test_units_match_their_twin_on_the_same_uniforms(draws, last_width):
     state, (failures, exposure) = seeded(draws), np.zeros((2, 3, 64))
     widths, rates = np.array([1.0, 1e-3, last_width]), np.array([0.3, 40.0, 1.1])
     uniforms = twin.uniforms(state, 37)
-    draws.add_units(state, 37, np.array([2, 0, 1]), widths, rates, failures, exposure)
+    add_group(
+        draws,
+        state,
+        (1, 37, 0, np.inf, 1),
+        np.array([2, 0, 1]),
+        widths,
+        rates,
+        np.zeros(3),
+        failures,
+        exposure,
+    )
     for lane in range(64):
         expected = twin.unit_totals(uniforms[:, lane], widths, rates)
         assert np.array_equal(failures[[2, 0, 1], lane], expected[0])
@@ -131,6 +147,6 @@ def test_runs_have_the_law_of_raw_lifetimes(draws, raw_totals):
     rates, withdrawn = ([1.8, 2.5], [0.0, 0.0]) if repaired else ([0.3, 1.5], [1.0, 0.0])
     segments = np.arange(2), np.ones(2), np.array(rates), np.array(withdrawn)
     units = 1.0 if repaired else 6.0
-    draws.add_runs(seeded(draws), 1, units, repaired, 4.0, *segments, out[:2], out[2:])
+    add_group(draws, seeded(draws), (1, units, repaired, 4, 0), *segments, out[:2], out[2:])
     for ours, raw in zip(out, expected, strict=True):
         assert stats.ks_2samp(ours.round(9), raw.round(9), method="asymp").pvalue > 1e-3

@@ -4,14 +4,14 @@ from scipy import optimize, stats
 
 import stepstress as ss
 from stepstress import _kernels
-from stepstress._data.clock import Timeline
 from stepstress._data.experiment import Experiment
-from stepstress._data.records import pack
 from stepstress._fitting.records import likelihood
-from stepstress._fitting.records.likelihood import MAXIMUM, RESAMPLE, Constraint, symmetric
+from stepstress._fitting.records.likelihood import MAXIMUM, RESAMPLE, Constraint
 from stepstress._fitting.records.model import RecordsModel
+from stepstress._fitting.records.packing import pack
 from stepstress._models.links import LogLinear
-from stepstress._simulation import records as cohorts
+from stepstress._numerics.arrays import symmetric
+from stepstress._simulation import records as resampling
 
 from reference.lifetimes import exposure_run
 from reference.records_likelihood import sample_log_likelihood
@@ -24,6 +24,9 @@ SAMPLES = {
         ss.TimeStepPlan(14, [1, 2, 3], stress=STRESS, end_time=3.5), TIMES, censored=[0, 0.5, 2]
     ),
     "counts": ss.Sample(ss.FailureStepPlan(13, [2, 3, 2, 2], stress=STRESS), TIMES, censored=[1.5]),
+    "limited": ss.Sample(
+        ss.FailureStepPlan(13, [2, 3, 2, 2], stress=STRESS, end_time=3.5), TIMES, censored=[1.5]
+    ),
     "repair": ss.Sample(ss.RepairPlan([1, 2, 3], stress=STRESS, start=0.2, end_time=4), TIMES),
     "inspected": ss.Sample(
         ss.TimeStepPlan(11, [1, 2, 3], stress=STRESS, end_time=3.5),
@@ -41,12 +44,14 @@ SAMPLES = {
 @pytest.fixture(autouse=True)
 def _use_build(instruction_set, monkeypatch):
     monkeypatch.setattr(likelihood, "records_fit", _kernels.load("records_fit", instruction_set))
-    monkeypatch.setattr(cohorts, "records_draws", _kernels.load("records_draws", instruction_set))
+    monkeypatch.setattr(
+        resampling, "records_draws", _kernels.load("records_draws", instruction_set)
+    )
 
 
-def problem_of(sample, family, proportional, link):
+def model_of(sample, family, proportional, link):
     model = "proportional_hazards" if proportional else "cumulative_exposure"
-    return RecordsModel(Timeline(Experiment.of(sample, getattr(ss, family)(), model)), link)
+    return RecordsModel(Experiment.of(sample, getattr(ss, family)(), model), link)
 
 
 def seeded():
@@ -60,14 +65,14 @@ def seeded():
 @pytest.mark.parametrize(("family", "proportional"), MODELS)
 def test_likelihood_matches_the_twin_and_its_own_differences(family, proportional, name, link):
     sample = SAMPLES[name]
-    problem = problem_of(sample, family, proportional, link)
+    problem = model_of(sample, family, proportional, link)
     model, step = problem.likelihood, 1e-5
     point = np.array([0.5, -1.0, 0.4, -0.3])[: model.size, None]
     shifts = step * np.eye(model.size)
     sums = model.derivatives(problem.data, point + np.hstack([0 * point, shifts, -shifts]))
     rates = np.exp(model.log_rates(point))[np.array(STRESS) - 1, 0]
     expected = sample_log_likelihood(sample, family, proportional, np.exp(0.5), rates)
-    assert sums[0, 0] + problem.timeline.log_jacobian == pytest.approx(expected, abs=1e-10)
+    assert sums[0, 0] + problem.log_jacobian == pytest.approx(expected, abs=1e-10)
     differences = (sums[:, 1 : 1 + model.size] - sums[:, 1 + model.size :]) / (2 * step)
     np.testing.assert_allclose(sums[1 : 1 + model.size, 0], differences[0], rtol=1e-6, atol=1e-6)
     hessian = symmetric(sums[1 + model.size :, 0])
@@ -78,17 +83,17 @@ def test_likelihood_matches_the_twin_and_its_own_differences(family, proportiona
 @pytest.mark.parametrize("log_rate", [-12.0, -4.0, 2.0, 9.0])
 def test_likelihood_is_accurate_far_into_both_tails(family, log_rate):
     sample = SAMPLES["clock"]
-    problem = problem_of(sample, family, False, None)
+    problem = model_of(sample, family, False, None)
     point = np.array([[1.0], [log_rate], [log_rate], [log_rate]])
-    ours = problem.likelihood.derivatives(problem.data, point)[0, 0] + problem.timeline.log_jacobian
+    ours = problem.likelihood.derivatives(problem.data, point)[0, 0] + problem.log_jacobian
     expected = sample_log_likelihood(sample, family, False, np.e, np.full(4, np.exp(log_rate)))
     assert ours == pytest.approx(expected, rel=1e-13)
 
 
 @pytest.mark.parametrize("family", ["Weibull", "Lognormal", "Loglogistic"])
 def test_constrained_maximum_matches_scipy(family):
-    problem = problem_of(SAMPLES["clock"], family, False, LogLinear())
-    model, baseline = problem.likelihood, problem.timeline.family
+    problem = model_of(SAMPLES["clock"], family, False, LogLinear())
+    model, baseline = problem.likelihood, problem.clock.family
     constraint = Constraint(np.array([0.0, 1.0, -2.0]), -2.0, by_sigma=0.3, by_mean=1.0)
     end = model.best(problem.data, np.array([[0.6], [-1.0], [0.0]]), constraint)
 
@@ -117,12 +122,10 @@ def test_drawn_runs_have_the_law_of_raw_lifetimes(family, law):
     rng, rates = np.random.default_rng(1), np.array([0.3, 1.2])
     sample = ss.Sample(ss.TimeStepPlan(5, [1], end_time=2), [0.5, 1.5])
     events = (
-        problem_of(sample, family, False, None)
-        .timeline.sampler(1.7, np.log(rates))
-        .draw(seeded(), 4000)[0]
+        model_of(sample, family, False, None).sampler.at(1.7, np.log(rates)).draw(seeded(), 4000)
     )
     raw = exposure_run(20_000, [1], rates, lambda rng, n: law.rvs(n, random_state=rng), rng, 2)
-    assert (events.weight.sum(axis=0) == 5).all()
+    assert (events.leaving.sum(axis=0) == 5).all()
     assert stats.ks_2samp(2 * events.times[events.failed > 0], np.ravel(raw)).pvalue > 1e-3
     assert abs(events.failed.sum() - len(raw)) < 4 * np.sqrt(2 * 20_000 / 4)
 
@@ -132,22 +135,21 @@ def test_draws_invert_the_cumulative_hazard_to_rounding(family, proportional):
     # With the same stream, every model must give the same cumulative hazards.
     hazards = []
     for model, shape in (((family, proportional), 2.3), (("Weibull", False), 1.0)):
-        timeline = problem_of(SAMPLES["counts"], *model, None).timeline
-        log_rates = np.array([-1.0, 0.2, 0.5])
-        events = timeline.sampler(shape, log_rates).draw(seeded(), 500)[0]
-        wear = timeline.wear(np.array([shape]), log_rates[:, None])
-        hazards.append(events.hazards(wear, events.times, events.run))
+        fitted, log_rates = model_of(SAMPLES["counts"], *model, None), np.array([-1.0, 0.2, 0.5])
+        records = fitted.sampler.at(shape, log_rates).draw(seeded(), 500)
+        ageing = fitted.clock.ageings(np.array([shape]), log_rates[:, None])
+        hazards.append(records.histories.hazard(ageing, records.times, records.history))
     np.testing.assert_allclose(*hazards, rtol=1e-11)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
 @pytest.mark.parametrize(("family", "proportional"), MODELS)
 def test_resamples_have_mean_score_zero_and_the_same_bits(family, proportional, name, monkeypatch):
-    problem = problem_of(SAMPLES[name], family, proportional, LogLinear())
+    problem = model_of(SAMPLES[name], family, proportional, LogLinear())
     model, point = problem.likelihood, np.array([[0.4], [-0.7], [0.3]])
 
     def resample():
-        sampler = problem.timeline.sampler(np.exp(0.4), model.log_rates(point)[:, 0])
+        sampler = problem.sampler.at(np.exp(0.4), model.log_rates(point)[:, 0])
         data = pack(sampler.draw(seeded(), 1500), proportional)
         return model.derivatives(data, point), model.maximise(data, point, RESAMPLE).table
 
@@ -155,5 +157,49 @@ def test_resamples_have_mean_score_zero_and_the_same_bits(family, proportional, 
     scores = sums[1:4]
     assert (np.abs(scores.mean(axis=1)) < 4 * scores.std(axis=1) / np.sqrt(1500)).all()
     monkeypatch.setattr(likelihood, "records_fit", _kernels.load("records_fit", "baseline"))
-    monkeypatch.setattr(cohorts, "records_draws", _kernels.load("records_draws", "baseline"))
+    monkeypatch.setattr(resampling, "records_draws", _kernels.load("records_draws", "baseline"))
     assert np.array_equal(table, resample()[1], equal_nan=True)
+
+
+@pytest.mark.parametrize("link", [None, LogLinear()], ids=["free", "linked"])
+@pytest.mark.parametrize(("family", "proportional"), MODELS)
+def test_runs_of_every_kind_are_packed_together(family, proportional, link):
+    others = [
+        ss.Sample(ss.TimeStepPlan(1, [k / 4], stress=[1, 2 + k % 2], end_time=3), [k / 3])
+        for k in range(1, 9)
+    ]
+    others.append(ss.Sample(ss.FailureStepPlan(5, [1, 0, 2], stress=[2, 1, 3], end_time=2), [1]))
+    others.append(ss.Sample(ss.FailureStepPlan(4, [1, 1], stress=[2, 3]), [[1, 2], [0.5, 0.7]]))
+    samples = [*SAMPLES.values(), *others]
+    fitted = model_of(samples, family, proportional, link)
+    model = fitted.likelihood
+    point = np.array([0.5, -1.0, 0.4, -0.3])[: model.size, None]
+    log_rates = model.log_rates(point)[:, 0]
+    expected = sum(
+        sample_log_likelihood(
+            run,
+            family,
+            proportional,
+            np.exp(0.5),
+            np.exp(log_rates)[run.plan.stress.astype(int) - 1],
+        )
+        for sample in samples
+        for run in sample.split()
+    )
+    ours = model.derivatives(fitted.data, point)[0, 0] + fitted.log_jacobian
+    assert ours == pytest.approx(expected, abs=1e-9)
+    drawn = fitted.sampler.at(np.exp(0.5), log_rates).draw(seeded(), 3000)
+    units = sum(sample.n_runs * getattr(sample.plan, "n", 0) for sample in samples)
+    assert (drawn.leaving.sum(axis=0) + drawn.found_leaving.sum(axis=0) == units).all()
+    scores = model.derivatives(pack(drawn, proportional), point)[1 : 1 + model.size]
+    assert (np.abs(scores.mean(axis=1)) < 4 * scores.std(axis=1) / np.sqrt(3000)).all()
+
+
+def test_the_survivors_of_a_run_that_ends_before_its_time_limit_stay_in_the_resample():
+    times = [9, 20, 28, 33, 41, 47, 52, 55, 58, 61, 64, 66]
+    medians = []
+    for limit in (None, 1e6):
+        plan = ss.FailureStepPlan(60, [6, 6], stress=[1, 2], end_time=limit)
+        fit = ss.fit(ss.Sample(plan, times), baseline=ss.Lognormal(0.8), link="log_linear")
+        medians.append(np.median(fit.bootstrap(4000, rng=1).quantile(0.5, 1).replicates))
+    assert medians[1] == pytest.approx(medians[0], rel=0.03)

@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 import stepstress as ss
 from stepstress._data.levels import Levels
 from stepstress._montecarlo.jobs import MonteCarlo
-from stepstress._planning.expected_run import Truth
+from stepstress._planning.expected_run import planning_values
 from stepstress._planning.planned_fit import PlannedFit
 from stepstress._planning.trials import Trials
 
@@ -127,7 +127,7 @@ def test_two_levels_have_a_known_precision():
 
 def trials_of(plan, rates, truth, *question):
     """The simulation behind evaluate_plan, to be read without its slow intervals."""
-    values = Truth.of(plan, rates, truth.get("baseline"), truth.get("model"))
+    values = planning_values(plan, rates, truth.get("baseline"), truth.get("model"))
     analysis = PlannedFit.of(values, Levels.of_plans([plan]), *question, 0.95)
     return Trials(plan, 1, analysis, MonteCarlo.of(4000, 1))
 

@@ -6,7 +6,7 @@ import pytest
 import stepstress as ss
 from stepstress._data.levels import Levels
 from stepstress._montecarlo.jobs import MonteCarlo
-from stepstress._planning.expected_run import Truth
+from stepstress._planning.expected_run import planning_values
 from stepstress._planning.interrupted_run import expected_run
 from stepstress._planning.planned_fit import PlannedFit
 from stepstress._planning.trials import Trials
@@ -77,7 +77,7 @@ def test_planned_suspensions_against_raw_lifetimes(truth, model):
     ],
 )
 def test_the_formula_meets_the_simulation_in_a_large_test(plan):
-    truth = Truth.of(plan, RATES, *AGED.values())
+    truth = planning_values(plan, RATES, *AGED.values())
     analysis = PlannedFit.of(truth, Levels.of_plans([plan]), "log_linear", True, 0, 0.1, 0.95)
     simulated = Trials(plan, 1, analysis, MonteCarlo.of(4000, 1)).standard_error
     # Four standard errors of a standard deviation from 4,000 tests.
@@ -127,7 +127,7 @@ def test_predictions_stop_at_the_next_suspension():
     assert free.next_failure.high > 0.9
     assert repr(planned).endswith("past the suspension at 0.9")
     assert (planned.next_failure.high, planned.next_failure.exact) == (np.inf, False)
-    with pytest.raises(ss.StepStressError, match=r"suspends 1 at time 0\.3, but censored has 0"):
+    with pytest.raises(ss.StepStressError, match=r"suspends 1 at time 0\.3, .* has 0 censored"):
         ss.predict_failure(SUSPENDED, times)
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 import stepstress as ss
 from stepstress._hypotheses.null_distribution import LinkTestDesign
 from stepstress._montecarlo.jobs import MonteCarlo
-from stepstress._planning.critical_values import top_ranks
+from stepstress._montecarlo.quantiles import top_ranks
 
 from support import assert_share
 
@@ -88,7 +88,8 @@ def test_critical_values_are_order_statistics_of_the_null_distribution(size):
 
 
 @pytest.mark.parametrize("ranks", [[1, 2, 9], [90_000, 91_000], [299_999, 300_000]])
-def test_a_bracket_that_misses_is_widened(ranks):
+def test_a_bracket_that_misses_is_widened(ranks, monkeypatch):
+    monkeypatch.setattr("stepstress._montecarlo.quantiles._KEPT_WHOLE", 1000)
     job = LinkTestDesign.of(*SMALL, None).job(np.ones(3))
     run, ranks = MonteCarlo.of(300_000, 6), np.array(ranks)
     expected = np.sort(run.collect(job))[:, -ranks]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from stepstress._checks import Floats
+from stepstress._distributions.gamma_bounds import GammaPivot, RatioPivot
 from stepstress._models.baseline import Baseline
 
 #: The ways to split the missed probability between the two tails, as log odds.
@@ -24,14 +25,10 @@ class LogGamma:
     shape: float
     exposure: float
 
-    def cut(self, tail: Floats, upper: bool) -> Floats:
-        """The values beyond which these probabilities lie."""
-        gamma = (special.gammainccinv if upper else special.gammaincinv)(self.shape, tail)
-        # A very vague prior puts quantiles below the smallest double.
-        small = ((np.log1p(-tail) if upper else np.log(tail)) + math.lgamma(self.shape + 1)) / (
-            self.shape
-        )
-        return np.where(gamma > 1e-300, np.log(gamma), small) - math.log(self.exposure)
+    @property
+    def pivot(self) -> GammaPivot:
+        """Its bounds are this distribution's quantiles."""
+        return GammaPivot(self.shape, self.exposure)
 
     def log_density(self, w: Floats) -> Floats:
         """Up to a constant."""
@@ -70,13 +67,9 @@ class LogRatio:
     top: LogGamma
     bottom: LogGamma
 
-    def cut(self, tail: Floats, upper: bool) -> Floats:
-        if upper:
-            return -LogRatio(self.bottom, self.top).cut(tail, False)
-        a, b = self.top.shape, self.bottom.shape
-        odds = np.log(special.betaincinv(a, b, tail)) - np.log(special.betainccinv(b, a, tail))
-        cuts: Floats = odds - self.log_unit
-        return cuts
+    @property
+    def pivot(self) -> RatioPivot:
+        return RatioPivot(self.top.pivot, self.bottom.pivot)
 
     def log_density(self, w: Floats) -> Floats:
         odds = w + self.log_unit
@@ -147,10 +140,10 @@ class Certain(Marginal):
 
 
 @dataclass(frozen=True)
-class Image(Marginal):
+class Transformed(Marginal):
     """The law of a monotone function of w."""
 
-    law: LogGamma | LogRatio
+    variable: LogGamma | LogRatio
 
     @abstractmethod
     def at(self, w: Floats) -> Floats: ...
@@ -165,10 +158,11 @@ class Image(Marginal):
 
     def log_density(self, w: Floats) -> Floats:
         """The quantity's own density, at the image of w."""
-        return self.law.log_density(w) - self.log_slope(w)
+        return self.variable.log_density(w) - self.log_slope(w)
 
     def _ends(self, lower: Floats, upper: Floats) -> Floats:
-        return np.array([self.law.cut(lower, False), self.law.cut(upper, True)])
+        pivot, sides = self.variable.pivot, {False: lower.tolist(), True: upper.tolist()}
+        return np.array([[pivot.bound(tail, side) for tail in sides[side]] for side in sides])
 
     def between(self, below: float, above: float) -> tuple[float, float]:
         tails = np.array([below, above] if self.increasing else [above, below])
@@ -204,7 +198,7 @@ class Image(Marginal):
 
 
 @dataclass(frozen=True)
-class Power(Image):
+class Power(Transformed):
     """exp(log_factor + power * w): a rate, a ratio of rates, or life under a Weibull baseline."""
 
     power: float
@@ -221,21 +215,21 @@ class Power(Image):
         return self.power * w
 
     def mean(self) -> float:
-        law, power = self.law, self.power
-        return float(np.exp(self.log_factor + law.cumulant(power) - power * law.log_unit))
+        variable, power = self.variable, self.power
+        return float(np.exp(self.log_factor + variable.cumulant(power) - power * variable.log_unit))
 
     def variance(self) -> float:
-        return float(np.square(self.mean()) * np.expm1(self.law.spread(self.power)))
+        return float(np.square(self.mean()) * np.expm1(self.variable.spread(self.power)))
 
     def mode(self) -> float:
-        return float(self.at(np.array(self.law.peak(self.power))))
+        return float(self.at(np.array(self.variable.peak(self.power))))
 
 
 @dataclass(frozen=True)
-class Survival(Image):
+class Reliability(Transformed):
     """exp(-rate * hazard), for a finite positive cumulative hazard."""
 
-    law: LogGamma
+    variable: LogGamma
     hazard: float
 
     def at(self, w: Floats) -> Floats:
@@ -245,26 +239,26 @@ class Survival(Image):
         return w - self.hazard * np.exp(w)
 
     def mean(self) -> float:
-        return math.exp(-self.law.shape * math.log1p(self.hazard / self.law.exposure))
+        return math.exp(-self.variable.shape * math.log1p(self.hazard / self.variable.exposure))
 
     def variance(self) -> float:
-        shape, x = self.law.shape, self.hazard / self.law.exposure
+        shape, x = self.variable.shape, self.hazard / self.variable.exposure
         excess = shape * math.log1p(x * (x / (1 + 2 * x)))
         return math.exp(-shape * math.log1p(2 * x)) * -math.expm1(-excess)
 
     def mode(self) -> float:
         # At the image of a rate, the density is rate**power * exp(-decay * rate).
-        power, decay = self.law.shape - 1, self.law.exposure - self.hazard
+        power, decay = self.variable.shape - 1, self.variable.exposure - self.hazard
         if decay > 0:
             return math.exp(-self.hazard * max(power, 0) / decay)
         return 1.0 if power < 0 and decay == 0 else 0.0
 
 
 @dataclass(frozen=True)
-class Life(Image):
+class Life(Transformed):
     """A mean life, or the time at which rate * H reaches ``hazard``, under any baseline."""
 
-    law: LogGamma
+    variable: LogGamma
     baseline: Baseline
     hazard: float | None
 
@@ -283,22 +277,22 @@ class Life(Image):
 
     @property
     def _centre(self) -> float:
-        return math.log(self.law.shape + 1) - self.law.log_unit
+        return math.log(self.variable.shape + 1) - self.variable.log_unit
 
     @cached_property
     def _nodes(self) -> tuple[Floats, Floats]:
         """A trapezoid rule whose steps widen into the tails, and its log weights."""
         u = np.arange(-14, 4, 1 / 16)
-        w = self._centre + np.sinh(u) / math.sqrt(self.law.shape + 1)
-        log_weights = self.law.log_density(w) + np.log(np.cosh(u))
+        w = self._centre + np.sinh(u) / math.sqrt(self.variable.shape + 1)
+        log_weights = self.variable.log_density(w) + np.log(np.cosh(u))
         return w, log_weights - special.logsumexp(log_weights)
 
     @cached_property
     def _growth(self) -> float:
-        return growth(self.baseline)
+        return _growth_power(self.baseline)
 
     def _exists(self, order: int) -> bool:
-        return self.law.shape > order * self._growth * (1 + 1e-9)
+        return self.variable.shape > order * self._growth * (1 + 1e-9)
 
     def _logs(self, order: int) -> tuple[Floats, Floats]:
         """Log life and log weight, at the nodes that count in a moment of this order."""
@@ -345,7 +339,7 @@ class Life(Image):
         return float(self.at(np.array(w[i] + best.x)))
 
 
-def growth(baseline: Baseline) -> float:
+def _growth_power(baseline: Baseline) -> float:
     """The power of 1 / rate as which life grows when the rate falls to 0; inf if it outruns all.
 
     It is read from the last times at which the cumulative hazard can be computed.

@@ -16,7 +16,7 @@ from stepstress._bayes.marginals import (
     LogRatio,
     Marginal,
     Power,
-    Survival,
+    Reliability,
 )
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.experiment import Experiment, Samples
@@ -200,7 +200,7 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
             f"nor the prior has any {lack}; pass prior=InverseGammaPrior(a, b) with a and b above 0"
         )
 
-    def _law(self, level: int) -> LogGamma:
+    def _log_rate(self, level: int) -> LogGamma:
         if self._improper[level]:
             raise StepStressError(self._why_improper(np.arange(len(self._levels)) == level))
         return LogGamma(float(self._gammas[0][level]), float(self._gammas[1][level]))
@@ -217,24 +217,28 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
         return PosteriorEstimate(question, tuple(marginals))
 
     def _marginal(self, name: str, level: int, other: float) -> Marginal:
-        law, lifetimes = self._law(level), self._experiment.lifetimes
+        log_rate, lifetimes = self._log_rate(level), self._experiment.lifetimes
         baseline = lifetimes.of(level)
         if name == "rate":
-            return Power(law, 1.0)
+            return Power(log_rate, 1.0)
         if name == "acceleration_factor":
             lifetimes.require_common()
             use = int(self._levels.find(np.array(other), _ONLY_TESTED))
             if use == level:
                 return Certain(1.0)
-            return Power(LogRatio(law, self._law(use)), 1 / lifetimes.power)
+            return Power(LogRatio(log_rate, self._log_rate(use)), 1 / lifetimes.power)
         if name == "reliability":
             reached = float(baseline._cumulative(np.array(other)))
-            return Survival(law, reached) if 0 < reached < math.inf else Certain(math.exp(-reached))
+            return (
+                Reliability(log_rate, reached)
+                if 0 < reached < math.inf
+                else Certain(math.exp(-reached))
+            )
         hazard = -math.log1p(-other) if name == "quantile" else None
         if (shape := baseline._power) is None:
-            return Life(law, baseline, hazard)
+            return Life(log_rate, baseline, hazard)
         log_factor = math.lgamma(1 + 1 / shape) if hazard is None else math.log(hazard) / shape
-        return Power(law, -1 / shape, log_factor)
+        return Power(log_rate, -1 / shape, log_factor)
 
     def to_records(self) -> list[TableRow]:
         """One row a level: the data, the posterior's a and b, and two posterior means."""

@@ -1,133 +1,142 @@
-"""A whole experiment in the terms of the kernels that work on units' times."""
+"""The clock on which the kernels see the records."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from stepstress._checks import Floats, Ints
 from stepstress._data.experiment import Experiment
-from stepstress._data.plans import ClockPlan
-from stepstress._data.records import Wear
-from stepstress._data.sample import Sample
-from stepstress._data.totals import finite, log_hazard_sum
+from stepstress._data.records import Records, Windows
+from stepstress._data.totals import log_hazard_total
 from stepstress._errors import StepStressError
-from stepstress._models.baseline import PROPORTIONAL_HAZARDS, Baseline
+from stepstress._frozen import Frozen
+from stepstress._models.ageing import Ageing, ShapedAgeing
+from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS, Baseline
+from stepstress._models.history import StressHistories
+from stepstress._models.lifetimes import Lifetimes
 from stepstress._models.scale_families import ShapeFamily, Weibull
-from stepstress._simulation.courses import ClockCourse, CountCourse, Course
-from stepstress._simulation.records import Sampler
-
-MAX_EVENTS = 2_000_000
 
 
-@dataclass(frozen=True)
-class Timeline:
-    """An experiment as a Weibull, lognormal or loglogistic model on a clock that ends near 1.
+@dataclass(frozen=True, eq=False)
+class Clock(Frozen):
+    """On it, any model is a Weibull, lognormal or loglogistic one, and the test ends near 1.
 
-    A known baseline under proportional hazards becomes the Weibull of shape 1, on a clock that
-    runs at the baseline's hazard.
+    A known baseline under proportional hazards becomes the Weibull of shape 1, as the clock then
+    runs at the baseline's hazard. Otherwise the clock is time, in a unit of its own.
     """
 
-    experiment: Experiment
+    lifetimes: Lifetimes
+    #: The last reading, before it is scaled to 1.
+    unit: float
+    #: By level, what the clock divides its baseline's hazard by. The clock adds up the steps'
+    #: hazards, and if each level has its own baseline the small ones would be lost in the sum.
+    scales: Floats
 
-    @property
-    def transformed(self) -> bool:
-        return self.experiment.lifetimes.has_totals
-
-    @cached_property
-    def family(self) -> ShapeFamily:
-        baseline = Weibull(1.0) if self.transformed else self.experiment.lifetimes.common
-        assert isinstance(baseline, ShapeFamily)
-        return baseline
-
-    @cached_property
-    def law(self) -> Baseline:
-        return self.family._with_shape(1.0)
-
-    @property
-    def timed(self) -> bool:
-        return not self.transformed and self.experiment.lifetimes.model == PROPORTIONAL_HAZARDS
-
-    @cached_property
-    def scales(self) -> Floats:
-        """By level, what the clock divides its baseline's hazard by.
-
-        The clock adds up the steps' hazards. Where each level has its own baseline those can be of
-        any size, and unscaled the small ones would be lost in the sum.
-        """
-        experiment, ones = self.experiment, np.ones(len(self.experiment.levels))
-        if experiment.lifetimes.common is not None:
-            return ones
-        highest = np.zeros(len(ones))
-        for sample, levels in experiment:
-            course = self._course(sample, levels, 1.0, ones)
-            np.maximum.at(highest, course.levels, course.heights())
-        return np.where((highest > 0) & (highest < math.inf), highest, 1.0)
-
-    @cached_property
-    def log_units(self) -> Floats:
-        """A column, by level: the log of the exposure that one unit of the clock stands for."""
-        return math.log(self.unit) + np.log(self.scales)[:, np.newaxis]
-
-    @cached_property
-    def unit(self) -> float:
-        """The last reading of the unscaled clock."""
-        size = sum(s._runs.times.size + s._runs.withdrawn.size for s in self.experiment.samples)
-        if size > MAX_EVENTS:
-            raise StepStressError(
-                f"the samples list {size:,} times, and work on the units' own times takes at most "
-                f"{MAX_EVENTS:,}; a known baseline has no such limit for fits and link tests"
-            )
-        courses = [self.course(sample, levels, 1.0) for sample, levels in self.experiment]
-        last = max(float(c.read(c.sample._runs.stops, c.all_runs).max()) for c in courses)
+    @classmethod
+    def of(cls, experiment: Experiment) -> "Clock":
+        lifetimes, records = experiment.lifetimes, experiment.records
+        histories, latest = records.histories, records.latest()
+        scales = np.zeros(len(experiment.levels))
+        if lifetimes.common is None:
+            begun = histories.time_on_steps(latest) > 0
+            levels, reached = histories.levels[begun], histories.until(latest)[begun]
+            np.maximum.at(scales, levels, lifetimes.cumulative(reached, levels))
+        scales[~((scales > 0) & (scales < math.inf))] = 1.0
+        last = cls(lifetimes, 1.0, scales).read(histories, latest, np.arange(len(histories))).max()
         if not 0 < last < math.inf:
             raise StepStressError(
                 "no unit ran for any time, or one outlasts the baseline's support; check the times"
             )
-        return last
+        return cls(lifetimes, float(last), scales)
 
-    def course(self, sample: Sample, levels: Ints, unit: float) -> Course:
-        return self._course(sample, levels, unit, self.scales)
-
-    def _course(self, sample: Sample, levels: Ints, unit: float, scales: Floats) -> Course:
-        lifetimes = self.experiment.lifetimes if self.transformed else None
-        kind = ClockCourse if isinstance(sample.plan, ClockPlan) else CountCourse
-        return kind(sample, levels, lifetimes, unit, scales)
+    @property
+    def runs_at_hazard(self) -> bool:
+        return self.lifetimes.has_totals
 
     @cached_property
-    def courses(self) -> tuple[Course, ...]:
-        return tuple(self.course(sample, levels, self.unit) for sample, levels in self.experiment)
+    def family(self) -> ShapeFamily:
+        baseline = Weibull(1.0) if self.runs_at_hazard else self.lifetimes.common
+        assert isinstance(baseline, ShapeFamily)
+        return baseline
 
     @cached_property
-    def log_jacobian(self) -> float:
-        """What turns a log-likelihood on the clock into one on the scale of time."""
-        total = 0.0
-        for course in self.courses:
-            times = finite(course.sample._runs.times)
-            total -= len(times) * math.log(self.unit)
-            if self.transformed:
-                levels = course.levels[course.failure_steps()]
-                total -= float(np.log(self.scales[levels]).sum())
-                for level in np.unique(levels).tolist():
-                    baseline = self.experiment.lifetimes.of(level)
-                    total += log_hazard_sum(baseline, times[levels == level])
-            elif (times == 0).any():
-                raise StepStressError(
-                    f"a failure at time 0 is outside the support of {self.family!r}; give the time "
-                    "of the first check as an interval (0, by), or leave out a unit that never ran"
-                )
+    def standard(self) -> Baseline:
+        """The family at shape 1."""
+        return self.family._with_shape(1.0)
+
+    @property
+    def proportional(self) -> bool:
+        """Whether the model on the clock is proportional hazards, and not cumulative exposure."""
+        return not (self.runs_at_hazard or self.lifetimes.speeds_clock)
+
+    @property
+    def power(self) -> float:
+        """`Lifetimes.power` for the rates on the clock, which are 1 / scale."""
+        return self.lifetimes.power if self.runs_at_hazard else 1.0
+
+    @cached_property
+    def units(self) -> Floats:
+        """A column, by level: the exposure that one unit of the clock stands for."""
+        return self.unit * self.scales[:, np.newaxis]
+
+    @cached_property
+    def log_units(self) -> Floats:
+        return math.log(self.unit) + np.log(self.scales)[:, np.newaxis]
+
+    def read(self, histories: StressHistories, times: Floats, history: Ints | int = 0) -> Floats:
+        """The clock at these times of those histories."""
+        if not self.runs_at_hazard:
+            return times / self.unit
+        if self.lifetimes.common is not None:
+            return self.lifetimes.common._cumulative(times) / self.unit
+        return histories.age(Ageing(self.lifetimes, 1 / self.scales), times, history) / self.unit
+
+    def read_histories(self, histories: StressHistories) -> StressHistories:
+        ends = self.read(histories, histories.ends, histories.owner)
+        ends[histories.is_last] = math.inf
+        return replace(histories, ends=ends)
+
+    def read_windows(self, histories: StressHistories, windows: Windows, history: Ints) -> Windows:
+        after, by = (self.read(histories, ends, history) for ends in (windows.after, windows.by))
+        return windows._replace(after=after, by=by)
+
+    def read_records(self, records: Records) -> Records:
+        histories, windows = records.histories, records.windows
+        if len(windows.run):
+            windows = self.read_windows(histories, windows, records.run_history[windows.run])
+        times = self.read(histories, records.times, records.history)
+        return replace(
+            records, histories=self.read_histories(histories), times=times, windows=windows
+        )
+
+    def log_jacobian(self, records: Records) -> float:
+        """What turns the log-likelihood of these records on the clock into one in time."""
+        exact = records.failed[:, 0] > 0
+        levels = records.histories.levels[records.step[exact]]
+        total = -float(records.failed[exact, 0] @ self.log_units[levels, 0])
+        if self.runs_at_hazard:
+            return total + log_hazard_total(records, self.lifetimes)
+        if (records.times[exact] == 0).any():
+            raise StepStressError(
+                f"a failure at time 0 is outside the support of {self.family!r}; give the time "
+                "of the first check as an interval (0, by), or leave out a unit that never ran"
+            )
         return total
 
-    def wear(self, shape: Floats, log_rates: Floats) -> Wear:
-        """The model with these shapes and log rates, the latter in the samples' unit of time."""
+    def ageings(self, shapes: Floats, log_rates: Floats) -> ShapedAgeing:
+        """Models on the clock, one per column, given their log rates in the samples' unit."""
         with np.errstate(over="ignore"):
-            return Wear(self.law, self.timed, shape, np.exp(log_rates + self.log_units))
+            rates = np.exp(log_rates + self.log_units)
+        return ShapedAgeing(self._on_clock(self.standard), rates, shapes)
 
-    def sampler(self, shape: float, log_rates: Floats) -> Sampler:
-        """Draws from the model with this shape and one log rate a level."""
-        wear = self.wear(np.array([shape]), log_rates[:, np.newaxis])
+    def ageing(self, shape: float, log_rates: Floats) -> Ageing:
+        """One such model, which can be drawn from."""
         with np.errstate(over="ignore"):
-            rates = np.clip(wear.rates[:, 0] ** (shape if self.timed else 1), 1e-280, 1e280)
-        cohorts = [cohort for course in self.courses for cohort in course.prepare(wear, rates)]
-        return Sampler((self.family._kernel_code, shape, self.timed), tuple(cohorts))
+            rates = np.exp(log_rates + self.log_units[:, 0]) ** (shape if self.proportional else 1)
+        return Ageing(self._on_clock(self.family._with_shape(shape)), rates.clip(1e-280, 1e280))
+
+    def _on_clock(self, baseline: Baseline) -> Lifetimes:
+        model = PROPORTIONAL_HAZARDS if self.proportional else CUMULATIVE_EXPOSURE
+        return Lifetimes((baseline,), model)

@@ -1,4 +1,4 @@
-"""Samples pooled under one description of their lifetimes, and their level totals."""
+"""Samples pooled under one description of their lifetimes, with their records and level totals."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -7,29 +7,21 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stepstress._checks import Bools, Floats, Ints
+from stepstress._checks import Bools, Ints
 from stepstress._data.levels import Levels
 from stepstress._data.normal_form import normal_form
+from stepstress._data.plan import Plan
+from stepstress._data.records import Records
+from stepstress._data.runs import Runs
 from stepstress._data.sample import Sample
+from stepstress._data.totals import Totals
 from stepstress._errors import StepStressError
 from stepstress._frozen import Frozen
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
 
 Samples: TypeAlias = Sample | Iterable[Sample]
 
-
-@dataclass(frozen=True, eq=False)
-class Totals(Frozen):
-    """The log-likelihood is sum(failures * log(rates) - rates * exposure) + log_hazard."""
-
-    failures: Ints
-    exposure: Floats
-    log_hazard: float
-
-    @cached_property
-    def columns(self) -> tuple[Floats, Floats]:
-        """Failures and exposure as the kernels take them: one replicate, as a column."""
-        return self.failures.astype(np.float64)[:, np.newaxis], self.exposure[:, np.newaxis]
+MAX_TIMES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +57,11 @@ class Experiment(Frozen):
     @property
     def has_totals(self) -> bool:
         """Whether the level totals hold all that the data say about the rates."""
-        return self.lifetimes.has_totals and not any(s._inspected for s in self.samples)
+        return self.lifetimes.has_totals and not self.inspected
+
+    @cached_property
+    def inspected(self) -> bool:
+        return any(sample._inspected for sample in self.samples)
 
     def require_totals(self, purpose: str) -> None:
         self.lifetimes.require_totals(purpose)
@@ -78,7 +74,7 @@ class Experiment(Frozen):
     @cached_property
     def fixed_failures(self) -> bool:
         """Whether the plans fix every level's failures, so that rate * exposure is gamma."""
-        return all(s.plan._fixed_failures(s._withdrawals) is not None for s in self.samples)
+        return all(s._fixed_failures is not None for s in self.samples)
 
     @cached_property
     def visited(self) -> Bools:
@@ -93,17 +89,25 @@ class Experiment(Frozen):
         """Whether the plans fix the failures in all, so that sum(rate * exposure) is gamma."""
         return all(s.plan._fixed_total(s._withdrawals) is not None for s in self.samples)
 
+    @property
+    def _runs(self) -> Iterator[tuple[Plan, Runs, Ints]]:
+        return ((sample.plan, sample._runs, levels) for sample, levels in self)
+
+    @cached_property
+    def records(self) -> Records:
+        size = sum(s._runs.times.size + s._runs.withdrawn.size for s in self.samples)
+        if size > MAX_TIMES:
+            raise StepStressError(
+                f"the samples list {size:,} times, and work on the units' own times takes at most "
+                f"{MAX_TIMES:,}; a known baseline has no such limit for fits and link tests"
+            )
+        return Records.of(self._runs)
+
     @cached_property
     def totals(self) -> Totals:
         """Only for an experiment that `has_totals`."""
-        failures = np.zeros(len(self.levels), dtype=np.int64)
-        exposure = np.zeros(len(self.levels))
-        log_hazard = 0.0
-        for sample, levels in self:
-            part = sample.plan._totals(sample._runs, self.lifetimes, levels)
-            np.add.at(failures, levels, part.failures)
-            np.add.at(exposure, levels, part.exposure)
-            log_hazard += part.log_hazard
+        totals = Totals.of(self._runs, self.lifetimes, len(self.levels))
+        exposure = totals.exposure
         usable = (exposure == 0) | ((exposure > 1e-290) & (exposure < 1e290))
         if not usable.all():
             raise StepStressError(
@@ -111,4 +115,4 @@ class Experiment(Frozen):
                 f"{self.lifetimes}: a unit outlasts the baseline's support, or the times are too "
                 "large or small for it; check the baseline and the unit of time"
             )
-        return Totals(failures, exposure, log_hazard)
+        return totals

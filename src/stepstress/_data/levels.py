@@ -7,10 +7,12 @@ import numpy as np
 
 from stepstress import _checks
 from stepstress._checks import Bools, Floats, Ints
-from stepstress._data.plans import Plan
+from stepstress._data.plan import Plan
 from stepstress._errors import StepStressError
 from stepstress._frozen import Frozen
 from stepstress._tables import show
+
+NEEDS_LINK = "for any other stress, fit a link"
 
 
 def same_stress(first: Floats, second: Floats) -> Bools:

@@ -13,8 +13,8 @@ from itertools import pairwise, starmap
 import numpy as np
 
 from stepstress._data.levels import same_stress
+from stepstress._data.runs import Runs
 from stepstress._data.sample import Sample
-from stepstress._data.totals import Runs
 
 
 def normal_form(samples: Iterable[Sample]) -> tuple[Sample, ...]:

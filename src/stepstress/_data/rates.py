@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._data.levels import Levels
-from stepstress._data.plans import Plan
+from stepstress._data.plan import Plan
 from stepstress._errors import StepStressError, warn
 from stepstress._tables import show
 

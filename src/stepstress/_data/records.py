@@ -1,214 +1,217 @@
-"""Runs as rows of events with one column a replicate, and their packing for the kernel."""
+"""Records: the runs of any mix of plans in one table, with a row for each thing that happened.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+Observed data are one column. Resamples are many, and any array may have a single column that
+serves them all.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from stepstress._checks import Floats, Ints
-from stepstress._models.baseline import Baseline
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._data.plan import Plan
+from stepstress._data.runs import Runs, finite, row_counts
+from stepstress._models.history import StressHistories
+from stepstress._numerics.arrays import offsets, owners, ranges
+
+#: In place of a row's step, where that differs between replicates.
+BY_TIME = -1
+
+
+class Windows(NamedTuple):
+    """Failures found at inspection: how many came in (after, by] of each run."""
+
+    run: Ints
+    after: Floats
+    by: Floats
+    found: Floats
+
+    @classmethod
+    def none(cls) -> "Windows":
+        return cls(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0), np.empty((0, 1)))
 
 
 @dataclass(frozen=True)
-class Events:
-    """The runs of one plan. Any array may have a single column that serves every replicate."""
-
-    levels: Ints  # of each step
-    repaired: bool
-    #: (runs, steps + 1, columns), from 0 to inf. Under clock steps all runs share one row.
-    edges: Floats
+class Records:
+    histories: StressHistories
+    #: For each run, its stress history, and whether its units are repaired when they fail.
+    run_history: Ints
+    repaired: Bools
+    # One value per row.
+    run: Ints
+    #: Where ties leave a step no length, only this tells it from the one before.
+    step: Ints
     times: Floats
-    failed: Floats  # failures at that time
-    weight: Floats  # units that leave the test then; -1 where a repaired system enters it
-    #: With steps at failure counts, each row's run and step.
-    run: Ints | None = None
-    step: Ints | None = None
-    #: (after, by) of each inspection window, and the failures found in it.
-    windows: Floats = field(default_factory=lambda: np.empty((0, 2)))
-    found: Floats = field(default_factory=lambda: np.empty((0, 1)))
+    failed: Floats
+    #: Units that leave the test then, failed or not. Those that enter it late count as negative.
+    leaving: Floats
+    windows: Windows
 
-    def inspected(self, windows: Floats) -> "Events":
-        """The same runs, with the failures in these windows known only by their number."""
-        found = np.empty((len(windows), self.times.shape[1]))
-        failed = self.failed.copy()
-        for index, (after, by) in enumerate(windows):
-            inside = self.failed * ((self.times > after) & (self.times <= by))
-            found[index] = inside.sum(axis=0)
-            failed -= inside
-        weight = self.weight if self.repaired else self.weight - (self.failed - failed)
-        return replace(self, failed=failed, weight=weight, windows=windows, found=found)
+    @classmethod
+    def of(cls, samples: Iterable[tuple[Plan, Runs, Ints]]) -> "Records":
+        """From each sample's plan, its runs, and the level of each step of the plan."""
+        plans, runs, levels = zip(*samples, strict=True)
+        changes = [plan._reached_changes(own.times) for plan, own in zip(plans, runs, strict=True)]
+        steps = [own[plan._reachable] for plan, own in zip(plans, levels, strict=True)]
+        histories = StressHistories.of(list(zip(steps, changes, strict=True)))
+        sizes = np.array([len(own.stops) for own in runs])
+        sample, everyone = owners(sizes), np.arange(sizes.sum(), dtype=np.int64)
+        first_run, own_history = offsets(sizes), np.array([len(rows) > 1 for rows in changes])
+        run_history = offsets([len(rows) for rows in changes])[sample]
+        run_history += (everyone - first_run[sample]) * own_history[sample]
+        repaired = np.array([plan._repaired for plan in plans])[sample]
+        starts = np.array([plan._start for plan in plans])[sample]
 
-    def spans(self, times: Floats, run: Ints | None) -> list[tuple[int, Floats, Floats]]:
-        """For each step: its level, its start, and ``times`` clipped to it."""
-        edges = self.edges if run is None else self.edges[run]
-        return [
-            (level, edges[:, s], np.clip(times, edges[:, s], edges[:, s + 1]))
-            for s, level in enumerate(self.levels.tolist())
-        ]
+        exact = np.concatenate([row_counts(own.times) for own in runs])
+        suspended = np.concatenate([row_counts(own.withdrawn) for own in runs])
+        survivors = [plan._survivors(own) for plan, own in zip(plans, runs, strict=True)]
+        late = np.flatnonzero(starts)
+        # The rows: failures, suspensions, the survivors of each run, and late entries.
+        run = np.concatenate([owners(exact), owners(suspended), everyone, late])
+        times = [finite(own.times) for own in runs] + [finite(own.withdrawn) for own in runs]
+        column = np.concatenate([*times, *(own.stops for own in runs), starts[late]])[:, np.newaxis]
+        failed, leaving = np.zeros(column.shape), np.ones(column.shape)
+        failures, stops = int(exact.sum()), len(run) - len(late) - len(everyone)
+        failed[:failures] = 1.0
+        if repaired.any():
+            leaving[:failures, 0] = np.repeat(~repaired, exact)
+        leaving[stops:, 0] = np.concatenate([*survivors, np.full(len(late), -1)])
 
-    def hazards(self, model: "Wear", times: Floats, run: Ints | None = None) -> Floats:
-        """The cumulative hazard of a unit of each row's run at that row's time."""
-        wear: Floats = np.zeros((1, 1))
-        with np.errstate(over="ignore", invalid="ignore"):
-            for level, start, reached in self.spans(times, run):
-                rate = model.rates[level]
-                if model.timed:
-                    gain = (rate * reached) ** model.shape - (rate * start) ** model.shape
-                else:
-                    gain = rate * (reached - start)
-                wear = wear + np.where(reached > start, gain, 0.0)
-            return wear if model.timed else model.law._cumulative(wear**model.shape)
+        step = histories.step_at(column, run_history[run])[:, 0]
+        first_row, first_step = offsets(exact), histories.first[run_history]
+        for index, plan in enumerate(plans):
+            if plan._step_failures is not None:
+                # A failure can tie with the one that ended a step, so steps go by rank.
+                own = slice(first_run[index], first_run[index + 1])
+                rows = slice(first_row[own.start], first_row[own.stop])
+                ranks = ranges(0 * exact[own], exact[own])
+                step[rows] = np.repeat(first_step[own], exact[own]) + plan._step_after(ranks)
+                step[stops:][own] = first_step[own] + plan._step_after(exact[own])
+        windows = _windows([own.intervals for own in runs], first_run)
+        return cls(histories, run_history, repaired, run, step, column, failed, leaving, windows)
 
+    @classmethod
+    def of_failures(cls, plan: Plan, runs: Runs, levels: Ints) -> "Records":
+        """Only the exact failures of time-step runs, as one run, in a table that copies nothing."""
+        times = finite(runs.times)[:, np.newaxis]
+        run, step = (np.broadcast_to(np.int64(value), len(times)) for value in (0, BY_TIME))
+        failed, leaving = (np.broadcast_to(v, times.shape) for v in (1.0, 1.0 - plan._repaired))
+        histories = StressHistories.of([(levels, plan._changes(runs.times))])
+        each = np.zeros(1, dtype=np.int64), np.array([plan._repaired])
+        return cls(histories, *each, run, step, times, failed, leaving, Windows.none())
 
-class Wear(NamedTuple):
-    """A fitted model on the events' clock, with one column a replicate."""
+    @classmethod
+    def joined(cls, parts: Sequence["Records"]) -> "Records":
+        """Resamples of several kinds of run, as one table."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = parts[0].times.shape[1]
 
-    law: Baseline  # at shape 1
-    timed: bool  # Weibull proportional hazards, as against cumulative exposure
-    shape: Floats
-    rates: Floats  # 1 / scale on each level
+        def stack(tables: Iterable[Floats]) -> Floats:
+            return np.concatenate([np.broadcast_to(t, (len(t), columns)) for t in tables])
 
+        def renumber(numbers: Iterable[Ints], sizes: list[int]) -> Ints:
+            moved = zip(numbers, offsets(sizes), strict=False)
+            return np.concatenate([np.where(n == BY_TIME, n, n + start) for n, start in moved])
 
-class Packed(NamedTuple):
-    """The tables and data of the likelihood kernel, which describes them."""
+        each, runs = [part.histories for part in parts], [len(part.repaired) for part in parts]
+        histories = StressHistories(
+            offsets(np.concatenate([np.diff(own.first) for own in each])),
+            np.concatenate([own.levels for own in each]),
+            stack(own.ends for own in each),
+        )
+        windows = [part.windows for part in parts]
+        return cls(
+            histories,
+            renumber((part.run_history for part in parts), [len(own) for own in each]),
+            np.concatenate([part.repaired for part in parts]),
+            renumber((part.run for part in parts), runs),
+            renumber((part.step for part in parts), [len(own.levels) for own in each]),
+            stack(part.times for part in parts),
+            stack(part.failed for part in parts),
+            stack(part.leaving for part in parts),
+            Windows(
+                renumber((own.run for own in windows), runs),
+                np.concatenate([own.after for own in windows]),
+                np.concatenate([own.by for own in windows]),
+                stack(own.found for own in windows),
+            ),
+        )
 
-    steps: Ints
-    entries: Ints
-    groups: Ints
-    data: tuple[Floats, ...]
+    @cached_property
+    def history(self) -> Ints:
+        """Of each row."""
+        return self.run if len(self.run_history) == 1 else self.run_history[self.run]
+
+    @cached_property
+    def steps(self) -> Ints:
+        """The step of each row, in each replicate."""
+        known = self.step != BY_TIME
+        if known.all():
+            return self.step[:, np.newaxis]
+        steps = self.histories.step_at(self.times, self.history)
+        steps[known] = self.step[known, np.newaxis]
+        return steps
 
     @property
-    def columns(self) -> int:
-        return max(int(block.shape[1]) for block in self.data)
+    def found_leaving(self) -> Floats:
+        """The units that leave the test in each window."""
+        leaving: Floats = self.windows.found * ~self.repaired[self.windows.run, np.newaxis]
+        return leaving
+
+    def with_windows_at(self, times: Floats, *, failed: bool, leaving: bool) -> "Records":
+        """With a further row for each window, in which its failures or its leaving units come at
+        the given time."""
+        run, found = self.windows.run, self.windows.found
+        if not len(run):
+            return self
+        step = np.full(len(run), BY_TIME)
+        if self.histories.ends.shape[1] == 1:
+            step = self.histories.step_at(times, self.run_history[run])
+        when = np.broadcast_to(times[:, np.newaxis], found.shape)
+        return replace(
+            self,
+            run=np.concatenate([self.run, run]),
+            step=np.concatenate([self.step, step]),
+            times=np.concatenate([self.times, when]),
+            failed=np.concatenate([self.failed, found * failed]),
+            leaving=np.concatenate([self.leaving, self.found_leaving * leaving]),
+        )
+
+    def merged(self) -> "Records":
+        """The observed data with one row for each time on each step, whatever the run."""
+        order = np.lexsort((self.times[:, 0], self.step))
+        step, times = self.step[order], self.times[order]
+        new = np.append(True, (step[1:] != step[:-1]) | (times[1:, 0] != times[:-1, 0]))
+        firsts = np.flatnonzero(new)
+        return replace(
+            self,
+            run=self.run[order[firsts]],
+            step=step[firsts],
+            times=times[firsts],
+            failed=np.add.reduceat(self.failed[order], firsts),
+            leaving=np.add.reduceat(self.leaving[order], firsts),
+        )
+
+    def latest(self, rows: Bools | slice = slice(None)) -> Floats:
+        """In the observed data, the time of each history's last row among these, or 0."""
+        latest = np.zeros(len(self.histories))
+        np.maximum.at(latest, self.history[rows], self.times[rows, 0])
+        return latest
+
+    def last_seen(self) -> Floats:
+        """The same for the rows that hold a unit. A run may have lost them all before its stop."""
+        return self.latest((self.failed[:, 0] > 0) | (self.leaving[:, 0] > 0))
 
 
-def pack(courses: Sequence[Events], timed: bool) -> Packed:
-    packer = _Packer(timed)
-    for events in courses:
-        packer.add(events)
-    return packer.finish()
-
-
-_ZERO, _ONE, _MINUS_ONE, _INFINITY = range(4)
-
-
-class _Packer:
-    def __init__(self, timed: bool) -> None:
-        self.timed = timed
-        self.blocks: list[Floats] = [np.array([[0.0], [1.0], [-1.0], [np.inf]])]
-        self.steps: list[Ints] = []
-        self.entries: list[Ints] = []
-        self.groups: list[tuple[Ints, int, bool]] = []
-        self.n_rows, self.n_steps = 4, 0
-
-    def rows(self, block: Floats) -> Ints:
-        """Append data; returns their row numbers."""
-        self.blocks.append(block)
-        self.n_rows += len(block)
-        return np.arange(self.n_rows - len(block), self.n_rows)
-
-    def new_steps(self, levels: Ints, starts: Ints | int, ends: Ints | int) -> int:
-        """Append steps; returns the number of the first."""
-        self.steps.append(_table(levels, starts, ends))
-        self.n_steps += len(self.steps[-1])
-        return self.n_steps - len(self.steps[-1])
-
-    def add(self, events: Events) -> None:
-        runs, steps = len(events.edges), len(events.levels)
-        edges = self.rows(events.edges.reshape(runs * (steps + 1), -1)).reshape(runs, -1)
-        levels = np.tile(events.levels, runs)
-        first = self.new_steps(levels, edges[:, :-1].ravel(), edges[:, 1:].ravel())
-        # Under proportional hazards, steps with no bounds pin an entry to one level.
-        pinned = self.new_steps(events.levels, _MINUS_ONE, _INFINITY) if self.timed else 0
-        weight = events.weight
-        if self.timed and steps > 1:
-            weight, ending, beginning = _crossings(events)
-        rows = [self.rows(block) for block in (events.times, events.failed, weight)]
-        if events.run is None or events.step is None:
-            self.entries.append(_table(*rows, first, first + steps, 0))
-        elif self.timed:
-            self.entries.append(_table(*rows, pinned + events.step, pinned + events.step + 1, 1))
-        else:
-            start = first + steps * events.run
-            self.entries.append(_table(*rows, start, start + events.step + 1, 1))
-        if self.timed and steps > 1:
-            times, step = edges[:, 1:-1].ravel(), pinned + np.tile(np.arange(steps - 1), runs)
-            self.entries.append(_table(times, _ZERO, self.rows(ending), step, step + 1, 1))
-            self.entries.append(_table(times, _ZERO, self.rows(-beginning), step + 1, step + 2, 1))
-        if len(events.windows):
-            self.add_windows(events, edges[0], first, pinned)
-
-    def add_windows(self, events: Events, edges: Ints, first: int, pinned: int) -> None:
-        afters, bys = self.rows(events.windows[:, :1]), self.rows(events.windows[:, 1:])
-        found, last = self.rows(events.found), first + len(events.levels)
-        opened = events.windows[:, 0] > 0
-        if not events.repaired:  # a unit found failed was working when its window opened
-            self.entries.append(_table(afters[opened], _ZERO, found[opened], first, last, 0))
-        changes = events.edges[0, 1:-1, 0]
-        for index, (after, by) in enumerate(events.windows):
-            entries = [(bys[index], _ZERO, _ONE, first, last, 0)]
-            entries += [(afters[index], _ZERO, _MINUS_ONE, first, last, 0)] * int(opened[index])
-            for s in np.flatnonzero((after <= changes) & (changes < by) & self.timed).tolist():
-                entries.append((edges[s + 1], _ZERO, _ONE, pinned + s, pinned + s + 1, 1))
-                entries.append((edges[s + 1], _ZERO, _MINUS_ONE, pinned + s + 1, pinned + s + 2, 1))
-            self.groups.append((np.array(entries, dtype=np.int64), found[index], events.repaired))
-
-    def finish(self) -> Packed:
-        data = tuple(map(np.ascontiguousarray, self.blocks))
-        if all(block.shape[1] == 1 for block in data):
-            data = (np.concatenate(data),)
-        groups = np.empty((len(self.groups), 4), dtype=np.int64)
-        entry = sum(map(len, self.entries))
-        for index, (entries, count, poisson) in enumerate(self.groups):
-            groups[index] = entry, entry + len(entries), count, poisson
-            entry += len(entries)
-        entries = np.concatenate(self.entries + [group[0] for group in self.groups])
-        return Packed(np.concatenate(self.steps), entries, groups, data)
-
-
-def _crossings(events: Events) -> tuple[Floats, Floats, Floats]:
-    """The rows' weights, and at each change the units that end a step and that begin the next.
-
-    A unit's hazard on a step is H at its exit less H at its entry. Where ties make the two equal,
-    both are left out: with a steep shape they can be so large that their rounding swamps the rest.
-    """
-    passing = _passing(events)
-    if events.run is None or events.step is None or events.times.shape[1] > 1:
-        return events.weight, passing, passing
-    run, step, edges = events.run, events.step, events.edges[:, :, 0]
-    ending = passing.reshape(len(edges), -1).copy()
-    beginning = ending.copy()
-    instant = (step > 0) & (events.times[:, 0] == edges[run, step])
-    np.subtract.at(beginning, (run[instant], step[instant] - 1), events.weight[instant, 0])
-    through = np.where(edges[:, 1:-2] == edges[:, 2:-1], ending[:, 1:], 0.0)
-    beginning[:, :-1] -= through
-    ending[:, 1:] -= through
-    weight = np.where(instant[:, np.newaxis], 0.0, events.weight)
-    return weight, ending.reshape(-1, 1), beginning.reshape(-1, 1)
-
-
-def _passing(events: Events) -> Floats:
-    """The units known to be running just after each change; one row for each run and change."""
-    steps = len(events.levels)
-    if events.run is not None and events.step is not None:
-        columns = events.weight.shape[1]
-        leaving = np.zeros((len(events.edges), steps, columns))
-        np.add.at(leaving, (events.run, events.step), events.weight)
-        later: Floats = leaving[:, :0:-1].cumsum(axis=1)[:, ::-1]
-        return later.reshape(-1, columns)
-    found = events.found * (not events.repaired)
-    return np.array(
-        [
-            (events.weight * (events.times > change)).sum(axis=0)
-            + found[events.windows[:, 0] > change].sum(axis=0)
-            for change in events.edges[0, 1:-1, 0]
-        ]
-    )
-
-
-def _table(*columns: Ints | int) -> Ints:
-    table = np.empty((np.size(columns[0]), len(columns)), dtype=np.int64)
-    for index, column in enumerate(columns):
-        table[:, index] = column
-    return table
+def _windows(intervals: list[Floats], run: Ints) -> Windows:
+    """From each sample's sorted (after, by) pairs, and its run."""
+    if not (lengths := np.array([len(pairs) for pairs in intervals])).any():
+        return Windows.none()
+    rows = np.column_stack([np.repeat(run[:-1], lengths), np.concatenate(intervals)])
+    firsts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
+    found = np.diff(firsts, append=len(rows)).astype(np.float64)[:, np.newaxis]
+    return Windows(rows[firsts, 0].astype(np.int64), rows[firsts, 1], rows[firsts, 2], found)

@@ -1,5 +1,6 @@
 """The data of one run, or of many runs of one plan."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stepstress import _checks
-from stepstress._checks import Floats
-from stepstress._data.plans import ClockPlan, Plan, as_plan, run_name
-from stepstress._data.totals import Runs, last_running
+from stepstress._checks import Floats, Ints
+from stepstress._data.plan import Plan, as_plan
+from stepstress._data.runs import Runs, row_counts, run_name
 from stepstress._errors import StepStressError
 from stepstress._frozen import Frozen
 
@@ -65,8 +66,8 @@ class Sample(Frozen):
         inspections: ArrayLike | None = None,
     ) -> None:
         plan = as_plan(plan)
-        failed, flat = _rows(times, "times", plan._start)
-        left, _ = _rows(censored, "censored", plan._start)
+        failed, flat = time_rows(times, "times", plan._start)
+        left, _ = time_rows(censored, "censored", plan._start)
         if left.size == 0:
             left = np.empty((len(failed), 0))
         elif len(left) != len(failed):
@@ -75,8 +76,8 @@ class Sample(Frozen):
                 "censored times for each run, empty where no unit was withdrawn"
             )
         pairs, schedule = _inspection(plan, intervals, inspections, len(failed))
-        failures = _row_counts(failed) + len(pairs)
-        leaving = _row_counts(left) + (0 if plan._repaired else failures)
+        failures = row_counts(failed) + len(pairs)
+        leaving = plan._units - plan._at_risk(failures, row_counts(left))
         if leaving.max() > plan._units:
             run = int(leaving.argmax())
             raise StepStressError(
@@ -91,15 +92,15 @@ class Sample(Frozen):
         # they stay withdrawals, or the run would pass for one that reached its failure count.
         last = np.where(plan._as_planned(failures), stops, np.inf)
         left = np.where(left < last[:, np.newaxis], left, np.inf)
-        left = left[:, : _row_counts(left).max()]
+        left = left[:, : row_counts(left).max()]
         if plan._repaired and left.size:
             raise StepStressError(
                 f"the system is censored at {left.min():g}, before its plan ends; give the "
                 "RepairPlan that time as end_time"
             )
-        runs = Runs(failed, failures, left, stops)
+        runs = Runs(failed, failures, left, stops, pairs)
         self._assign(plan=plan, intervals=pairs, inspections=schedule, _runs=runs, _flat=flat)
-        self._assign(_unplanned=_unplanned(plan, runs, pairs))
+        self._assign(_unplanned=_unplanned(plan, runs))
 
     @property
     def n_runs(self) -> int:
@@ -145,22 +146,9 @@ class Sample(Frozen):
         return int(self._unplanned.shape[1])
 
     @property
-    def _withdrawal_patterns(self) -> list[tuple[int, Floats, float]]:
-        """Each distinct pattern: the runs that have it, its withdrawal times, and the time at
-        which it withdrew all that were left and so ended the run, or inf.
-
-        The times are all the plan's, whether the run reached them or not, and the run's others.
-        """
-        planned, others, stops = self.plan._suspensions, self._unplanned, self._runs.stops
-        if not self._withdrawals:
-            return [(self.n_runs, planned, np.inf)]
-        emptied = (others == stops[:, np.newaxis]).any(axis=1)
-        patterns = np.column_stack([np.where(emptied, stops, np.inf), others])
-        rows, repeats = np.unique(patterns, axis=0, return_counts=True)
-        return [
-            (int(count), np.sort(np.append(planned, row[1:][np.isfinite(row[1:])])), float(row[0]))
-            for count, row in zip(repeats, rows, strict=True)
-        ]
+    def _fixed_failures(self) -> Ints | None:
+        """A run's failures on each step, if the plan fixes them."""
+        return self.plan._fixed_failures(self._withdrawals)
 
     def _unpadded(self, rows: Floats) -> Floats:
         if self._flat:
@@ -178,7 +166,7 @@ class Sample(Frozen):
         return f"<Sample of {self.plan!r}: {', '.join(parts)}>"
 
 
-def _rows(values: Any, name: str, start: float, advice: str = _UNFAILED) -> tuple[Floats, bool]:
+def time_rows(values: Any, name: str, start: float, advice: str = _UNFAILED) -> tuple[Floats, bool]:
     """Times as sorted rows padded with inf, and whether they came as one flat run."""
     if _ragged(values):
         lengths = np.array([len(row) for row in values])
@@ -217,13 +205,6 @@ def _ragged(values: object) -> bool:
     )
 
 
-def _row_counts(rows: Floats) -> _checks.Ints:
-    if rows.size == 0 or np.isfinite(rows[:, -1]).all():
-        return np.full(len(rows), rows.shape[1], dtype=np.int64)
-    counts: _checks.Ints = np.isfinite(rows).sum(axis=1, dtype=np.int64)
-    return counts
-
-
 def _require_by_stop(rows: Floats, stops: Floats, kind: str) -> None:
     if rows.size == 0 or (rows[:, -1] <= stops).all():
         return
@@ -237,7 +218,7 @@ def _require_by_stop(rows: Floats, stops: Floats, kind: str) -> None:
         )
 
 
-def _unplanned(plan: Plan, runs: Runs, pairs: Floats) -> Floats:
+def _unplanned(plan: Plan, runs: Runs) -> Floats:
     """The withdrawals beyond the plan's own. Refuses a run that lacks one that was due."""
     planned, left = plan._suspensions, runs.withdrawn
     if not len(planned):
@@ -247,22 +228,14 @@ def _unplanned(plan: Plan, runs: Runs, pairs: Floats) -> Floats:
     repeat = columns - np.maximum.accumulate(columns * new, axis=1)
     foreseen = planned.searchsorted(left) + repeat < planned.searchsorted(left, side="right")
     # A unit found failed at inspection was still running just after its window opened.
-    opened = np.nextafter(pairs[:, 0].max(initial=0.0), np.inf)
-    running = np.maximum(last_running(runs, plan._units), opened)
+    opened = np.nextafter(runs.intervals[:, 0].max(initial=0.0), np.inf)
+    running = np.maximum(runs.last_running(plan._units), opened)
     done = (foreseen & (left < running[:, np.newaxis])).sum(axis=1)
     if (short := done < planned.searchsorted(running)).any():
         run = int(short.argmax())
-        times, due = np.unique(planned, return_counts=True)
-        listed = left[run].searchsorted(times, side="right") - left[run].searchsorted(times)
-        first = int((listed < due).argmax())
-        raise StepStressError(
-            f"the plan suspends {due[first]} at time {float(times[first])!r}, and units were still "
-            f"running then, but {run_name('the sample', run, short)} has {listed[first]} censored "
-            "at that time; list each suspension that took place as censored, or correct the "
-            "plan's suspensions"
-        )
+        plan._require_suspended(left[run], running[run], run_name("the sample", run, short))
     others = np.sort(np.where(foreseen, np.inf, left), axis=1)
-    return others[:, : _row_counts(others).max()]
+    return others[:, : row_counts(others).max()]
 
 
 def _inspection(
@@ -276,7 +249,7 @@ def _inspection(
         raise StepStressError(
             f"intervals has shape {pairs.shape}; give a list of (after, by) pairs, one a failure"
         )
-    if not isinstance(plan, ClockPlan) or plan.end_failures is not None:
+    if math.isfinite(plan._stop_count):
         raise StepStressError(
             "a plan that acts at a failure count needs exact failure times; for failures found "
             "at inspection use a plan with change_times and end_time"
@@ -290,9 +263,9 @@ def _inspection(
     _checks.require(by > after, by, "intervals", rule)
     named = pairs[pairs > plan._start]
     if inspections is None:
-        schedule = np.unique(np.append(named, [plan.end_time] if plan.end_time else []))
+        schedule = np.unique(np.append(named, [plan._end] * math.isfinite(plan._end)))
     else:
-        schedule = inspection_schedule(plan, inspections)
+        schedule = _inspection_schedule(plan, inspections)
         if not (known := np.isin(named, schedule)).all():
             raise StepStressError(
                 f"intervals names the time {named[~known][0]:.15g}, which is not among "
@@ -301,12 +274,12 @@ def _inspection(
     return pairs[np.lexsort((by, after))], schedule
 
 
-def inspection_schedule(plan: ClockPlan, inspections: ArrayLike) -> Floats:
+def _inspection_schedule(plan: Plan, inspections: ArrayLike) -> Floats:
     """Sorted inspection times after the start. Units are always inspected at the end."""
     schedule = _checks.vector(inspections, "inspections")
-    inside = (schedule >= plan._start) & (schedule <= plan._edges[-1])
+    inside = (schedule >= plan._start) & (schedule <= plan._end)
     _checks.require(inside, schedule, "inspections", "the test is not running then")
-    schedule = np.append(schedule[schedule > plan._start], [plan.end_time] if plan.end_time else [])
+    schedule = np.append(schedule[schedule > plan._start], [plan._end] * math.isfinite(plan._end))
     if len(schedule) == 0:
         raise StepStressError("inspections is empty; leave it out if every failure time is known")
     return np.unique(schedule)

@@ -11,28 +11,13 @@ from scipy import special
 
 from stepstress._checks import Floats
 from stepstress._kernels import truncated_exponential
+from stepstress._numerics.logarithms import log_choose, log_poisson, log_sum
 
 #: The most units, or expected repairs, whose counts are enumerated.
-MAX_COUNT = 1_000_000
+MAX_ENUMERATED = 1_000_000
 
 #: An estimate this near to an atom, relatively, is on it.
 TIE = 1e-11
-
-
-def log_choose(n: float | Floats, k: Floats) -> Floats:
-    result: Floats = special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)
-    return result
-
-
-def log_poisson(counts: Floats, mean: float) -> Floats:
-    result: Floats = special.xlogy(counts, mean) - special.gammaln(counts + 1) - mean
-    return result
-
-
-def log_sum(terms: Floats) -> float:
-    """log(sum(exp(terms))), at a fraction of the overhead of SciPy's."""
-    top = float(terms.max(initial=-math.inf))
-    return top if math.isinf(top) else top + math.log(np.exp(terms - top).sum())
 
 
 def _log_mean_decay(z: float | Floats) -> Floats:

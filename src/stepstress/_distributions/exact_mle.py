@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stepstress._checks import Floats
-from stepstress._distributions.censored_step import MAX_COUNT, CensoredStep, PooledSteps, log_sum
+from stepstress._distributions.censored_step import MAX_ENUMERATED, CensoredStep, PooledSteps
 from stepstress._distributions.mle_mixtures import (
     GammaMixture,
     LevelMLE,
@@ -22,6 +22,7 @@ from stepstress._distributions.mle_mixtures import (
     convolve,
 )
 from stepstress._distributions.pooled_steps import PooledDistribution
+from stepstress._numerics.logarithms import log_sum
 
 #: One run: the most failures, and that times the steps, where what enters a step must be summed.
 MAX_CHAIN, MAX_CHAIN_WORK = 5_000, 25_000
@@ -139,7 +140,7 @@ def _tractable(pool: PooledSteps) -> bool:
 
 
 def _enumerable(stint: CensoredStep) -> bool:
-    return (stint.last_count(1.0) if stint.repaired else stint.units) <= MAX_COUNT
+    return (stint.last_count(1.0) if stint.repaired else stint.units) <= MAX_ENUMERATED
 
 
 def _given(pool: PooledSteps, fewest: int, most: int, chance: float, lowest: float) -> LevelMLE:
@@ -155,7 +156,7 @@ def _one_run(route: StepSequence) -> JointMLE | None:
     stints, total = route.stints, int(route.total)
     to_count = math.isinf(stints[-1].width)
     summed = len(stints) - 1 - to_count  # steps whose entry is random and whose count is too
-    if total > MAX_COUNT or not _enumerable(stints[0]):
+    if total > MAX_ENUMERATED or not _enumerable(stints[0]):
         return None
     if summed and (total > MAX_CHAIN or total * summed > MAX_CHAIN_WORK):
         return None

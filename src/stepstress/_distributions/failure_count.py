@@ -8,13 +8,10 @@ import numpy as np
 from scipy import special
 
 from stepstress._checks import Floats
-from stepstress._data.plans import ClockPlan
+from stepstress._data.plan import Plan
+from stepstress._numerics.quadrature import tanh_sinh
 
-# The tanh-sinh rule on (0, 1), which takes singular ends in its stride. It is symmetric, so
-# NODES[::-1] is 1 - NODES without the rounding.
-_STEPS = np.arange(-31, 32) / 10
-NODES: Floats = special.expit(np.pi * np.sinh(_STEPS))
-WEIGHTS: Floats = np.pi * np.cosh(_STEPS) * NODES * NODES[::-1] / 10
+NODES, WEIGHTS = tanh_sinh()
 
 
 @dataclass(frozen=True)
@@ -29,10 +26,9 @@ class FailureCount:
     repaired: bool = False
 
     @classmethod
-    def ending(cls, plan: ClockPlan) -> "FailureCount":
+    def ending(cls, plan: Plan) -> "FailureCount":
         """The count that ends a run, if the clock does not."""
-        most = math.inf if plan._repaired else plan._units
-        return cls(min(plan._stop_count, most), plan._units, plan._repaired)
+        return cls(plan._most_failures, plan._units, plan._repaired)
 
     @property
     def possible(self) -> bool:

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 from scipy import special
 
 from stepstress._checks import Floats
+from stepstress._numerics.quadrature import gauss_legendre
 from stepstress._numerics.roots import solve_increasing
 
-_NODES, _WEIGHTS = leggauss(12)
+_NODES, _WEIGHTS = gauss_legendre(12)
 _V_EDGES = np.array([0, 1, 3, 6, 10, 16, 24, 34, 48, 64.0])
 _G_TAILS = special.ndtr(-np.array([0.5, 1.5, 3, 4.5, 6, 8, 10]))
 
@@ -28,7 +28,7 @@ class FirstFailure:
     failures: float
     exposure: float
 
-    def location(self, tail: float, upper: bool) -> float:
+    def bound(self, tail: float, upper: bool) -> float:
         """A bound on the location less its estimate: V / G has an F law."""
         log_chance = math.log1p(-tail) if upper else math.log(tail)
         return -self.exposure / self.units * math.expm1(-log_chance / self.failures)

@@ -10,16 +10,11 @@ import numpy as np
 from scipy import special
 
 from stepstress._checks import Floats
-from stepstress._distributions.censored_step import (
-    TIE,
-    CensoredStep,
-    PooledSteps,
-    StepSplit,
-    log_sum,
-)
+from stepstress._distributions.censored_step import TIE, CensoredStep, PooledSteps, StepSplit
 from stepstress._distributions.pooled_steps import PooledDistribution
 from stepstress._errors import StepStressError
 from stepstress._frozen import Frozen
+from stepstress._numerics.logarithms import log_sum
 
 _RAREST_POOLED = 1e-6
 

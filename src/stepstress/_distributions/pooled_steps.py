@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from stepstress._checks import Floats
-from stepstress._distributions.censored_step import MAX_COUNT, TIE, CensoredStep, PooledSteps
+from stepstress._distributions.censored_step import MAX_ENUMERATED, TIE, CensoredStep, PooledSteps
 
 Complexes: TypeAlias = NDArray[np.complex128]
 
@@ -95,7 +95,7 @@ class PooledDistribution:
         """None if the pool is too large, or spans too many scales, for the series."""
         failures = sum(min(stint.capacity, stint.most) * copies for stint, copies in pool.stints)
         units = max(stint.units for stint, _ in pool.stints)
-        if len(pool.stints) > MAX_POOLED_STEPS or failures > MAX_FAILURES or units > MAX_COUNT:
+        if len(pool.stints) > MAX_POOLED_STEPS or failures > MAX_FAILURES or units > MAX_ENUMERATED:
             return None
         law = cls(pool)
         return law if 4 * law._least <= law._most else None

@@ -1,7 +1,6 @@
-"""Exact bounds where rate * exposure is gamma, as it is when stress steps at failure counts."""
+"""Exact bounds under a log-linear relationship, where rate * exposure is gamma on each level."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,63 +8,15 @@ import numpy as np
 from scipy import special
 
 from stepstress._checks import Floats
+from stepstress._distributions.gamma_bounds import GammaPivot
 from stepstress._errors import StepStressError
-from stepstress._fitting.quantities import Pivot
 from stepstress._frozen import Frozen
+from stepstress._numerics.quadrature import gauss_legendre
+from stepstress._numerics.roots import newton
 
 _NEGLIGIBLE = 50.0  # a fall in log density beyond which nothing is left
 _MOST_POINTS = 4_000_000
 _MOST_CELLS = 1 << 22  # of points by levels, held at once
-
-
-@dataclass(frozen=True)
-class GammaPivot:
-    """For a log rate, where rate * exposure is Gamma(failures)."""
-
-    failures: float
-    exposure: float
-
-    def bound(self, tail: float, upper: bool) -> float:
-        inverse = special.gammainccinv if upper else special.gammaincinv
-        return math.log(inverse(self.failures, tail)) - math.log(self.exposure)
-
-
-@dataclass(frozen=True)
-class PoissonPivot:
-    """For a log rate, where the failures are Poisson with mean rate * exposure."""
-
-    failures: float
-    exposure: float
-
-    def bound(self, tail: float, upper: bool) -> float:
-        return GammaPivot(self.failures + upper, self.exposure).bound(tail, upper)
-
-
-@dataclass(frozen=True)
-class RatioPivot:
-    """For the log ratio of the rates of two independent gamma levels: an F law."""
-
-    top: GammaPivot
-    bottom: GammaPivot
-
-    def bound(self, tail: float, upper: bool) -> float:
-        if upper:
-            return -RatioPivot(self.bottom, self.top).bound(tail, False)
-        a, b = self.top.failures, self.bottom.failures
-        odds = special.betaincinv(a, b, tail) / special.betainccinv(b, a, tail)
-        return math.log(odds) + math.log(self.bottom.exposure) - math.log(self.top.exposure)
-
-
-@dataclass(frozen=True)
-class AffinePivot:
-    """For shift + factor * (what another pivot bounds)."""
-
-    inner: Pivot
-    factor: float
-    shift: float
-
-    def bound(self, tail: float, upper: bool) -> float:
-        return self.shift + self.factor * self.inner.bound(tail, upper == (self.factor > 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +112,7 @@ class SlopePivot:
             covered = self._integral(np.array([start]), point)[0]
             return covered - wanted, abs(width) * self._density(point)[0]
 
-        return float(start + width * _newton(excess, 0.5, 0.0, 1.0))
+        return float(start + width * newton(excess, 0.5, 0.0, 1.0))
 
     @cached_property
     def _edges(self) -> Floats:
@@ -182,13 +133,7 @@ class SlopePivot:
         return masses
 
 
-# The five-point Gauss-Legendre rule.
-_NODES = (
-    np.array([-1, -1, 0, 1, 1]) * np.sqrt(5 + np.array([2, -2, 0, -2, 2]) * (10 / 7) ** 0.5) / 3
-)
-_WEIGHTS = (
-    np.array([322, 322, 512, 322, 322]) / 900 + np.array([-1, 1, 0, 1, -1]) * 13 * 70**0.5 / 900
-)
+_NODES, _WEIGHTS = gauss_legendre(5)
 
 
 @dataclass(frozen=True)
@@ -228,21 +173,4 @@ class HeightPivot:
         sd = math.sqrt(weights @ (shifts - mean) ** 2 + 1 / r)
         alone = GammaPivot(r, 1.0).bound(tail, upper)
         start = math.log(r) - 0.5 / r - mean + sign * score * sd
-        return _newton(excess, start, alone - shifts.max(), alone - shifts.min())
-
-
-def _newton(
-    function: Callable[[float], tuple[float, float]], start: float, low: float, high: float
-) -> float:
-    """The root in [low, high] of an increasing function that also returns its derivative."""
-    x = min(max(start, low), high)
-    for _ in range(200):
-        value, slope = function(x)
-        low, high = (low, x) if value > 0 else (x, high)
-        step = -value / slope if 0 < slope < math.inf else math.nan
-        if abs(step) < 1e-7 and abs(value) < 1e-6:
-            return x + step
-        x = x + step if low < x + step < high else 0.5 * (low + high)
-        if x in (low, high):
-            break
-    return x
+        return newton(excess, start, alone - shifts.max(), alone - shifts.min())

@@ -24,8 +24,8 @@ import numpy as np
 from scipy import special
 
 from stepstress._distributions.censored_step import TIE, PooledSteps, StepSplit
+from stepstress._distributions.gamma_bounds import GammaPivot
 from stepstress._distributions.pooled_steps import CountChances, PooledDistribution
-from stepstress._distributions.regression_bounds import GammaPivot, PoissonPivot
 from stepstress._numerics.roots import solve_increasing
 
 _LEAST_LOG_RATE = -700.0
@@ -46,7 +46,7 @@ class CutShort:
     def bound(self, tail: float, upper: bool) -> float:
         if not (upper or self.failures > self.pool.fixed):
             return -math.inf
-        poisson = PoissonPivot(self.failures, 1.0).bound(tail, upper)
+        poisson = GammaPivot(self.failures, 1.0, cut_off=True).bound(tail, upper)
         goal = float(special.ndtri(tail))
 
         def gap(log_rate: float) -> float:

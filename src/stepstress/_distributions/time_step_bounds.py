@@ -18,12 +18,16 @@ from scipy import special
 
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.experiment import Experiment
-from stepstress._data.plans import ClockPlan, FailureStepPlan
 from stepstress._data.sample import Sample
-from stepstress._distributions.censored_step import MAX_COUNT, CensoredStep, PooledSteps, StepSplit
+from stepstress._distributions.censored_step import (
+    MAX_ENUMERATED,
+    CensoredStep,
+    PooledSteps,
+    StepSplit,
+)
+from stepstress._distributions.gamma_bounds import GammaPivot, Pivot
 from stepstress._distributions.pooled_steps import MAX_POOLED_STEPS, PooledDistribution, PooledSplit
 from stepstress._distributions.time_limit_bounds import CutShort
-from stepstress._fitting.quantities import Pivot
 from stepstress._models.baseline import Baseline
 from stepstress._numerics.roots import solve_increasing
 
@@ -34,21 +38,21 @@ def level_pivot(experiment: Experiment, level: int) -> Pivot | None:
     """Exact bounds for the log rate of a level with exposure, or None if there are none."""
     fixed, baseline = 0, experiment.lifetimes.of(level)
     counted: list[tuple[Sample, Bools]] = []
-    timed: list[tuple[Sample, Bools]] = []
+    by_clock: list[tuple[Sample, Bools]] = []
     for sample, levels in experiment:
         if not (on_level := (levels == level) & sample.plan._reachable).any():
             continue
-        planned = sample.plan._fixed_failures(sample._withdrawals)
+        planned = sample._fixed_failures
         if planned is not None:
             fixed += int(planned[on_level].sum()) * sample.n_runs
         else:
-            (timed if isinstance(sample.plan, ClockPlan) else counted).append((sample, on_level))
+            (by_clock if sample.plan._step_failures is None else counted).append((sample, on_level))
     totals = experiment.totals
     failures, exposure = int(totals.failures[level]), float(totals.exposure[level])
-    if counted and not (timed or fixed):
+    if counted and not (by_clock or fixed):
         return _count_pivot(counted, baseline, failures, exposure)
     stints = []
-    for sample, on_level in timed:
+    for sample, on_level in by_clock:
         if (found := _stints(sample, on_level, baseline)) is None:
             return None
         stints += found
@@ -58,17 +62,17 @@ def level_pivot(experiment: Experiment, level: int) -> Pivot | None:
             return None
         stints += found
     if failures == 0:
-        return _ChiSquare(0, 1, exposure)
+        return GammaPivot(0, exposure, cut_off=True)
     pool = PooledSteps.of(fixed, stints)
     if not pool.stints:
-        return _ChiSquare(failures, failures, exposure)
+        return GammaPivot(failures, exposure)
     estimate = exposure / failures
     if (stint := pool.single) is not None:
         if stint.repaired:
-            return _ChiSquare(failures, failures + (failures < stint.stop), exposure)
+            return GammaPivot(failures, exposure, cut_off=failures < stint.stop)
         if failures == stint.stop and exposure <= (stint.units - failures + 1) * stint.width:
-            return _ChiSquare(failures, failures, exposure)  # the clock cannot end it this soon
-        if stint.units > MAX_COUNT:
+            return GammaPivot(failures, exposure)  # the clock cannot end it this soon
+        if stint.units > MAX_ENUMERATED:
             return None
     pool = pool.in_units_of(estimate)
     if stint is None and PooledDistribution.of(pool) is None:
@@ -81,16 +85,15 @@ def _stints(
 ) -> list[tuple[CensoredStep, int]] | None:
     """The runs' stays on the flagged steps, or None if their law depends on more than the rate."""
     plan, runs = sample.plan, sample._runs
-    assert isinstance(plan, ClockPlan)
     steps = np.flatnonzero(on_level)
     start, end = plan._edges[steps[0]], plan._edges[steps[-1] + 1]
-    if plan._repaired and plan.end_failures is None:  # a Poisson process forgets its past
+    if math.isinf(plan._most_failures):  # a Poisson process forgets its past
         widths = baseline._cumulative(plan._edges[steps + 1])
         widths = widths - baseline._cumulative(plan._edges[steps])
         return [(CensoredStep(1, float(widths.sum()), repaired=True), sample.n_runs)]
     opening, closing = baseline._cumulative(np.array([start, end])).tolist()
     failed = (runs.times <= start).sum(axis=1) if steps[0] else np.zeros(sample.n_runs, np.int64)
-    units = np.full(sample.n_runs, plan._units) - (0 if plan._repaired else failed)
+    units = plan._at_risk(failed)
     if len(steps) <= steps[-1] - steps[0]:
         return None  # who comes back depends on the rates in between
 
@@ -129,12 +132,15 @@ def _count_pivot(
 ) -> Pivot | None:
     """For a level that every run leaves at a failure count, unless its time limit comes first."""
     runs = sum(sample.n_runs for sample, _ in samples)
-    if runs > MAX_POOLED_STEPS or sum(s.n_runs * s.plan._units for s, _ in samples) > MAX_COUNT:
+    if (
+        runs > MAX_POOLED_STEPS
+        or sum(s.n_runs * s.plan._units for s, _ in samples) > MAX_ENUMERATED
+    ):
         return None
     stints = [stint for each in samples for stint in _counted_stints(*each, baseline)[0]]
     pool = PooledSteps.of(0, stints)
     if failures >= pool.most or not exposure:
-        return _ChiSquare(failures, failures, exposure)
+        return GammaPivot(failures, exposure)
     return CutShort(pool.in_units_of(exposure), failures, math.log(exposure))
 
 
@@ -144,37 +150,21 @@ def _counted_stints(
     """The stays of failure-step runs that keep to the flagged steps from the first of them on, and
     lose no unit there; and whether the sample's runs are such."""
     plan, runs = sample.plan, sample._runs
-    assert isinstance(plan, FailureStepPlan)
-    assert plan.end_time is not None
+    counts = plan._step_failures
+    assert counts is not None
     first, last = np.flatnonzero(on_level)[[0, -1]]
     began = plan._changes(runs.times)[:, first - 1] if first else np.zeros(sample.n_runs)
-    entered, count = began < plan.end_time, int(plan.failures[on_level].sum())
+    entered, count = began < plan._end, int(counts[on_level].sum())
     began, left = began[entered], runs.withdrawn[entered]
     gone = (left <= began[:, np.newaxis]).sum(axis=1)
-    units = plan.n - int(plan.failures[:first].sum()) - gone
+    units = plan._units - int(counts[:first].sum()) - gone
     with np.errstate(invalid="ignore"):
-        widths = baseline._cumulative(np.array(plan.end_time)) - baseline._cumulative(began)
+        widths = baseline._cumulative(np.array(plan._end)) - baseline._cumulative(began)
     stays = Counter(zip(units.tolist(), widths.tolist(), strict=True))
-    undisturbed = not sample._withdrawals and count == plan.failures[first : last + 1].sum()
+    undisturbed = not sample._withdrawals and count == counts[first : last + 1].sum()
     return [(CensoredStep(*stay, count), copies) for stay, copies in stays.items()], bool(
         undisturbed
     )
-
-
-@dataclass(frozen=True)
-class _ChiSquare:
-    """Bounds from gamma laws. The two shapes differ where the count is a Poisson variable."""
-
-    lower_shape: int
-    upper_shape: int
-    exposure: float
-
-    def bound(self, tail: float, upper: bool) -> float:
-        if upper:
-            total = float(special.gammainccinv(self.upper_shape, tail))
-        else:
-            total = float(special.gammaincinv(self.lower_shape, tail)) if self.lower_shape else 0.0
-        return math.log(total) - math.log(self.exposure) if total else -math.inf
 
 
 @dataclass(frozen=True)
@@ -196,7 +186,7 @@ class _Inverted:
             found = chance(math.exp(log_rate))
             return sign * (float(special.ndtri(min(max(found, 5e-324), 1 - 1e-16))) - goal)
 
-        shapes = _ChiSquare(self.failures, self.failures, self.failures)
+        shapes = GammaPivot(self.failures, self.failures)
         guess = max(shapes.bound(tail, upper), _LOG_RATES[0])
         root = solve_increasing(gap, guess, 0.2 / math.sqrt(self.failures), _LOG_RATES, 1e-10)
         return math.copysign(math.inf, root) if root in _LOG_RATES else root - self.log_estimate

@@ -1,47 +1,36 @@
-"""Any solution as a model for the units' times."""
+"""Any fit as a model for the units' own times, for residuals and goodness of fit."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from stepstress import _checks
-from stepstress._checks import Floats
-from stepstress._data.clock import Timeline
-from stepstress._data.records import Wear
+from stepstress._checks import Bools, Floats
+from stepstress._data.clock import Clock
+from stepstress._data.experiment import Experiment
+from stepstress._data.records import Records
 from stepstress._data.sample import Sample
 from stepstress._errors import StepStressError
-from stepstress._fitting.records.solution import RecordsSolution
-from stepstress._fitting.solution import Solution
-from stepstress._fitting.totals.solution import TotalsSolution
+from stepstress._models.ageing import ShapedAgeing
+from stepstress._models.history import StressHistories
 
 
 @dataclass(frozen=True)
 class FittedModel:
-    """A solution as a model for the units' times."""
-
-    timeline: Timeline
+    experiment: Experiment
+    clock: Clock
     shape: float
     log_rates: Floats
-    solution: RecordsSolution | TotalsSolution
-
-    @classmethod
-    def of(cls, solution: Solution) -> "FittedModel":
-        if isinstance(solution, RecordsSolution):
-            problem, point = solution.problem, solution.peak.point
-            log_rates = problem.likelihood.log_rates(point)[:, 0]
-            return cls(problem.timeline, math.exp(point[0, 0]), log_rates, solution)
-        if type(solution) is not TotalsSolution:
-            raise StepStressError(
-                "residuals and goodness of fit are not defined for a fit with a location "
-                "parameter; check the fit without location=True"
-            )
-        log_rates = np.log(solution.drawable(solution.rates[:, 0]))
-        return cls(Timeline(solution.experiment), 1.0, log_rates, solution)
+    #: Gives each resample's shape, which is NaN if it has no fit, and its log rates.
+    refit: Callable[[Records], tuple[Floats, Floats]]
+    #: The levels whose estimated rate is 0.
+    empty: Bools | bool = False
 
     @property
-    def wear(self) -> Wear:
-        return self.timeline.wear(np.array([self.shape]), self.log_rates[:, np.newaxis])
+    def ageing(self) -> ShapedAgeing:
+        """On the clock."""
+        return self.clock.ageings(np.array([self.shape]), self.log_rates[:, np.newaxis])
 
     def cumulative_hazard(self, t: object, run: object) -> Floats:
         times = _checks.finite_array(t, "t")
@@ -51,15 +40,17 @@ class FittedModel:
                 "run must be a Sample of one run, such as fit.samples[0]; Sample.split() gives "
                 "the runs of a 2-D sample"
             )
-        levels, stress = self.timeline.experiment.levels, run.plan.stress
-        if (stress is None) == levels.has_stress or (
-            stress is None and run.plan._steps > len(levels)
+        levels, plan, clock = self.experiment.levels, run.plan, self.clock
+        if (plan.stress is None) == levels.has_stress or (
+            plan.stress is None and plan._steps > len(levels)
         ):
             raise StepStressError("run does not follow the fit's levels; pass one of fit.samples")
         steps = (
-            np.arange(run.plan._steps)
-            if stress is None
-            else levels.find(stress, "pass one of fit.samples")
+            np.arange(plan._steps)
+            if plan.stress is None
+            else levels.find(plan.stress, "pass one of fit.samples")
         )
-        course = self.timeline.course(run, steps, self.timeline.unit)
-        return course.hazards(self.wear, times.ravel()).reshape(times.shape)[()]
+        changes = plan._reached_changes(run._runs.times)[0]
+        history = StressHistories.single(changes, steps[plan._reachable])
+        readings = clock.read(history, times.ravel())
+        return clock.read_histories(history).hazard(self.ageing, readings).reshape(times.shape)[()]

@@ -1,4 +1,4 @@
-"""One number asked of a fit, on a working scale, with every way to bound it.
+"""One number asked of a fit, on a working scale, with what the interval methods need to know of it.
 
 Whatever the model, a question comes down to a `Quantity` and a monotone map to the user's scale.
 """
@@ -7,23 +7,15 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import special
 
 from stepstress._checks import Floats
-from stepstress._intervals.calibration import Calibration
+from stepstress._distributions.gamma_bounds import Pivot
+from stepstress._errors import StepStressError
 from stepstress._montecarlo.jobs import MonteCarlo
 from stepstress._numerics.roots import solve_increasing
-
-EXACT = "exact"
-CALIBRATED = "calibrated"
-LIKELIHOOD_RATIO = "likelihood_ratio"
-WALD = "wald"
-WALD_OBSERVED = "wald_observed"
-#: The methods that need only the likelihood, the default first.
-APPROXIMATE = (CALIBRATED, LIKELIHOOD_RATIO, WALD, WALD_OBSERVED)
 
 #: The fixed stream of the calibrated method, which must give the same answer on every call.
 CALIBRATION = MonteCarlo(16_384, (1, 2, 3))
@@ -31,11 +23,11 @@ CALIBRATION = MonteCarlo(16_384, (1, 2, 3))
 LEAP = 1e-6
 
 
-class Pivot(Protocol):
-    """The source of exact bounds."""
+class Bounding(Protocol):
+    """An interval method, as a quantity sees it."""
 
-    def bound(self, tail: float, upper: bool) -> float:
-        """A bound that misses with probability at most ``tail``; infinite if there is none."""
+    def bound(self, quantity: Any, tail: float, upper: bool) -> float:
+        """A one-sided bound that should miss with probability ``tail``."""
 
 
 class Quantity(ABC):
@@ -51,11 +43,6 @@ class Quantity(ABC):
         """The large-sample standard error."""
 
     @property
-    def observed_error(self) -> float:
-        """The same from the observed information, where `error` is from the expected."""
-        return self.error
-
-    @property
     def limits(self) -> tuple[float, float]:
         """The values that the model allows."""
         return -math.inf, math.inf
@@ -65,14 +52,101 @@ class Quantity(ABC):
         return None
 
     @property
-    def methods(self) -> tuple[str, ...]:
-        """The interval methods that apply, the default first."""
-        return (EXACT,) * (self.pivot is not None) + APPROXIMATE
+    def basis(self) -> "Quantity":
+        """The quantity from whose bounds its own follow, which decides the methods that apply."""
+        return self
+
+    def bound(self, method: Bounding, tail: float, upper: bool) -> float:
+        return method.bound(self.basis, tail, upper)
+
+    def resampled(self, table: Floats) -> tuple[Floats, Floats]:
+        """Its value and standard error in each column of the solution's bootstrap table.
+
+        An error that is the same in every column may have length 1.
+        """
+        raise StepStressError("there is no bootstrap for this question; leave method out")
+
+    def values(self, table: Floats) -> Floats:
+        """The first half of `resampled`."""
+        return self.resampled(table)[0]
+
+    def exponentiated(self, table: Floats) -> Floats | None:
+        """exp(value) in each column, if the table holds that: it can be ranked as it stands."""
+        return None
+
+    def acceleration(self) -> float:
+        """Efron's BCa constant: a sixth of the score's skewness in the least favourable family."""
+        raise StepStressError("there is no BCa interval for this question; leave method out")
+
+
+class ParameterFunction(ABC):
+    """A function of a model's parameters, read from a table of fits with one column for each.
+
+    It holds no data, so that a job can carry it to other processes.
+    """
+
+    @abstractmethod
+    def value(self, table: Floats) -> Floats: ...
+
+    @abstractmethod
+    def error(self, table: Floats) -> Floats:
+        """The standard error in each column; one value, if it is the same in all."""
 
     @property
+    def limits(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def exponentiated(self, table: Floats) -> Floats | None:
+        """See `Quantity.exponentiated`."""
+        return None
+
+
+@dataclass(frozen=True)
+class Profiled(Quantity):
+    """A function of the parameters at their estimate, with its profile likelihood."""
+
+    function: ParameterFunction
+
+    @property
+    @abstractmethod
+    def estimate(self) -> Floats:
+        """The table of the observed fit."""
+
+    @cached_property
+    def value(self) -> float:
+        return float(self.function.value(self.estimate)[0])
+
+    @cached_property
+    def error(self) -> float:
+        return float(self.function.error(self.estimate)[0])
+
+    @property
+    def observed_error(self) -> float:
+        """The same from the observed information, where `error` is from the expected."""
+        return self.error
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.function.limits
+
+    def resampled(self, table: Floats) -> tuple[Floats, Floats]:
+        return self.function.value(table), self.function.error(table)
+
+    def values(self, table: Floats) -> Floats:
+        return self.function.value(table)
+
+    def exponentiated(self, table: Floats) -> Floats | None:
+        return self.function.exponentiated(table)
+
+    @property
+    @abstractmethod
     def large_sample(self) -> bool:
         """Whether failures are so many that calibration would add more noise than it removes."""
-        return False
+
+    @property
+    def calibrated_pivot(self) -> Pivot | None:
+        """The calibrated bounds, where the root's tail probability needs no simulation."""
+        return None
 
     @abstractmethod
     def likelihood_drop(self, value: float) -> float:
@@ -86,46 +160,14 @@ class Quantity(ABC):
         question, would be refused. The second has those roots too, if the likelihood has a limit.
         """
 
-    @abstractmethod
-    def resampled(self, table: Floats) -> tuple[Floats, Floats]:
-        """Its value and standard error in each column of the solution's bootstrap table.
-
-        An error that is the same in every column may have length 1.
-        """
-
-    def values(self, table: Floats) -> Floats:
-        """The first half of `resampled`."""
-        return self.resampled(table)[0]
-
-    def exponentiated(self, table: Floats) -> Floats | None:
-        """exp(value) in each column, if the table holds that: it can be ranked as it stands."""
-        return None
-
-    @abstractmethod
-    def acceleration(self) -> float:
-        """Efron's BCa constant: a sixth of the score's skewness in the least favourable family."""
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """Where an interval method keeps what it has simulated, for the next confidence level."""
+        return {}
 
     def signed_root(self, value: float) -> float:
         """The signed root of the likelihood ratio; it falls as ``value`` rises."""
         return math.copysign(math.sqrt(2 * max(self.likelihood_drop(value), 0)), self.value - value)
-
-    def bound(self, method: str, tail: float, upper: bool) -> float:
-        """A one-sided bound that should miss with probability ``tail``."""
-        if method == EXACT:
-            assert self.pivot is not None
-            return self.pivot.bound(tail, upper)
-        root = float(special.ndtri(tail)) * (1 if upper else -1)
-        if method in (WALD, WALD_OBSERVED):
-            low, high = self.limits
-            error = self.error if method == WALD else self.observed_error
-            return min(max(self.value - root * error if root else self.value, low), high)
-        if method == CALIBRATED and not self.large_sample:
-            root = self._calibration.root(root)
-        return self.limits[root < 0] if math.isinf(root) else self.where_root_is(root)
-
-    @cached_property
-    def _calibration(self) -> Calibration:
-        return Calibration(self)
 
     def where_root_is(self, root: float) -> float:
         """The value with this `signed_root`, or the limit on that side if there is none."""
@@ -158,23 +200,36 @@ class Known(Quantity):
         return math.nan if math.isnan(self.number) else 0.0
 
     @property
-    def methods(self) -> tuple[str, ...]:
-        return (EXACT,) * self.exact + APPROXIMATE
+    def pivot(self) -> Pivot | None:
+        return _Between(*self._ends) if self.exact else None
 
-    def bound(self, method: str, tail: float, upper: bool) -> float:
-        return self.limits[upper] if math.isnan(self.number) else self.number
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return self.limits if math.isnan(self.number) else (self.number, self.number)
 
-    def likelihood_drop(self, value: float) -> float:
-        return 0.0 if value == self.number or math.isnan(self.number) else math.inf
-
-    def simulated_roots(self, value: float) -> Floats:
-        return np.zeros((2, CALIBRATION.size))
+    def bound(self, method: Bounding, tail: float, upper: bool) -> float:
+        return self._ends[upper]
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         return np.full(table.shape[1], self.number), np.array([self.error])
 
     def acceleration(self) -> float:
         return 0.0
+
+
+class _Between(NamedTuple):
+    low: float
+    high: float
+
+    def bound(self, tail: float, upper: bool) -> float:
+        return self[upper]
+
+
+def stretched(bound: float, estimate: float, tail: float, upper: bool) -> float:
+    """A bound that takes no account of an order restriction, stretched to the ordered estimate."""
+    if tail >= 0.5:
+        return bound
+    return max(bound, estimate) if upper else min(bound, estimate)
 
 
 def sixth_of_skewness(scores: Floats) -> float:

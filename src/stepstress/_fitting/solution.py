@@ -1,13 +1,19 @@
 """What `Fit` needs from a maximised likelihood, whichever model it belongs to."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
-from stepstress._checks import Floats, Ints
+import numpy as np
+
+from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.experiment import Experiment
 from stepstress._fitting.answers import Answer
+from stepstress._fitting.fitted_model import FittedModel
 from stepstress._fitting.questions import Question
 from stepstress._frozen import Frozen
+from stepstress._models.ageing import Ageing
 from stepstress._models.links import Link
 from stepstress._montecarlo.jobs import Job
 
@@ -50,9 +56,9 @@ class Solution(Frozen, ABC):
         """Under an order restriction on free rates, the block into which each level is pooled."""
         return None
 
-    @property
+    @cached_property
     def large_sample(self) -> bool:
-        """See `Quantity.large_sample`. The signed root's bias is about 1 / (3 sqrt(failures))."""
+        """See `Profiled.large_sample`. The signed root's bias is about 1 / (3 sqrt(failures))."""
         failures = self.failures
         if self.link is None:
             return not self.ordered and int(failures.min()) >= _PLENTY
@@ -65,4 +71,30 @@ class Solution(Frozen, ABC):
 
     @abstractmethod
     def refits(self) -> Job:
-        """Simulate and refit. A column that starts with NaN is a resample with no estimate."""
+        """Simulate the fitted model, and refit. The job's table has one column per resample."""
+
+    def refits_under(self, truth: Ageing, only_level: int | None) -> Job:
+        """`refits` of tests drawn from another model, with one rate per level.
+
+        With separate rates, only the given level need have an estimate.
+        """
+        raise NotImplementedError
+
+    @abstractmethod
+    def fitted_model(self) -> FittedModel: ...
+
+    @property
+    def rates_part(self) -> "Solution":
+        """The fit that holds all there is to know of the rates."""
+        return self
+
+
+def has_estimate(table: Floats) -> Bools:
+    """The columns of a table of fits that have an estimate. The others begin with NaN."""
+    return np.asarray(~np.isnan(table[0]))
+
+
+def drop_estimates(table: Floats, columns: Bools) -> Floats:
+    """The table, with these columns marked as having no estimate."""
+    table[0, columns] = math.nan
+    return table

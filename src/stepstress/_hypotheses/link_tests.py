@@ -9,6 +9,7 @@ from stepstress._checks import Floats
 from stepstress._data.experiment import Experiment, Samples
 from stepstress._data.rates import Rates, rates_by_level
 from stepstress._errors import StepStressError
+from stepstress._fitting.solution import has_estimate
 from stepstress._fitting.totals.linked_rates import LinkedRates
 from stepstress._fitting.totals.solution import TotalsSolution
 from stepstress._hypotheses.link_statistics import (
@@ -24,11 +25,12 @@ from stepstress._hypotheses.result import (
     EXACT,
     HypothesisTest,
     NullSimulation,
-    choose_method,
+    choose_test_method,
 )
 from stepstress._hypotheses.shape_tests import records_link_test
 from stepstress._models.links import resolve_link
-from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
+from stepstress._montecarlo.workers import Workers
 from stepstress._simulation.totals import TotalsSampler
 
 
@@ -91,15 +93,15 @@ def link_test(
     df = law.test_df(int(((totals.failures > 0) | (totals.exposure > 0)).sum()))
     null = TotalsSolution.solve(experiment, law, ordered)
     assert isinstance(null.model, LinkedRates)
-    if np.isnan(null.estimate[0, 0]):
-        null.model.check(experiment, null.estimate)
+    if not has_estimate(null.estimate)[0]:
+        null.model.check(totals, null.estimate)
     if not experiment.fixed_failures:
         obstacle = "the failures a level are random, which makes its null law depend on the rates"
     elif not law.log_scale or (ordered and law.has_slope):
         obstacle = f"the null law of the{' ordered' * ordered} {law.name} link depends on the rates"
     else:
         obstacle = ""
-    method = choose_method(method, not obstacle, obstacle)
+    method = choose_test_method(method, not obstacle, obstacle)
     rates = reference_rates(null.model) if method == EXACT else null.drawable(null.rates[:, 0])
     hypothesis = f"the {law.name} link" + " among ordered rates" * ordered
     statistics = LinkStatistics(null.model)
@@ -154,10 +156,11 @@ def rate_test(
         _checks.require(np.diff(values, prepend=0) >= 0, values, "rates", rule)
     run = MonteCarlo.of(n_resamples, rng, workers, progress)
     exact = not any(
-        sample._withdrawals and sample.plan._fixed_failures(sample._withdrawals) is None
-        for sample in experiment.samples
+        sample._withdrawals and sample._fixed_failures is None for sample in experiment.samples
     )
-    method = choose_method(method, exact, "the rule by which units were withdrawn is not known")
+    method = choose_test_method(
+        method, exact, "the rule by which units were withdrawn is not known"
+    )
     statistics = RateStatistics(values, experiment.visited, ordered)
     df = int(experiment.visited.sum())
     hypothesis = "the given rates" + " among ordered rates" * ordered

@@ -7,15 +7,16 @@ from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats
+from stepstress._data.failure_step_plan import FailureStepPlan
 from stepstress._data.levels import Levels
-from stepstress._data.plans import FailureStepPlan
 from stepstress._data.rates import Rates, rates_by_step
 from stepstress._errors import StepStressError
 from stepstress._fitting.totals.linked_rates import LinkedRates
 from stepstress._fitting.totals.solution import linked_rates
 from stepstress._hypotheses.link_statistics import STATISTICS, LinkStatistics, SimulatedStatistics
 from stepstress._models.links import resolve_link
-from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
+from stepstress._montecarlo.workers import Workers
 from stepstress._simulation.totals import TotalsSampler
 from stepstress._tables import TableRow, Tabular, text_table
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
-from stepstress._data.records import Wear
+from stepstress._data.records import Records
 from stepstress._fitting.fitted_model import FittedModel
-from stepstress._simulation.courses import Course
+from stepstress._models.ageing import Ageing
+from stepstress._numerics.arrays import owners, ranges
 from stepstress._tables import TableRow, Tabular
 
 
@@ -60,43 +61,35 @@ class Residuals(Tabular):
 
 
 def residuals(fitted: FittedModel) -> Residuals:
-    parts = [part for course in fitted.timeline.courses for part in _residuals(course, fitted.wear)]
-    values = np.concatenate([part[0] for part in parts])
-    failed = np.concatenate([np.full(len(part[0]), part[1]) for part in parts])
-    counts = np.concatenate([np.broadcast_to(part[2], len(part[0])) for part in parts])
+    records, ageing = fitted.clock.read_records(fitted.experiment.records), fitted.ageing
+    values = records.histories.hazard(ageing, records.times, records.history)[:, 0]
+    # A failure found at inspection gets a row of its own. Repairs are spread evenly over a window.
+    found = records.windows.found[:, 0].astype(np.int64)
+    window = owners(found)
+    after, by = (ends[window, 0] for ends in window_hazards(records, ageing))
+    spread = after + (by - after) * ranges(np.ones_like(found), found) / (1 + found[window])
+    run = np.append(records.run, records.windows.run[window])
+    repaired = records.repaired[run]
+    values = np.append(values, np.where(repaired[len(values) :], spread, window_medians(after, by)))
+    failed = np.append(records.failed[:, 0], np.ones(len(window))) > 0
+    counts = np.where(failed, 1, np.append(records.leaving[:, 0], window)).astype(np.int64)
+    if repaired.any():  # Each system's history is cut into gaps, from its entry to its stop.
+        rows = np.flatnonzero(repaired)
+        rows = rows[np.lexsort((~failed[rows] * counts[rows], values[rows], run[rows]))]
+        follows = np.append(False, run[rows[1:]] == run[rows[:-1]])
+        values[rows] -= follows * np.append(0.0, values[rows[:-1]])
+        counts[repaired & ~failed & (values <= 0)] = 0
     order = np.lexsort((~failed, values))
     order = order[counts[order] > 0]
-    return Residuals(values[order], failed[order], counts[order].astype(np.int64))
+    return Residuals(values[order], failed[order], counts[order])
 
 
-def _residuals(course: Course, wear: Wear) -> list[tuple[Floats, bool, Ints | int]]:
-    """Values, whether they are failures, and the units that each stands for."""
-    sample, runs = course.sample, course.sample._runs
-    run, times = course.listed(runs.times)
-    failures = course.hazards(wear, times, run)
-    stops = course.hazards(wear, runs.stops, course.all_runs)
-    after, by = (course.hazards(wear, ends) for ends in sample.intervals.T)
-    if not sample.plan._repaired:
-        left_run, left = course.listed(runs.withdrawn)
-        return [
-            (np.append(failures, window_medians(after, by)), True, 1),
-            (course.hazards(wear, left, left_run), False, 1),
-            (stops, False, sample.plan._survivors(runs.failures, runs.withdrawn)),
-        ]
-    # A window's repairs are spread evenly over it. Then each system's history is cut into gaps.
-    _, first, window, size = np.unique(
-        sample.intervals, axis=0, return_index=True, return_inverse=True, return_counts=True
-    )
-    window = window.ravel()
-    spread = after + (by - after) * (1 + np.arange(len(by)) - first[window]) / (1 + size[window])
-    values = np.concatenate([failures, spread, stops])
-    run = np.concatenate([run, np.zeros(len(spread), dtype=np.int64), course.all_runs])
-    is_stop = np.arange(len(run)) >= len(run) - len(stops)
-    order = np.lexsort((is_stop, values, run))
-    values, is_stop = values[order], is_stop[order]
-    start = course.hazards(wear, np.array([sample.plan._start]))
-    gaps = values - np.where(np.append(True, is_stop[:-1]), start, np.append(0.0, values[:-1]))
-    return [(gaps[~is_stop], True, 1), (gaps[is_stop & (gaps > 0)], False, 1)]
+def window_hazards(records: Records, ageing: Ageing) -> tuple[Floats, Floats]:
+    """The cumulative hazard when each window opens, and when it closes."""
+    windows = records.windows
+    ends, history = (windows.after, windows.by), records.run_history[windows.run]
+    after, by = (records.histories.hazard(ageing, t[:, np.newaxis], history) for t in ends)
+    return after, by
 
 
 def window_medians(after: Floats, by: Floats) -> Floats:

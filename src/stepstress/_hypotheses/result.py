@@ -11,7 +11,7 @@ from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError, warn
 from stepstress._montecarlo.jobs import Job, MonteCarlo
-from stepstress._montecarlo.quantiles import largest
+from stepstress._montecarlo.quantiles import rejection_rank, top_ranks
 from stepstress._tables import TableRow, Tabular, show
 
 EXACT, BOOTSTRAP, ASYMPTOTIC = METHODS = ("exact", "bootstrap", "asymptotic")
@@ -129,7 +129,8 @@ class HypothesisTest(Tabular):
             assert self.df is not None
             return float(special.chdtri(self.df, alpha))
         rank = rejection_rank(alpha, self.n_resamples - self.n_failed)
-        return largest(self._null.run, self._null.job, self._null.row, rank)
+        null = self._null
+        return float(top_ranks(null.run, null.job, np.array([rank]))[null.row, 0])
 
     def to_records(self) -> list[TableRow]:
         names = ["hypothesis", "statistic_name", "statistic", "df", "pvalue", "pvalue_error"]
@@ -145,18 +146,7 @@ class HypothesisTest(Tabular):
         )
 
 
-def rejection_rank(alpha: float, size: int) -> int:
-    """A statistic above the replicate of this rank, from the top, has a p-value <= alpha."""
-    rank = math.floor(alpha * (size + 1) + 1e-9)
-    if rank < 1:
-        raise StepStressError(
-            f"{size:,} resamples cannot give a p-value as small as alpha={alpha:g}; use at least "
-            f"{math.ceil(1 / alpha):,}"
-        )
-    return min(rank, size)
-
-
-def choose_method(method: str | None, exact: bool, obstacle: str) -> str:
+def choose_test_method(method: str | None, exact: bool, obstacle: str) -> str:
     """The ``method`` argument. ``obstacle`` says why the test is not exact, if it is not."""
     if method is None:
         return EXACT if exact else BOOTSTRAP

@@ -1,4 +1,4 @@
-"""Likelihood ratio tests that need the units' times: of a link, and of shape 1."""
+"""Likelihood ratio tests that need the records: of a link, and of shape 1."""
 
 import math
 from dataclasses import dataclass
@@ -6,17 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from stepstress._checks import Floats
-from stepstress._data.clock import Timeline
 from stepstress._data.experiment import Experiment
 from stepstress._errors import StepStressError, warn
-from stepstress._fitting.records.functions import Combination
-from stepstress._fitting.records.likelihood import HEIGHT, RecordsLikelihood
+from stepstress._fitting.records.functions import log_shape
+from stepstress._fitting.records.likelihood import HEIGHT, LOG_SHAPE, RecordsLikelihood
 from stepstress._fitting.records.model import RecordsModel
-from stepstress._fitting.records.quantities import RecordsQuantity, Refitting, Roots
+from stepstress._fitting.records.quantities import RecordsQuantity
+from stepstress._fitting.records.refits import Refitting, Roots
 from stepstress._fitting.records.solution import RecordsSolution
-from stepstress._fitting.records.unbounded import unbounded
 from stepstress._fitting.solution import Solution
-from stepstress._hypotheses.result import ASYMPTOTIC, HypothesisTest, NullSimulation, choose_method
+from stepstress._hypotheses.result import (
+    ASYMPTOTIC,
+    HypothesisTest,
+    NullSimulation,
+    choose_test_method,
+)
 from stepstress._models.links import Link
 from stepstress._montecarlo.jobs import Job, MonteCarlo, State
 
@@ -29,15 +33,15 @@ def records_link_test(
     """A link against a free scale a level, with one shape for all levels under both."""
     if statistic != _NAME:
         experiment.require_totals(f"the {statistic} statistic")
-    method = choose_method(method, False, "the data do not reduce to gamma totals")
-    free = RecordsModel(Timeline(experiment), None)
+    method = choose_test_method(method, False, "the data do not reduce to gamma totals")
+    free = RecordsModel(experiment, None)
     df = link.test_df(int(free.tested.sum()))
     null = RecordsSolution.solve(experiment, link, False)
-    point, linked = null.peak.point, null.problem.likelihood
+    point, linked = null.maximum.point, null.model.likelihood
     # The alternative need have no maximum: a level with no failure only takes it to a limit.
     starts = np.hstack([_freed(linked, point), free.starts()])
     end = free.likelihood.best(free.data, starts)
-    if end.table[0, 0] > 15:
+    if end.table[LOG_SHAPE, 0] > 15:
         raise StepStressError(
             "with a free scale a level the likelihood has no bound, as a level's few or tied "
             "failures can be fitted exactly, so the link cannot be tested; fix the shape"
@@ -49,34 +53,32 @@ def records_link_test(
             "the times more finely"
         )
     # A line is one choice of separate scales, so this covers the likelihood under the link too.
-    if (cause := unbounded(free.timeline, free.likelihood)) is not None:
+    if (cause := free.unbounded()) is not None:
         warn(
             "with a separate scale per level the likelihood is unbounded, so the test of the link "
             f"compares local maxima and may mislead: {cause}"
         )
     observed = max(2 * (float(end.log_likelihood[0]) - null.height), 0.0)
-    job = _LinkRatios.at(null.problem, point, free.likelihood) if method != ASYMPTOTIC else None
-    return _verdict(f"the {link.name} link", observed, df, method, job, run)
+    job = _LinkRatios.at(null.model, point, free.likelihood) if method != ASYMPTOTIC else None
+    return _result(f"the {link.name} link", observed, df, method, job, run)
 
 
 def shape_test(solution: Solution, method: str | None, run: MonteCarlo) -> HypothesisTest:
     """Shape (or sigma) 1 against any other."""
-    if not (isinstance(solution, RecordsSolution) and solution.problem.likelihood.active[0]):
+    if not (isinstance(solution, RecordsSolution) and solution.model.likelihood.active[LOG_SHAPE]):
         raise StepStressError(
             f"this fit ({solution.experiment.lifetimes}) estimates no shape; to test the "
             "exponential, fit baseline=Weibull() and call shape_test on that"
         )
-    method = choose_method(method, False, "its null law depends on the rates")
-    log_shape = RecordsQuantity(
-        solution.peak, Combination(np.eye(len(solution.peak.point))[0], 0.0)
-    )
-    observed = max(2 * log_shape.likelihood_drop(0.0), 0.0)
-    job = _Squared(log_shape.roots(0.0)) if method != ASYMPTOTIC else None
-    name = solution.problem.timeline.family._parameter
-    return _verdict(f"{name} 1", observed, 1, method, job, run)
+    method = choose_test_method(method, False, "its null law depends on the rates")
+    shape = RecordsQuantity(log_shape(len(solution.maximum.point)), solution.maximum)
+    observed = max(2 * shape.likelihood_drop(0.0), 0.0)
+    job = _Squared(shape.roots(0.0)) if method != ASYMPTOTIC else None
+    name = solution.model.clock.family._parameter
+    return _result(f"{name} 1", observed, 1, method, job, run)
 
 
-def _verdict(
+def _result(
     hypothesis: str, observed: float, df: int, method: str, job: Job | None, run: MonteCarlo
 ) -> HypothesisTest:
     if job is None:
@@ -100,7 +102,7 @@ class _LinkRatios(Refitting):
     def run(self, state: State, size: int) -> Floats:
         data = self.draw(state, size)
         null = self.refit(data)
-        free = self.free.maximise(data, _freed(self.model, null.table), HEIGHT)
+        free = self.free.maximise(data, _freed(self.likelihood, null.table), HEIGHT)
         with np.errstate(invalid="ignore"):
             ratios = np.maximum(2 * (free.log_likelihood - null.log_likelihood), 0)
         return np.where(self.identified(null), ratios, math.nan)[np.newaxis]

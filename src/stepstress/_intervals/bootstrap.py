@@ -13,11 +13,12 @@ from stepstress._data.levels import Levels
 from stepstress._errors import StepStressError, warn
 from stepstress._fitting.quantities import Quantity
 from stepstress._fitting.questions import Question, Questions
-from stepstress._fitting.solution import Solution
+from stepstress._fitting.solution import Solution, has_estimate
 from stepstress._intervals.estimate import Interval, PointEstimate, tails
 from stepstress._memory import require_memory
-from stepstress._montecarlo.jobs import MonteCarlo, for_each
+from stepstress._montecarlo.jobs import MonteCarlo
 from stepstress._montecarlo.quantiles import select
+from stepstress._montecarlo.workers import for_each
 from stepstress._tables import TableRow, Tabular, text_table
 
 METHODS = ("t", "percentile", "bca")
@@ -58,7 +59,7 @@ class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
     @classmethod
     def _run(cls, solution: Solution, run: MonteCarlo) -> "Bootstrap":
         table = run.collect(solution.refits(), spare_rows=_WORKING_ROWS)
-        failed = np.isnan(table[0])
+        failed = ~has_estimate(table)
         n_failed = int(np.count_nonzero(failed))
         if n_failed == run.size:
             raise StepStressError(

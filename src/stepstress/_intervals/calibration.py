@@ -7,12 +7,13 @@ that is worked out from them. Every level reads one curve through them, so the b
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from stepstress._checks import Floats
+from stepstress._fitting.quantities import Profiled
 
 #: The station that is tried first. It is close to a 95% bound.
 _FIRST = 2
@@ -30,19 +31,6 @@ _INSET = 1e-7
 _NEARLY_ALL = 0.98
 _SCORES = np.array([-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 2.5])
 _LEEWAY = np.array([0.12, 0.1, 0.08, 0.08, 0.08, 0.08, 0.08, 0.08, 0.08, 0.14])
-
-
-class Profile(Protocol):
-    """What the calibration needs of a `Quantity`."""
-
-    @property
-    def value(self) -> float: ...
-
-    def signed_root(self, value: float) -> float: ...
-
-    def where_root_is(self, root: float) -> float: ...
-
-    def simulated_roots(self, value: float) -> Floats: ...
 
 
 class _Station(NamedTuple):
@@ -69,7 +57,7 @@ _ESTIMATE = _Station(0.0, 0.0, 1.0)
 class Calibration:
     """It keeps the stations that it has simulated, for the next confidence level."""
 
-    profile: Profile
+    profile: Profiled
     _stations: dict[int, _Station | None] = field(default_factory=dict, compare=False)
 
     def root(self, score: float) -> float:

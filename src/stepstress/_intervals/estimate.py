@@ -11,8 +11,8 @@ from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._fitting.answers import Answer
-from stepstress._fitting.quantities import APPROXIMATE, EXACT, Quantity
 from stepstress._fitting.questions import Question
+from stepstress._intervals.methods import EXACT, choose_method
 from stepstress._tables import TableRow, Tabular, show, text_table
 
 ALTERNATIVES = ("two-sided", "less", "greater")
@@ -161,7 +161,7 @@ class Estimate(PointEstimate):
         level = _checks.probability(confidence_level, "confidence_level")
         below, above = tails(level, alternative)
         answer = self._answer
-        methods = [_method(quantity, method) for quantity in answer.quantities]
+        methods = [choose_method(quantity, method) for quantity in answer.quantities]
 
         def side(tail: float, high: bool) -> float | Floats:
             upper = high == answer.scale.increasing
@@ -171,7 +171,8 @@ class Estimate(PointEstimate):
             ]
             return self._question.shaped(answer.natural(bounds))
 
-        used = tuple(methods[i] for i in answer.which) if len(set(methods)) > 1 else methods[:1]
+        names = [chosen.name for chosen in methods]
+        used = [names[i] for i in answer.which] if len(set(names)) > 1 else names[:1]
         low, high = side(below, False), side(above, True)
         return Interval(low, high, level, alternative, self._question, tuple(used))
 
@@ -180,15 +181,3 @@ class Estimate(PointEstimate):
 
     def __repr__(self) -> str:
         return text_table(self.to_records())
-
-
-def _method(quantity: Quantity, method: str | None) -> str:
-    offered = quantity.methods
-    if method is None:
-        return offered[0]
-    if method in (EXACT, *APPROXIMATE) and method not in offered:
-        raise StepStressError(
-            f"there is no {method} interval for this question under this plan and model; leave "
-            f"method out for the best there is, or choose from {', '.join(map(repr, offered))}"
-        )
-    return _checks.choice(method, "method", offered)

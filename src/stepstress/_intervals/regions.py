@@ -15,13 +15,12 @@ from stepstress._data.rates import Rates, look_up, warn_unless_ascending
 from stepstress._errors import StepStressError, warn
 from stepstress._fitting.answers import Answer
 from stepstress._fitting.questions import Question
-from stepstress._fitting.solution import Solution
-from stepstress._fitting.totals.linked_rates import LogLink
-from stepstress._fitting.totals.location import gamma_part
+from stepstress._fitting.solution import Solution, has_estimate
+from stepstress._fitting.totals.log_linear_rates import LogLinearRates
 from stepstress._fitting.totals.rate_model import RateModel
-from stepstress._fitting.totals.solution import TotalsSolution
-from stepstress._hypotheses.result import ASYMPTOTIC, BOOTSTRAP, EXACT, rejection_rank
+from stepstress._fitting.totals.solution import TotalsSolution, of_totals
 from stepstress._intervals.estimate import Estimate
+from stepstress._intervals.methods import EXACT
 from stepstress._intervals.region_shapes import (
     Ball,
     Box,
@@ -33,12 +32,14 @@ from stepstress._intervals.region_shapes import (
     link_distance,
 )
 from stepstress._kernels import distances, draws, log_link
+from stepstress._models.design import Design
 from stepstress._montecarlo.jobs import Job, MonteCarlo, State
-from stepstress._montecarlo.quantiles import largest
+from stepstress._montecarlo.quantiles import rejection_rank, top_ranks
 from stepstress._simulation.totals import TotalsJob
 from stepstress._tables import TableRow, Tabular, show, text_table
 
-HELLINGER, BOX, RENYI = "hellinger", "box", "renyi"
+HELLINGER, BOX = "hellinger", "box"
+BOOTSTRAP, ASYMPTOTIC, RENYI = "bootstrap", "asymptotic", "renyi"
 _KINDS = {
     "jeffreys": distances.JEFFREYS,
     HELLINGER: distances.BHATTACHARYYA,
@@ -171,7 +172,7 @@ def confidence_region(
     """See `Fit.confidence_region`."""
     level = _checks.probability(level, "confidence_level")
     method = _checks.choice(method, "method", METHODS)
-    restricted = solution = gamma_part(fitted, "confidence_region")
+    restricted = solution = of_totals(fitted, "confidence_region")
     experiment, link = solution.experiment, solution.link
     names = (
         link.parameter_names[: link.n_parameters]
@@ -181,8 +182,7 @@ def confidence_region(
     cone = None
     if solution.ordered:
         # The region is built about the unrestricted estimate, whose law is known, and then cut.
-        solution = type(solution).solve(experiment, link, False)
-        solution.model.check(experiment, solution.estimate)
+        solution = solution.unordered
         cone = Cone()
         if link:
             last = restricted.answer(Question(names[-1]))
@@ -255,7 +255,9 @@ def _limit(
         )
     job: Job
     if calibration == EXACT:
-        job = _Pivotal(kind, solution.law.fixed, model if isinstance(model, LogLink) else None)
+        job = _Pivotal(
+            kind, solution.sampler.fixed, model if isinstance(model, LogLinearRates) else None
+        )
     else:
         rates = solution.rates[:, 0]
         if solution.link is None:
@@ -263,8 +265,8 @@ def _limit(
             with np.errstate(divide="ignore"):
                 rates = np.where(rates == 0, 0.5 / solution.exposure, rates)
         linked = model if solution.link else None
-        job = _Resampled(solution.law, solution.drawable(rates), kind, linked)
-    return largest(run, job, 0, rejection_rank(1 - level, run.size))
+        job = _Resampled(solution.sampler, solution.drawable(rates), kind, linked)
+    return float(top_ranks(run, job, np.array([rejection_rank(1 - level, run.size)]))[0, 0])
 
 
 def _ball(
@@ -275,14 +277,11 @@ def _ball(
     if link is None:
         return RateBall(cone, kind, limit, failures, exposure)
     seen = experiment.visited
-    stress = experiment.levels.values[seen]
-    columns = [np.ones(len(stress))] * link.has_intercept + [
-        link.covariate(stress)
-    ] * link.has_slope
+    matrix, offsets = Design(link, experiment.levels.values, experiment.lifetimes.power).uncentred()
     return LinkBall(
         *(cone, kind, limit, failures[seen], exposure[seen]),
-        design=np.column_stack(columns),
-        offsets=link.offset(stress, experiment.lifetimes.power) if link.log_scale else None,
+        design=matrix[seen],
+        offsets=offsets[seen] if link.log_scale else None,
         factor=link.factor is not None,
         centre=np.array([_value(solution.answer(Question(name))) for name in names]),
         fixed=experiment.fixed_failures,
@@ -299,7 +298,7 @@ class _Pivotal(Job):
 
     kind: int
     failures: Floats
-    model: LogLink | None
+    model: LogLinearRates | None
 
     rows = 1
 
@@ -314,7 +313,7 @@ class _Pivotal(Job):
         if self.model is None:
             distances.from_counts(self.kind, counts, exposure, out[0])
             return out
-        x, link, line = self.model.design[0], self.model.link, np.empty((2, size))
+        x, link, line = self.model.design.x, self.model.link, np.empty((2, size))
         log_link.fit(x, ones, link.has_intercept, link.has_slope, counts, exposure, line)
         distances.from_line(self.kind, x, self.failures, exposure, line, out[0])
         return out
@@ -335,14 +334,14 @@ class _Resampled(TotalsJob):
         if self.link is None:
             return distance(self.kind, failures, truth * exposure)[np.newaxis]
         # The data have an estimate, so resamples without one are replaced by further draws.
-        fixed, found = not self.law.schedules, np.empty(0)
+        fixed, found = self.sampler.all_fixed, np.empty(0)
         for _ in range(_MOST_REDRAWS):
             table = self.link.fit(failures, exposure)
             table = self.link.interior(table, table)
             with np.errstate(all="ignore"):
                 fitted = self.link.rates(table)
                 reach = link_distance(self.kind, failures, exposure, fitted, truth, fixed)
-            found = np.concatenate([found, reach[~np.isnan(table[0] + reach)]])
+            found = np.concatenate([found, reach[has_estimate(table) & ~np.isnan(reach)]])
             if len(found) >= size:
                 return found[np.newaxis, :size]
             failures, exposure = self.draw(state, max(size // 4, 256))

@@ -1,6 +1,6 @@
 """Random level totals: gamma draws for steps at failure counts, simulated runs for clock steps.
 
-Outputs have one row a level and one column a replicate. Whole blocks are always drawn, so the
+Outputs have one row per level and one column per replicate. Whole blocks are always drawn, so the
 first columns do not depend on how many are asked for.
 """
 
@@ -228,21 +228,18 @@ cdef void expose_group(
         gone[i], logs[i] = count[i], a
 
 
-def add_units(
-    uint64_t[::1] state,
-    Py_ssize_t units,
-    const int64_t[::1] levels,
-    const double[::1] widths,
-    const double[::1] rates,
-    double[:, ::1] failures,
-    double[:, ::1] exposure,
-):
-    """Add the totals of units that run through clock steps until they fail or time is up.
+cdef struct Segments:
+    Py_ssize_t count
+    const int64_t* levels
+    const double* widths
+    const double* rates
+    const double* leaving
 
-    Step s is on level levels[s], where a unit that survives it gains the exposure widths[s] and
-    fails at rates[s] for each unit of exposure. Rates are positive; a width may be infinite.
-    """
-    cdef Generator* g = <Generator*>&state[0]
+
+cdef void add_units(
+    Generator* g, Py_ssize_t units, const Segments* on, double[:, ::1] failures,
+    double[:, ::1] exposure,
+) noexcept nogil:
     cdef double u[GROUP * LANES]
     cdef double count[LANES]
     cdef double gained[LANES]
@@ -250,25 +247,24 @@ def add_units(
     cdef double logs[LANES]
     cdef double entry
     cdef Py_ssize_t i, s, left, group, start = 0, width, size = failures.shape[1]
-    with nogil:
-        while start < size:
-            width = min(<Py_ssize_t>LANES, size - start)
-            left = units
-            while left > 0:
-                group = min(<Py_ssize_t>GROUP, left)
-                left -= group
-                fill_uniform(g, u, group * LANES)
-                for i in range(group * LANES, (group + 3) // 4 * 4 * LANES):
-                    u[i] = 0.0
-                for i in range(LANES):
-                    gone[i] = logs[i] = 0.0
-                entry = 0.0
-                for s in range(levels.shape[0]):
-                    expose_group(u, group, entry, widths[s], rates[s], gone, logs, count, gained)
-                    add_to(&failures[levels[s], start], count, width)
-                    add_to(&exposure[levels[s], start], gained, width)
-                    entry = at_most(entry + rates[s] * widths[s], 1e4)
-            start += LANES
+    while start < size:
+        width = min(<Py_ssize_t>LANES, size - start)
+        left = units
+        while left > 0:
+            group = min(<Py_ssize_t>GROUP, left)
+            left -= group
+            fill_uniform(g, u, group * LANES)
+            for i in range(group * LANES, (group + 3) // 4 * 4 * LANES):
+                u[i] = 0.0
+            for i in range(LANES):
+                gone[i] = logs[i] = 0.0
+            entry = 0.0
+            for s in range(on.count):
+                expose_group(u, group, entry, on.widths[s], on.rates[s], gone, logs, count, gained)
+                add_to(&failures[on.levels[s], start], count, width)
+                add_to(&exposure[on.levels[s], start], gained, width)
+                entry = at_most(entry + on.rates[s] * on.widths[s], 1e4)
+        start += LANES
 
 
 cdef void run_segment(
@@ -302,42 +298,65 @@ cdef void run_segment(
             busy |= to_bits(room[i])
 
 
-def add_runs(
-    uint64_t[::1] state,
-    Py_ssize_t runs,
-    double units,
-    bint repaired,
-    double stop,
-    const int64_t[::1] levels,
-    const double[::1] widths,
-    const double[::1] rates,
-    const double[::1] withdrawn,
-    double[:, ::1] failures,
-    double[:, ::1] exposure,
-):
-    """Add the totals of runs simulated failure by failure, each ending by its `stop`-th.
-
-    Segments are described as the steps of `add_units`. When segment s ends, withdrawn[s] of the
-    running units are taken off test. Repaired units stay at risk.
-    """
-    cdef Generator* g = <Generator*>&state[0]
+cdef void add_failures(
+    Generator* g, Py_ssize_t runs, double units, bint repaired, double stop, const Segments* on,
+    double[:, ::1] failures, double[:, ::1] exposure,
+) noexcept nogil:
     cdef double at_risk[LANES]
     cdef double allowed[LANES]
     cdef double count[LANES]
     cdef double gained[LANES]
     cdef double loss = 0.0 if repaired else 1.0
     cdef Py_ssize_t i, s, _, start = 0, width, size = failures.shape[1]
-    with nogil:
-        while start < size:
-            width = min(<Py_ssize_t>LANES, size - start)
-            for _ in range(runs):
+    while start < size:
+        width = min(<Py_ssize_t>LANES, size - start)
+        for _ in range(runs):
+            for i in range(LANES):
+                at_risk[i] = units
+                allowed[i] = stop if stop < 1e300 else 1e300
+            for s in range(on.count):
+                run_segment(g, on.widths[s], on.rates[s], loss, at_risk, allowed, count, gained)
+                add_to(&failures[on.levels[s], start], count, width)
+                add_to(&exposure[on.levels[s], start], gained, width)
                 for i in range(LANES):
-                    at_risk[i] = units
-                    allowed[i] = stop if stop < 1e300 else 1e300
-                for s in range(levels.shape[0]):
-                    run_segment(g, widths[s], rates[s], loss, at_risk, allowed, count, gained)
-                    add_to(&failures[levels[s], start], count, width)
-                    add_to(&exposure[levels[s], start], gained, width)
-                    for i in range(LANES):
-                        at_risk[i] = at_least(at_risk[i] - withdrawn[s], 0.0)
-            start += LANES
+                    at_risk[i] = at_least(at_risk[i] - on.leaving[s], 0.0)
+        start += LANES
+
+
+def add_runs(
+    uint64_t[::1] state,
+    const double[:, ::1] groups,
+    const int64_t[::1] first,
+    const int64_t[::1] levels,
+    const double[::1] widths,
+    const double[::1] rates,
+    const double[::1] leaving,
+    double[:, ::1] failures,
+    double[:, ::1] exposure,
+):
+    """Add the totals of groups of like time-step runs.
+
+    A row of groups is (runs, units, repaired, the failure count that stops a run, unit by unit).
+    Group k passes through the segments from first[k] to first[k + 1] - 1. Segment s is on level
+    levels[s], where a unit that survives it gains the exposure widths[s], and fails at rates[s] for
+    each unit of exposure. Rates are positive; a width may be infinite. When the segment ends,
+    leaving[s] of the running units are taken off test. Repaired units stay at risk.
+
+    Runs are simulated failure by failure. Unit by unit is often quicker, but takes no account of
+    repair, a stop or units that leave.
+    """
+    cdef Generator* g = <Generator*>&state[0]
+    cdef Segments on
+    cdef Py_ssize_t k, s, runs
+    with nogil:
+        for k in range(groups.shape[0]):
+            s, runs = first[k], <Py_ssize_t>groups[k, 0]
+            on.count, on.levels, on.widths = first[k + 1] - s, &levels[s], &widths[s]
+            on.rates, on.leaving = &rates[s], &leaving[s]
+            if groups[k, 4]:
+                add_units(g, runs * <Py_ssize_t>groups[k, 1], &on, failures, exposure)
+            else:
+                add_failures(
+                    g, runs, groups[k, 1], groups[k, 2] != 0.0, groups[k, 3], &on, failures,
+                    exposure,
+                )

@@ -12,5 +12,6 @@ def fit(
     exposure: _Floats,
     out: _Floats,
 ) -> None: ...
+def covariance(x: _Floats, intercept: bool, information: _Floats, out: _Floats) -> None: ...
 
 test = fit

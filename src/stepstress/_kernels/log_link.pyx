@@ -286,6 +286,23 @@ def fit(
     free(b.memory)
 
 
+def covariance(
+    const double[::1] x, bint intercept, const double[:, ::1] information, double[:, ::1] out
+):
+    """The three rows of `line_covariance`, for the given information on each level."""
+    cdef Block b
+    cdef Py_ssize_t start = 0, size = information.shape[1]
+    b.levels, b.x, b.stride = x.shape[0], &x[0], size
+    with nogil:
+        while start < size:
+            b.width = min(<Py_ssize_t>WIDTH, size - start)
+            line_covariance(
+                &b, &information[0, start], intercept, &out[0, start], &out[1, start],
+                &out[2, start],
+            )
+            start += b.width
+
+
 cdef void likelihood_ratio(const Block* b, const Line* line, Out out) noexcept nogil:
     # 2 sum(r log(r / fitted) - r + fitted), where log(fitted / r) = height + b z + log(T / r).
     cdef Py_ssize_t i, k, at

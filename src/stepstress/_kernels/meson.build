@@ -10,12 +10,13 @@ vector_kernels = [
 ]
 
 scalar_kernels = [
-  'truncated_exponential',
   'cpu',
   'delimited',
   'selection',
+  'spacings',
   'stages',
-  'totals',
+  'stepwise',
+  'truncated_exponential',
 ]
 
 cc = meson.get_compiler('c')

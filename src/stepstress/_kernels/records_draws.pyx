@@ -1,13 +1,13 @@
 """Whole runs of Weibull, lognormal or loglogistic units, one column a replicate.
 
-Failures are drawn in order on the scale of the cumulative hazard, and carried to the clock. Wear
-grows at a step's rate for each unit of a clock's reading. Under cumulative exposure wear is the
-age and the reading is the time. If `timed` (Weibull proportional hazards), wear is the cumulative
-hazard and the reading is time**shape.
+Failures are drawn in order on the scale of the cumulative hazard, and carried to the clock. Age
+grows at a step's rate for each unit of a clock's reading. Under cumulative exposure the reading is
+the time. If `proportional` (Weibull proportional hazards), age is the cumulative hazard and the
+reading is time**shape. One call draws any number of groups of like runs, each under its own plan.
 """
 
 from libc.math cimport NAN
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from stepstress._kernels.generator cimport LANES, Generator, fill_exponential
@@ -19,22 +19,24 @@ cdef inline double bounded_exp(double x) noexcept nogil:
     return exp_moderate(at_most(at_least(x, -700.0), 700.0))
 
 
-cdef inline void to_wear(
-    int family, double sigma, bint timed, const double* hazard, Out wear
+cdef inline void to_age(
+    int family, double sigma, bint proportional, const double* hazard, Out age
 ) noexcept nogil:
     cdef double scratch[LANES]
     cdef Py_ssize_t i
-    if timed:
-        memcpy(wear, hazard, LANES * sizeof(double))
+    if proportional:
+        memcpy(age, hazard, LANES * sizeof(double))
         return
-    standard_inverse(family, LANES, hazard, wear, scratch)
+    standard_inverse(family, LANES, hazard, age, scratch)
     for i in range(LANES):
-        wear[i] = bounded_exp(sigma * wear[i])
+        age[i] = bounded_exp(sigma * age[i])
 
 
-cdef inline void to_time(double sigma, bint timed, const double* reading, Out time) noexcept nogil:
+cdef inline void to_time(
+    double sigma, bint proportional, const double* reading, Out time
+) noexcept nogil:
     cdef Py_ssize_t i
-    if not timed:
+    if not proportional:
         memcpy(time, reading, LANES * sizeof(double))
         return
     for i in range(LANES):
@@ -47,71 +49,66 @@ def by_count(
     uint64_t[::1] state,
     int family,
     double shape,
-    bint timed,
-    const double[:, ::1] at_risk,
+    bint proportional,
+    const int64_t[:, ::1] groups,
+    const double[::1] at_risk,
     const double[::1] rates,
     double[:, ::1] times,
 ):
-    """Runs in which failure j of run r comes at rates[j], with at_risk[r, j] units running.
+    """Failure-step runs. A row of groups is (first row, runs, failures in each run).
 
-    It goes in row r * len(rates) + j of times.
+    The failure in row j of times comes at rates[j], with at_risk[j] units running.
     """
     cdef Generator* g = <Generator*>&state[0]
     cdef double wait[LANES]
     cdef double hazard[LANES]
-    cdef double wear[LANES]
-    cdef double worn[LANES]
+    cdef double age[LANES]
+    cdef double aged[LANES]
     cdef double reading[LANES]
     cdef double share, mean, sigma = 1.0 / shape
-    cdef Py_ssize_t i, j, run, width, start = 0, size = times.shape[1]
+    cdef Py_ssize_t i, j, k, run, first, width, block, start, size = times.shape[1]
     with nogil:
-        while start < size:
-            width = min(<Py_ssize_t>LANES, size - start)
-            for run in range(at_risk.shape[0]):
-                for i in range(LANES):
-                    hazard[i] = worn[i] = reading[i] = 0.0
-                for j in range(rates.shape[0]):
-                    share, mean = 1.0 / at_risk[run, j], 1.0 / rates[j]
-                    fill_exponential(g, wait, LANES)
+        for k in range(groups.shape[0]):
+            for block in range((size + LANES - 1) // LANES):
+                start = block * LANES
+                width = min(<Py_ssize_t>LANES, size - start)
+                for run in range(groups[k, 1]):
                     for i in range(LANES):
-                        hazard[i] += share * wait[i]
-                    to_wear(family, sigma, timed, hazard, wear)
-                    for i in range(LANES):
-                        reading[i] += mean * at_least(wear[i] - worn[i], 0.0)
-                        worn[i] = wear[i]
-                    to_time(sigma, timed, reading, wait)
-                    memcpy(&times[run * rates.shape[0] + j, start], wait, width * sizeof(double))
-            start += LANES
+                        hazard[i] = aged[i] = reading[i] = 0.0
+                    first = groups[k, 0] + run * groups[k, 2]
+                    for j in range(first, first + groups[k, 2]):
+                        share, mean = 1.0 / at_risk[j], 1.0 / rates[j]
+                        fill_exponential(g, wait, LANES)
+                        for i in range(LANES):
+                            hazard[i] += share * wait[i]
+                        to_age(family, sigma, proportional, hazard, age)
+                        for i in range(LANES):
+                            reading[i] += mean * at_least(age[i] - aged[i], 0.0)
+                            aged[i] = age[i]
+                        to_time(sigma, proportional, reading, wait)
+                        memcpy(&times[j, start], wait, width * sizeof(double))
 
 
-def by_clock(
-    uint64_t[::1] state,
+cdef struct Group:
+    int64_t first_row, runs, rows, first_step, end_step, first_exit, end_exit, repaired
+    double units, stop, first_hazard
+
+
+cdef void draw_group(
+    Generator* g,
     int family,
-    double shape,
-    bint timed,
-    Py_ssize_t runs,
-    double units,
-    bint repaired,
-    double stop,
-    double first_hazard,
-    const double[::1] worn,
-    const double[::1] rates,
+    double sigma,
+    bint proportional,
+    const Group* group,
+    const double[:, ::1] steps,
     const double[:, ::1] exits,
     double[:, ::1] times,
     double[:, ::1] failed,
     double[:, ::1] weight,
-):
-    """Runs under clock steps, as rows of events; each run has an equal share of the rows.
-
-    Step s spans the wear from worn[s] to worn[s + 1], and observation starts at the cumulative
-    hazard first_hazard. Each row of exits is (cumulative hazard, time, units that leave); the last
-    takes all. An event's weight is the units that leave the test at it, so a run's `stop`-th
-    failure takes the survivors too. Unused rows have zeros. A run that needs more rows gets NaN.
-    """
-    cdef Generator* g = <Generator*>&state[0]
+) noexcept nogil:
     cdef double wait[LANES]
     cdef double hazard[LANES]
-    cdef double wear[LANES]
+    cdef double age[LANES]
     cdef double reading[LANES]
     cdef double time[LANES]
     cdef double hit[LANES]
@@ -122,56 +119,95 @@ def by_clock(
     cdef double exit_time[LANES]
     cdef double exit_units[LANES]
     cdef Py_ssize_t following[LANES]
-    cdef double low, high, mean, gone, sigma = 1.0 / shape, loss = 0.0 if repaired else 1.0
+    cdef double low, high, mean, gone, loss = 0.0 if group.repaired else 1.0
     cdef uint64_t busy
     cdef Py_ssize_t i, s, row, run, width, start = 0, size = times.shape[1]
-    cdef Py_ssize_t rows = times.shape[0] // runs, last_exit = exits.shape[0] - 1
+    cdef Py_ssize_t rows = group.rows, first_exit = group.first_exit, last_exit = group.end_exit - 1
+    while start < size:
+        width = min(<Py_ssize_t>LANES, size - start)
+        for run in range(group.runs):
+            for i in range(LANES):
+                hazard[i], at_risk[i], allowed[i] = group.first_hazard, group.units, group.stop
+                exit_hazard[i], exit_time[i] = exits[first_exit, 0], exits[first_exit, 1]
+                exit_units[i], following[i] = exits[first_exit, 2], first_exit
+            busy = 1
+            for row in range(group.first_row + run * rows, group.first_row + (run + 1) * rows):
+                if busy:
+                    fill_exponential(g, wait, LANES)
+                    for i in range(LANES):
+                        hazard[i] += wait[i] / at_least(at_risk[i], 1.0)
+                        hit[i] = 0.0 if hazard[i] > exit_hazard[i] else at_most(at_risk[i], 1.0)
+                        hazard[i] = at_least(at_most(hazard[i], exit_hazard[i]), 1e-300)
+                        allowed[i] -= hit[i]
+                        gone = loss if allowed[i] > 0.0 else at_risk[i]
+                        gone = gone if hit[i] > 0.0 else exit_units[i]
+                        leaving[i] = at_most(gone, at_risk[i])
+                        at_risk[i] -= leaving[i]
+                        reading[i] = 0.0
+                    to_age(family, sigma, proportional, hazard, age)
+                    for s in range(group.first_step, group.end_step):
+                        low, high, mean = steps[s, 0], steps[s, 1], 1.0 / steps[s, 2]
+                        for i in range(LANES):
+                            reading[i] += mean * at_least(at_most(age[i], high) - low, 0.0)
+                    to_time(sigma, proportional, reading, time)
+                    busy = 0
+                    for i in range(LANES):
+                        gone = exit_time[i] if leaving[i] > 0.0 else 1.0
+                        time[i] = at_most(time[i], exit_time[i]) if hit[i] > 0.0 else gone
+                        busy |= to_bits(at_risk[i])
+                    if last_exit > first_exit:
+                        for i in range(LANES):
+                            if hit[i] == 0.0 and following[i] < last_exit:
+                                s = following[i] = following[i] + 1
+                                exit_hazard[i], exit_time[i] = exits[s, 0], exits[s, 1]
+                                exit_units[i] = exits[s, 2]
+                    if busy and row == group.first_row + (run + 1) * rows - 1:
+                        for i in range(LANES):
+                            leaving[i] = NAN if at_risk[i] > 0.0 else leaving[i]
+                else:
+                    for i in range(LANES):
+                        time[i], hit[i], leaving[i] = 1.0, 0.0, 0.0
+                memcpy(&times[row, start], time, width * sizeof(double))
+                memcpy(&failed[row, start], hit, width * sizeof(double))
+                memcpy(&weight[row, start], leaving, width * sizeof(double))
+        start += LANES
+
+
+def by_clock(
+    uint64_t[::1] state,
+    int family,
+    double shape,
+    bint proportional,
+    const int64_t[:, ::1] groups,
+    const double[:, ::1] starts,
+    const double[:, ::1] steps,
+    const double[:, ::1] exits,
+    double[:, ::1] times,
+    double[:, ::1] failed,
+    double[:, ::1] weight,
+):
+    """Time-step runs, as rows of events.
+
+    groups: (first row, runs, rows for each run, first step, last step + 1, first exit,
+        last exit + 1, repaired).
+    starts: for each group, (units, the failure count that stops a run, the cumulative hazard at
+        which observation starts).
+    steps: (age at its start, age at its end, rate).
+    exits: (cumulative hazard, time, units that leave). A group's last takes all.
+
+    An event's weight is the units that leave the test at it, so the failure that stops a run takes
+    the survivors too. Unused rows have zeros. A run that needs more rows gets NaN.
+    """
+    cdef Generator* g = <Generator*>&state[0]
+    cdef Group group
+    cdef Py_ssize_t k
     with nogil:
-        while start < size:
-            width = min(<Py_ssize_t>LANES, size - start)
-            for run in range(runs):
-                for i in range(LANES):
-                    hazard[i], at_risk[i], allowed[i], following[i] = first_hazard, units, stop, 0
-                    exit_hazard[i], exit_time[i] = exits[0, 0], exits[0, 1]
-                    exit_units[i] = exits[0, 2]
-                busy = 1
-                for row in range(run * rows, (run + 1) * rows):
-                    if busy:
-                        fill_exponential(g, wait, LANES)
-                        for i in range(LANES):
-                            hazard[i] += wait[i] / at_least(at_risk[i], 1.0)
-                            hit[i] = 0.0 if hazard[i] > exit_hazard[i] else at_most(at_risk[i], 1.0)
-                            hazard[i] = at_least(at_most(hazard[i], exit_hazard[i]), 1e-300)
-                            allowed[i] -= hit[i]
-                            gone = loss if allowed[i] > 0.0 else at_risk[i]
-                            gone = gone if hit[i] > 0.0 else exit_units[i]
-                            leaving[i] = at_most(gone, at_risk[i])
-                            at_risk[i] -= leaving[i]
-                            reading[i] = 0.0
-                        to_wear(family, sigma, timed, hazard, wear)
-                        for s in range(rates.shape[0]):
-                            low, high, mean = worn[s], worn[s + 1], 1.0 / rates[s]
-                            for i in range(LANES):
-                                reading[i] += mean * at_least(at_most(wear[i], high) - low, 0.0)
-                        to_time(sigma, timed, reading, time)
-                        busy = 0
-                        for i in range(LANES):
-                            gone = exit_time[i] if leaving[i] > 0.0 else 1.0
-                            time[i] = at_most(time[i], exit_time[i]) if hit[i] > 0.0 else gone
-                            busy |= to_bits(at_risk[i])
-                        if last_exit:
-                            for i in range(LANES):
-                                if hit[i] == 0.0 and following[i] < last_exit:
-                                    s = following[i] = following[i] + 1
-                                    exit_hazard[i], exit_time[i] = exits[s, 0], exits[s, 1]
-                                    exit_units[i] = exits[s, 2]
-                        if busy and row == (run + 1) * rows - 1:
-                            for i in range(LANES):
-                                leaving[i] = NAN if at_risk[i] > 0.0 else leaving[i]
-                    else:
-                        for i in range(LANES):
-                            time[i], hit[i], leaving[i] = 1.0, 0.0, 0.0
-                    memcpy(&times[row, start], time, width * sizeof(double))
-                    memcpy(&failed[row, start], hit, width * sizeof(double))
-                    memcpy(&weight[row, start], leaving, width * sizeof(double))
-            start += LANES
+        for k in range(groups.shape[0]):
+            group.first_row, group.runs, group.rows = groups[k, 0], groups[k, 1], groups[k, 2]
+            group.first_step, group.end_step = groups[k, 3], groups[k, 4]
+            group.first_exit, group.end_exit = groups[k, 5], groups[k, 6]
+            group.repaired = groups[k, 7]
+            group.units, group.stop, group.first_hazard = starts[k, 0], starts[k, 1], starts[k, 2]
+            draw_group(
+                g, family, 1.0 / shape, proportional, &group, steps, exits, times, failed, weight
+            )

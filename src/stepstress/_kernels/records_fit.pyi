@@ -6,7 +6,7 @@ _Ints = NDArray[np.int64]
 
 def maximise(
     family: int,
-    timed: bool,
+    proportional: bool,
     design: _Floats,
     is_free: bool,
     steps: _Ints,
@@ -23,7 +23,7 @@ def maximise(
 ) -> None: ...
 def derivatives(
     family: int,
-    timed: bool,
+    proportional: bool,
     design: _Floats,
     is_free: bool,
     steps: _Ints,

@@ -44,10 +44,10 @@ cdef enum:
     BEST = 1  # the log-likelihood at the point
     FRACTION = 2  # of the step to try next
     DECREMENT = 3  # twice the gain that the step promises
-    SPREAD = 4  # levels with an exactly timed failure
+    SPREAD = 4  # levels with an exactly known failure
     SCALARS = 5
 
-# Where a row of data comes from: a row with a number a lane, or one number for all lanes.
+# Where a row of data comes from: a row with a number per lane, or one number for all lanes.
 cdef struct Source:
     const double* numbers
     bint shared
@@ -77,7 +77,7 @@ cdef struct Search:
 cdef int open_search(
     Search* s,
     int family,
-    bint timed,
+    bint proportional,
     const double[:, ::1] design,
     bint is_free,
     const int64_t[:, ::1] steps,
@@ -92,7 +92,7 @@ cdef int open_search(
     cdef Py_ssize_t j, rows, span = 1, data_rows = 0
     for block in data:
         data_rows += block.shape[0]
-    m.family, m.timed, m.free = family, timed, is_free
+    m.family, m.proportional, m.free = family, proportional, is_free
     m.levels, m.n_entries, m.n_groups = design.shape[1], entries.shape[0], groups.shape[0]
     m.size = 1 + (m.levels if is_free else 2)
     m.x, m.offset, m.steps, m.entries = &design[0, 0], &design[1, 0], &steps[0, 0], &entries[0, 0]
@@ -427,7 +427,7 @@ cdef void climb(
 
 def maximise(
     int family,
-    bint timed,
+    bint proportional,
     const double[:, ::1] design,
     bint is_free,
     const int64_t[:, ::1] steps,
@@ -452,7 +452,7 @@ def maximise(
     """
     cdef Search s
     cdef Py_ssize_t start = 0, lanes = out.shape[1]
-    open_search(&s, family, timed, design, is_free, steps, entries, groups, data, lanes)
+    open_search(&s, family, proportional, design, is_free, steps, entries, groups, data, lanes)
     s.active, s.held, s.constraint = &active[0], held, &constraint[0]
     with nogil:
         while start < lanes:
@@ -464,7 +464,7 @@ def maximise(
 
 def derivatives(
     int family,
-    bint timed,
+    bint proportional,
     const double[:, ::1] design,
     bint is_free,
     const int64_t[:, ::1] steps,
@@ -478,7 +478,7 @@ def derivatives(
     cdef Search s
     cdef Model* m = &s.model
     cdef Py_ssize_t row, width, start = 0, lanes = out.shape[1]
-    open_search(&s, family, timed, design, is_free, steps, entries, groups, data, lanes)
+    open_search(&s, family, proportional, design, is_free, steps, entries, groups, data, lanes)
     with nogil:
         while start < lanes:
             width = min(s.block, lanes - start)

@@ -2,8 +2,8 @@
 #
 # A lane's numbers are a column of `data`; three tables of row indices say what they mean.
 #   steps:   (level, start, end). A unit at time t has spent clip(t, start, end) - start there. If
-#            `timed`, it has spent t on the step that holds t and nothing on the others, which is
-#            Weibull proportional hazards once the entries also truncate each step at its start.
+#            `proportional`, it has spent t on the step that holds t and nothing on the others. That
+#            is Weibull proportional hazards once the entries also truncate each step at its start.
 #   entries: (time, failed, weight, first step, last step + 1, on last). With age = the sum over
 #            those steps of time spent * rate, and z = shape * log(age), an entry adds
 #            failed * log(hazard in time) - weight * H(z). If `on last`, its failure belongs to the
@@ -36,7 +36,7 @@ cdef enum:
 
 cdef struct Model:
     int family
-    bint timed, free
+    bint proportional, free
     Py_ssize_t levels, size, n_entries, n_groups  # size is the length of a point
     const double* x
     const double* offset
@@ -45,9 +45,9 @@ cdef struct Model:
     const int64_t* groups
     Py_ssize_t stride, width  # of a row of lanes, and the lanes in use; both whole vectors
     double* data
-    double* counts  # exactly timed failures a level
+    double* counts  # exactly known failures per level
     double* rates
-    double* shares  # of an entry's age, a step; used if free
+    double* shares  # of an entry's age, per step; used if free
     double* part  # the sums of one group
     unsigned char* idle  # entries that are zero in every lane
 
@@ -110,25 +110,25 @@ cdef inline void survey(Model* m) noexcept nogil:
         add_scaled(n, m.counts + m.steps[3 * (entry[4] - 1)] * m.stride, 1.0, left)
 
 
-cdef inline void wear_on_step(
-    const Model* m, Py_ssize_t s, const double* time, Out wear
+cdef inline void gain_on_step(
+    const Model* m, Py_ssize_t s, const double* time, Out gain
 ) noexcept nogil:
     cdef const double* rate = m.rates + m.steps[3 * s] * m.stride
     cdef const double* start = m.data + m.steps[3 * s + 1] * m.stride
     cdef const double* end = m.data + m.steps[3 * s + 2] * m.stride
     cdef double whole
     cdef Py_ssize_t i, n = whole_vectors(m.width)
-    if m.timed:
+    if m.proportional:
         for i in range(n):
             whole = rate[i] * time[i]
             whole = whole if time[i] > start[i] else 0.0
-            wear[i] = 0.0 if time[i] > end[i] else whole
+            gain[i] = 0.0 if time[i] > end[i] else whole
     else:
         for i in range(n):
-            wear[i] = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
+            gain[i] = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
 
 
-cdef inline void add_wear(
+cdef inline void add_gain(
     const Model* m, Py_ssize_t s, bint first, const double* time, Out age, Out mean, Out square
 ) noexcept nogil:
     """Add one step to the age and to its first two moments in x, which the first step starts."""
@@ -136,25 +136,25 @@ cdef inline void add_wear(
     cdef const double* start = m.data + m.steps[3 * s + 1] * m.stride
     cdef const double* end = m.data + m.steps[3 * s + 2] * m.stride
     cdef double x = m.x[m.steps[3 * s]]
-    cdef double wear
-    cdef double timed[WIDTH]
+    cdef double gain
+    cdef double whole[WIDTH]
     cdef Py_ssize_t i, n = whole_vectors(m.width)
-    if m.timed:
-        wear_on_step(m, s, time, timed)
+    if m.proportional:
+        gain_on_step(m, s, time, whole)
         for i in range(n):
-            age[i] = timed[i] + (1e-305 if first else age[i])
-            mean[i] = timed[i] * x + (0.0 if first else mean[i])
-            square[i] = timed[i] * (x * x) + (0.0 if first else square[i])
+            age[i] = whole[i] + (1e-305 if first else age[i])
+            mean[i] = whole[i] * x + (0.0 if first else mean[i])
+            square[i] = whole[i] * (x * x) + (0.0 if first else square[i])
     elif first:
         for i in range(n):
-            wear = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
-            age[i], mean[i], square[i] = wear + 1e-305, wear * x, wear * (x * x)
+            gain = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
+            age[i], mean[i], square[i] = gain + 1e-305, gain * x, gain * (x * x)
     else:
         for i in range(n):
-            wear = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
-            age[i] += wear
-            mean[i] += wear * x
-            square[i] += wear * (x * x)
+            gain = rate[i] * at_least(at_most(time[i], end[i]) - start[i], 0.0)
+            age[i] += gain
+            mean[i] += gain * x
+            square[i] += gain * (x * x)
 
 
 cdef inline void add_weibull_line(
@@ -184,7 +184,7 @@ cdef inline void add_weibull_line(
         entry = m.entries + 6 * j
         failed, weight = m.data + entry[1] * stride, m.data + entry[2] * stride
         for s in range(entry[3], entry[4]):
-            add_wear(m, s, s == entry[3], m.data + entry[0] * stride, age, mean, square)
+            add_gain(m, s, s == entry[3], m.data + entry[0] * stride, age, mean, square)
         for i in range(n):
             log_age[i] = log_normal(age[i])
         for i in range(n):
@@ -246,10 +246,11 @@ cdef inline void add_weibull_line(
 cdef inline void add_entries(
     const Model* m, Py_ssize_t first, Py_ssize_t last, const double* point, double* sums
 ) noexcept nogil:
-    # With L = log(age) and F the law's terms, an entry is F(shape L) + failed (log shape - L), but
-    # for the log rate at its failure. L's gradient in the log rates is each step's share of age.
+    # With L = log(age) and F the standard terms, an entry is F(shape L) + failed (log shape - L),
+    # but for the log rate at its failure. L's gradient in the log rates is each step's share of
+    # the age.
     cdef double shape[WIDTH]
-    cdef double wear[WIDTH]
+    cdef double gain[WIDTH]
     cdef double age[WIDTH]
     cdef double mean[WIDTH]
     cdef double square[WIDTH]
@@ -278,11 +279,11 @@ cdef inline void add_entries(
         for s in range(entry[3], entry[4]):
             if m.free:
                 share = m.shares + (s - entry[3]) * stride
-                wear_on_step(m, s, time, share)
+                gain_on_step(m, s, time, share)
                 for i in range(n):
                     age[i] = share[i] + (age[i] if s > entry[3] else 1e-305)
             else:
-                add_wear(m, s, s == entry[3], time, age, mean, square)
+                add_gain(m, s, s == entry[3], time, age, mean, square)
         for i in range(n):
             log_age[i] = log_normal(age[i])
             z[i] = shape[i] * log_age[i]
@@ -316,7 +317,7 @@ cdef inline void add_entries(
             p = 1 + m.steps[3 * s]
             for i in range(n):
                 share[i] *= age[i]
-                wear[i] = f2[i] * share[i]
+                gain[i] = f2[i] * share[i]
             add_product(n, sums + (1 + p) * stride, 1.0, f1, share)
             add_product(n, hessian + triangle(p, 0) * stride, 1.0, f0, share)
             add_product(n, hessian + triangle(p, p) * stride, 1.0, f1, share)
@@ -326,7 +327,7 @@ cdef inline void add_entries(
                     n,
                     hessian + triangle(p, k) * stride,
                     2.0 if k == p and other < s else 1.0,
-                    wear,
+                    gain,
                     m.shares + (other - entry[3]) * stride,
                 )
     if m.free:

@@ -46,12 +46,17 @@ class Lifetimes:
     def of(self, level: int) -> Baseline:
         return self.common or self.baselines[level]
 
+    @property
+    def speeds_clock(self) -> bool:
+        """Whether stress speeds up the clock, rather than multiplying the hazard."""
+        return self.model == CUMULATIVE_EXPOSURE
+
     def apply(
-        self, function: Callable[[Baseline, Floats], Floats], values: Floats, levels: Ints
+        self, function: Callable[[Baseline, Floats], Floats], values: Floats, levels: Ints | int
     ) -> Floats:
-        """``function`` of each value and the baseline of its level; the last axes match."""
-        if self.common is not None:
-            return function(self.common, values)
+        """``function`` of each value and the baseline of its level; the two broadcast."""
+        if self.common is not None or isinstance(levels, int):
+            return function(self.of(levels if isinstance(levels, int) else 0), values)
         values, levels = np.broadcast_arrays(values, levels)
         result = np.empty(values.shape)
         for level in np.unique(levels):
@@ -59,8 +64,22 @@ class Lifetimes:
             result[here] = function(self.baselines[level], values[here])
         return result
 
-    def cumulative(self, times: Floats, levels: Ints) -> Floats:
+    def cumulative(self, times: Floats, levels: Ints | int) -> Floats:
         return self.apply(lambda baseline, t: baseline._cumulative(t), times, levels)
+
+    def reading(self, times: Floats, levels: Ints | int) -> Floats:
+        """The clock whose growth is the exposure: time under cumulative exposure, or else H."""
+        return times if self.speeds_clock else self.cumulative(times, levels)
+
+    def time(self, readings: Floats, levels: Ints | int) -> Floats:
+        """The inverse of `reading`."""
+        if self.speeds_clock:
+            return readings
+        return self.apply(lambda baseline, values: baseline._inverse(values), readings, levels)
+
+    def exposure(self, levels: Ints | int, start: Floats, end: Floats) -> Floats:
+        """What one unit gains on these levels between two times."""
+        return growth(self.reading(start, levels), self.reading(end, levels))
 
     def require_common(self) -> None:
         """Refuse an acceleration factor between levels with different baselines."""
@@ -82,6 +101,16 @@ class Lifetimes:
         if isinstance(self.common, Exponential):
             return "exponential"
         return f"{', '.join(map(repr, self.baselines))}, {self.model.replace('_', ' ')}"
+
+
+#: Exposure is then the time on test.
+EXPONENTIAL = Lifetimes((Exponential(),), PROPORTIONAL_HAZARDS)
+
+
+def growth(before: Floats, after: Floats) -> Floats:
+    """How much a reading has risen; 0 if it was infinite already."""
+    with np.errstate(invalid="ignore"):
+        return np.fmax(after - before, 0.0)
 
 
 def resolve_lifetimes(baseline: object, model: object, levels: int, *, stepped: bool) -> Lifetimes:
@@ -113,9 +142,8 @@ def _as_baseline(baseline: object) -> Baseline:
     if isinstance(baseline, type):
         name = baseline.__name__
         raise StepStressError(f"baseline is the class {name}; call it, as in {name}(...)")
-    law = from_scipy(baseline)
-    if law is not None:
-        return law
+    if (distribution := from_scipy(baseline)) is not None:
+        return distribution
     if callable(baseline):
         return CumulativeHazard(baseline)
     raise StepStressError(

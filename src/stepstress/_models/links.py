@@ -151,24 +151,15 @@ class Eyring(Arrhenius):
         return power * np.log(self._kelvin(stress))
 
 
-LINKS: dict[str, type[Link]] = {
-    link.name: link
-    for link in (
-        Constant,
-        Proportional,
-        Linear,
-        LogProportional,
-        LogLinear,
-        InversePower,
-        Arrhenius,
-        Eyring,
-    )
-}
+def known_links() -> dict[str, type[Link]]:
+    """Every link by its name. Defining a subclass of `Link` is all that adds one."""
+    return _checks.named_subclasses(Link)
 
 
 def resolve_link(name: object, stress: Floats | None, stress_unit: str | None) -> Link:
     """The named link, checked against the levels' stress."""
-    link = LINKS[_checks.choice(name, "link", LINKS)](stress_unit)
+    links = known_links()
+    link = links[_checks.choice(name, "link", links)](stress_unit)
     if stress is not None:
         link.covariate(stress)
         link.offset(stress, 1.0)

@@ -1,7 +1,8 @@
 """Mean life under the hazard rate * h: the integral of exp(-rate * H(t)) over time."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -9,11 +10,10 @@ from numpy.polynomial import chebyshev
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._models.curve import Curve, in_blocks, last_finite
+from stepstress._numerics.quadrature import clenshaw_curtis
 
-# Clenshaw-Curtis on [-1, 1]. Its nodes include the ends, so no kink can hide beside one.
-_NODES = -np.cos(np.linspace(0, math.pi, 17))
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, 16))
-_WEIGHTS = np.array([0 if k % 2 else 2 / (1 - k * k) for k in range(17)]) @ _TO_SERIES
+# The nodes include the ends, so no kink can hide beside one.
+(_NODES, _WEIGHTS), _TO_SERIES = clenshaw_curtis(17)
 
 _PANEL_ERROR = 1e-12
 _MOST_PANELS = 4096
@@ -58,7 +58,8 @@ class MeanLife:
             series = _TO_SERIES @ np.log(np.divide(means, least))
             if np.abs(series[-3:]).max() < 2e-11:
                 position = np.log(rates / low) / half - 1
-                return least * np.exp(in_blocks(lambda x: chebyshev.chebval(x, series), position))
+                logs: Any = partial(chebyshev.chebval, c=series)
+                return least * np.exp(in_blocks(logs, position))
         result, below = np.empty(len(rates)), rates <= middle
         result[below], result[~below] = self._many(rates[below]), self._many(rates[~below])
         return result

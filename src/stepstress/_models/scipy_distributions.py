@@ -10,13 +10,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import laguerre
 
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._models import scipy_pickling
 from stepstress._models.baseline import Baseline
 from stepstress._models.curve import in_blocks
+from stepstress._numerics.quadrature import exp_sinh, gauss_laguerre
 
 _MOST_BELOW_ZERO = 1e-6
 _UNDERFLOW = 680.0
@@ -267,8 +267,5 @@ class ScipyDistribution(Baseline):
         return np.asarray(top + np.log(scale) + np.log(total))
 
 
-# Nodes and weights on (0, inf): two quick rules for a near-exponential tail, and one for any.
-_LAGUERRE = [(x, w * np.exp(x)) for x, w in map(laguerre.laggauss, (4, 7))]
-_STEPS = np.arange(-62, 86) / 16
-_REACH = np.exp(math.pi / 2 * np.sinh(_STEPS))
-_DOUBLE_EXPONENTIAL = _REACH, _REACH * math.pi / 32 * np.cosh(_STEPS)
+# Two quick rules for a tail that is nearly exponential, and one for any.
+_LAGUERRE, _DOUBLE_EXPONENTIAL = (gauss_laguerre(4), gauss_laguerre(7)), exp_sinh()

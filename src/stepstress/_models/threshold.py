@@ -8,11 +8,9 @@ import numpy as np
 
 from stepstress._checks import Floats
 from stepstress._models.baseline import Baseline
+from stepstress._numerics.quadrature import exponential_mean
 
-# A double-exponential rule for the mean of a function of a standard exponential variable.
-_STEPS = np.arange(-3.5, 6.6, 0.25)
-_NODES = np.exp(_STEPS - np.exp(-_STEPS))
-_WEIGHTS = 0.25 * _NODES * (1 + np.exp(-_STEPS)) * np.exp(-_NODES)
+_NODES, _WEIGHTS = exponential_mean()
 
 
 @dataclass(frozen=True)

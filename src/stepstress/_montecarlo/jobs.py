@@ -6,14 +6,11 @@ reports and Ctrl-C act between chunks, in the calling thread.
 
 import os
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from contextvars import copy_context
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,16 +21,15 @@ from stepstress._errors import StepStressError
 from stepstress._frozen import InBand
 from stepstress._kernels import draws
 from stepstress._memory import require_memory
+from stepstress._montecarlo.workers import Workers, as_workers, in_order, on_threads
 
 Seed: TypeAlias = (
     "int | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None"
 )
-Workers: TypeAlias = int | Executor
 Progress: TypeAlias = Callable[[int, int], object]
 State: TypeAlias = NDArray[np.uint64]
 
 MAX_RESAMPLES = 10**12
-MAX_THREADS = 1024
 
 # Work is counted in units of about one gamma draw, a few nanoseconds.
 _CHUNK_WORK = 1 << 18
@@ -42,7 +38,6 @@ _THREAD_BATCH_WORK = 1 << 20
 _EXECUTOR_BATCH_WORK = 1 << 24
 _EXECUTOR_BATCHES_IN_FLIGHT = 256
 
-_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
@@ -57,7 +52,7 @@ def generator(rng: Seed) -> "np.random.Generator":
 
 
 class Job(InBand, ABC):
-    """Monte Carlo work that gives ``rows`` numbers a replicate. It must pickle."""
+    """Monte Carlo work that gives ``rows`` numbers per replicate. It must pickle."""
 
     @property
     @abstractmethod
@@ -97,7 +92,7 @@ class MonteCarlo:
         size = _checks.count(n_resamples, "n_resamples", most=MAX_RESAMPLES)
         if progress is not None and not callable(progress):
             raise StepStressError(f"progress is {progress!r}; pass a function of (done, total)")
-        workers = _workers(workers)
+        workers = as_workers(workers)
         a, b, c = generator(rng).integers(2**64, size=3, dtype=np.uint64).tolist()
         return cls(size, (a, b, c), workers, progress)
 
@@ -109,6 +104,12 @@ class MonteCarlo:
     def detached(self) -> "MonteCarlo":
         """A copy that a result can keep: it pickles, and holds no executor or callback."""
         return MonteCarlo(self.size, self.key, self.threads)
+
+    def stage(self, index: int, stages: int) -> "MonteCarlo":
+        """The same run, reporting its progress as one of so many equal stages."""
+        if (report := self.progress) is None:
+            return self
+        return replace(self, progress=lambda done, size: report(index * size + done, stages * size))
 
     def collect(self, job: Job, *, spare_rows: int = 0) -> Floats:
         """All replicates, shape (rows, size). The caller will need ``spare_rows`` more."""
@@ -152,69 +153,13 @@ class MonteCarlo:
         with ExitStack() as stack:
             if not isinstance(workers, int):
                 task = partial(_of_one_call, os.urandom(16), task)
-                results = _in_order(stack, workers, task, batches, _EXECUTOR_BATCHES_IN_FLIGHT)
+                results = in_order(stack, workers, task, batches, _EXECUTOR_BATCHES_IN_FLIGHT)
             else:
-                results = _on_threads(stack, min(workers, len(starts)), task, batches)
+                results = on_threads(stack, min(workers, len(starts)), task, batches)
             for start, result in zip(starts, results, strict=True):
                 if self.progress is not None:
                     self.progress(min((start + step) * size, self.size), self.size)
                 yield result
-
-
-def for_each(function: Callable[[int], None], count: int, threads: int) -> None:
-    """Call the function on 0, 1, ..., count - 1, in the caller's context."""
-    context = copy_context()
-
-    def call(index: int) -> None:
-        context.copy().run(function, index)
-
-    with ExitStack() as stack:
-        for _ in _on_threads(stack, min(threads, count), call, iter(range(count))):
-            pass
-
-
-def _on_threads(
-    stack: ExitStack, threads: int, task: Callable[[_Item], _Result], items: Iterator[_Item]
-) -> Iterator[_Result]:
-    if threads <= 1:
-        return map(task, items)
-    pool = stack.enter_context(ThreadPoolExecutor(threads))
-    return _in_order(stack, pool, task, items, 4 * threads)
-
-
-def _workers(workers: Any) -> Workers:
-    if isinstance(workers, Executor):
-        return workers
-    if hasattr(workers, "get_executor"):  # a Dask client
-        return _workers(workers.get_executor())
-    if isinstance(workers, int | np.integer) and not isinstance(workers, bool):
-        if workers == -1:
-            affinity = getattr(os, "sched_getaffinity", None)
-            return len(affinity(0)) if affinity else os.cpu_count() or 1
-        if 1 <= workers <= MAX_THREADS:
-            return int(workers)
-    raise StepStressError(
-        f"workers is {workers!r}; pass a number of threads from 1 to {MAX_THREADS}, -1 for all "
-        "cores, or a concurrent.futures executor"
-    )
-
-
-def _in_order(
-    stack: ExitStack,
-    executor: Executor,
-    task: Callable[[_Item], _Result],
-    batches: Iterator[_Item],
-    window: int,
-) -> Iterator[_Result]:
-    """Like ``executor.map``, with at most ``window`` batches pending. ``stack`` cancels them."""
-    pending: deque[Future[_Result]] = deque()
-    stack.callback(lambda: [future.cancel() for future in pending])
-    for batch in batches:
-        pending.append(executor.submit(task, batch))
-        if len(pending) >= window:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
 
 
 def _of_one_call(mark: bytes, task: Callable[[range], _Result], batch: range) -> _Result:

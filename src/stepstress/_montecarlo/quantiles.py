@@ -7,12 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from stepstress._checks import Floats
+from stepstress._checks import Floats, Ints
+from stepstress._errors import StepStressError
 from stepstress._kernels import selection
 from stepstress._montecarlo.jobs import Job, MonteCarlo
+from stepstress._numerics.arrays import offsets
 
 _PILOT = 16_384
 _KEPT_WHOLE = 1 << 21
+_NARROWED_EVERY = 1 << 15  # kept replicates
 
 
 def select(values: Floats, ranks: Sequence[int]) -> Floats:
@@ -47,37 +50,98 @@ def _ends(values: Floats, ranks: Sequence[int]) -> tuple[Floats, list[int]] | No
     return kept, [rank if 2 * rank < size else rank - (size - count) for rank in ranks]
 
 
-def largest(run: MonteCarlo, job: Job, row: int, rank: int) -> float:
-    """The ``rank``-th largest (from 1) of a job's replicates, NaN aside, in little memory.
+def rejection_rank(alpha: float, size: int) -> int:
+    """A statistic above the replicate of this rank, from the top, has a p-value <= alpha."""
+    rank = math.floor(alpha * (size + 1) + 1e-9)
+    if rank < 1:
+        raise StepStressError(
+            f"{size:,} resamples cannot give a p-value as small as alpha={alpha:g}; use at least "
+            f"{math.ceil(1 / alpha):,}"
+        )
+    return min(rank, size)
 
-    A pilot brackets the value, and only the replicates inside the bracket are kept.
+
+def top_ranks(run: MonteCarlo, job: Job, ranks: Ints, sigmas: float = 6.0) -> Floats:
+    """The replicates of these neighbouring ranks from the top (from 1), for each row of the job.
+
+    NaN counts as lowest. Of a long run only a bracket around the ranks is kept. It narrows as
+    replicates come in, so memory grows as the square root of their number.
     """
-    pilot = replace(run, size=min(run.size, _KEPT_WHOLE), progress=None).collect(job)[row]
-    kept = pilot[~np.isnan(pilot)]
-    if run.size <= _KEPT_WHOLE:
-        return float(select(kept, [len(kept) - rank])[0])
-    descending = np.concatenate(([math.inf], np.sort(kept)[::-1], [-math.inf]))
-    expected = rank * len(pilot) / run.size
-    margin = 6 * math.sqrt(expected) + 6
-    while True:
-        high = descending[max(int(expected - margin), 0)]
-        low = descending[min(int(expected + margin), len(descending) - 1)]
-        counts, inside = np.zeros(3, dtype=np.int64), []
-        for part, values in run.reduce(job, partial(_split, row, low, high)):
-            counts += part
-            if len(values):
-                inside.append(values)
-        above, from_high, from_low = counts.tolist()
-        between = np.concatenate([np.empty(0), *inside])
-        if above < rank <= from_low:
-            if rank <= from_high:
-                return float(high)
-            place = len(between) - (rank - from_high)
-            return float(select(between, [place])[0] if place >= 0 else low)
-        margin *= 4
+    if run.size * job.rows <= _KEPT_WHOLE:
+        table = run.collect(job)
+        table[np.isnan(table)] = -math.inf
+        return np.array([select(row, (run.size - ranks).tolist()) for row in table])
+    pilot = replace(run, size=min(run.size, _PILOT), progress=None).collect(job)
+    brackets = [_Bracket(ranks, run.size, sigmas) for _ in pilot]
+    for bracket, row in zip(brackets, pilot, strict=True):
+        bracket.add(len(row), 0, row)
+        bracket.narrow()
+        bracket.forget()
+    ends = [(bracket.low, bracket.high) for bracket in brackets]
+    for parts in run.reduce(job, partial(_cut, ends)):
+        for bracket, part in zip(brackets, parts, strict=True):
+            bracket.add(*part)
+    found = [values for bracket in brackets if (values := bracket.values()) is not None]
+    return np.array(found) if len(found) == job.rows else top_ranks(run, job, ranks, 4 * sigmas)
 
 
-def _split(row: int, low: float, high: float, table: Floats) -> tuple[list[int], Floats]:
-    values = table[row]
-    counts = [int(np.count_nonzero(c)) for c in (values > high, values >= high, values >= low)]
-    return counts, values[(values > low) & (values < high)]
+def _cut(ends: list[tuple[float, float]], table: Floats) -> list[tuple[int, int, Floats]]:
+    parts = []
+    for (low, high), row in zip(ends, table, strict=True):
+        tail = row[row >= low] if low > -math.inf else np.fmax(row, low)
+        inside = tail[tail <= high]
+        parts.append((len(row), len(tail) - len(inside), inside))
+    return parts
+
+
+class _Bracket:
+    """Of the replicates seen, those from ``low`` to ``high`` are kept, and higher ones counted.
+
+    Equal values are kept once, so that a statistic with many ties needs no more memory.
+    """
+
+    def __init__(self, ranks: Ints, size: int, sigmas: float) -> None:
+        self._ranks, self._size, self._sigmas = ranks, size, sigmas
+        self.low, self.high = -math.inf, math.inf
+        self.forget()
+
+    def forget(self) -> None:
+        self._seen = self._above = self._waiting = 0
+        self._fresh: list[Floats] = []
+        self._kept, self._copies = np.empty(0), np.empty(0, dtype=np.int64)
+
+    def add(self, seen: int, above: int, values: Floats) -> None:
+        self._seen += seen
+        self._above += above
+        self._fresh.append(values)
+        self._waiting += len(values) + 16  # An array costs about that much, even if empty.
+        if self._waiting > _NARROWED_EVERY:
+            self.narrow()
+
+    def narrow(self) -> None:
+        share = self._seen / self._size
+        margin = self._sigmas * (math.sqrt(self._ranks.max() * share) + 1)
+        first = math.floor(self._ranks.min() * share - margin)
+        last = math.ceil(self._ranks.max() * share + margin)
+        high, low = self._at(np.array([first, last]) + 1).tolist()
+        self.high = self.high if math.isnan(high) else high
+        self.low = self.low if math.isnan(low) else low
+
+    def values(self) -> Floats | None:
+        """The wanted replicates, unless they escaped the bracket."""
+        values = self._at(self._ranks)
+        return None if np.isnan(values).any() else values
+
+    def _at(self, ranks: Ints) -> Floats:
+        """The replicates of these ranks among those seen; NaN outside the bracket."""
+        values = np.concatenate([self._kept, *self._fresh])
+        copies = np.append(self._copies, np.ones(len(values) - len(self._kept), dtype=np.int64))
+        self._above += int(copies[values > self.high].sum())
+        inside = (values >= self.low) & (values <= self.high)
+        self._kept, place = np.unique(values[inside], return_inverse=True)
+        self._copies = np.bincount(place, copies[inside]).astype(np.int64)
+        self._fresh, self._waiting = [], 0
+        reached = self._above + offsets(self._copies[::-1])
+        return np.concatenate([[math.nan], self._kept[::-1], [math.nan]])[
+            reached.searchsorted(ranks)
+        ]

@@ -1,4 +1,4 @@
 """Roots, quadrature rules, special functions and small matrices.
 
-Nothing here knows of life tests. It uses no other package.
+Nothing here knows of life tests. It uses only the kernels.
 """

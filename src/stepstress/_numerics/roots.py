@@ -59,3 +59,20 @@ def bisect_decreasing(function: Callable[[Floats], Floats], low: Floats, high: F
         above = function(middle) > 0
         low, high = np.where(above, middle, low), np.where(above, high, middle)
     return 0.5 * (low + high)
+
+
+def newton(
+    function: Callable[[float], tuple[float, float]], start: float, low: float, high: float
+) -> float:
+    """The root in [low, high] of an increasing function that also returns its derivative."""
+    x = min(max(start, low), high)
+    for _ in range(200):
+        value, slope = function(x)
+        low, high = (low, x) if value > 0 else (x, high)
+        step = -value / slope if 0 < slope < math.inf else math.nan
+        if abs(step) < 1e-7 and abs(value) < 1e-6:
+            return x + step
+        x = x + step if low < x + step < high else 0.5 * (low + high)
+        if x in (low, high):
+            break
+    return x

@@ -1,6 +1,5 @@
 """The best whole numbers of failures a level, for steps at failure counts."""
 
-import heapq
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +12,10 @@ from stepstress._checks import Floats, Ints
 from stepstress._data.levels import Levels
 from stepstress._data.rates import Rates, rates_by_step
 from stepstress._errors import StepStressError, warn
-from stepstress._models.links import LINKS, resolve_link
+from stepstress._fitting.totals.linked_rates import LineCovariance
+from stepstress._models.design import Design
+from stepstress._models.links import known_links, resolve_link
+from stepstress._numerics.apportion import apportion
 from stepstress._tables import TableRow, Tabular, show, text_table
 
 _CRITERIA = {
@@ -21,7 +23,6 @@ _CRITERIA = {
     "determinant": "product of the variances of the mean lives",
     "use_life": "variance of log life at use stress",
 }
-_LINES = [name for name, link in LINKS.items() if link.log_scale and link().n_parameters == 2]
 
 _TIE = 1e-12  # variances this near, relatively, are equal
 _MOST_STATES = 4_000_000
@@ -135,7 +136,8 @@ def optimal_allocation(
             f"total_failures is {total}, but the levels need at least {show(least)}; raise it to "
             f"{needed}, lower minimum, or drop a level"
         )
-    _checks.choice(link, "link", _LINES)
+    lines = [n for n, kind in known_links().items() if kind.log_scale and kind().n_parameters == 2]
+    _checks.choice(link, "link", lines)
     line = None if use_stress is None else _Line.of(stresses, use_stress, link, stress_unit)
     if line is not None and criterion == "use_life":
         failures = line.best(total, least)
@@ -198,35 +200,6 @@ def one_a_level(minimum: Floats | Ints, levels: int) -> Floats:
     return np.broadcast_to(minimum, levels).astype(np.float64)
 
 
-def apportion(total: int, weights: Floats, least: Ints) -> Ints:
-    """The whole numbers r >= least >= 1 with this total that minimise sum(weights**2 / r).
-
-    Going from r to r + 1 gains weight**2 / (r (r + 1)), which falls with r. So the best
-    allocation takes the largest gains: all those above a threshold, and then the ties in turn.
-    """
-    weights = weights / weights.max()
-
-    def taken(scale: float) -> Ints:
-        counts: Ints = np.floor(np.hypot(0.5, scale * weights) + 0.5).astype(np.int64)
-        return np.maximum(counts, least)
-
-    low, high = 0.0, total + 1.0
-    for _ in range(64):
-        middle = (low + high) / 2
-        low, high = (middle, high) if taken(middle).sum(dtype=float) <= total else (low, middle)
-    counts, shares = taken(low).tolist(), weights.tolist()
-
-    def entry(k: int) -> tuple[float, int]:
-        return -shares[k] / math.sqrt(counts[k] * (counts[k] + 1)), k
-
-    queue = sorted(map(entry, range(len(counts))))
-    for _ in range(total - sum(counts)):
-        k = queue[0][1]
-        counts[k] += 1
-        heapq.heapreplace(queue, entry(k))
-    return np.array(counts, dtype=np.int64)
-
-
 @dataclass(frozen=True)
 class _Line:
     """A straight line of log rate on x, which runs from 0 to 1, and is wanted at x = ``use``."""
@@ -238,7 +211,7 @@ class _Line:
     def of(cls, stress: Floats | None, use_stress: float, link: str, unit: str | None) -> "_Line":
         assert stress is not None
         both = np.append(stress, _checks.number(use_stress, "use_stress"))
-        x = resolve_link(link, both, unit).covariate(both)
+        x = Design(resolve_link(link, both, unit), stress).rows(both)[0][:, 1]
         low, span = x[:-1].min(), np.ptp(x[:-1])
         if not span > 1e-12 * np.abs(x - low).max():
             raise StepStressError(
@@ -248,9 +221,8 @@ class _Line:
         return cls((x[:-1] - low) / span, float((x[-1] - low) / span))
 
     def variance(self, failures: Ints) -> float:
-        total = float(failures.sum())
-        centre = float(failures @ self.x) / total
-        return 1 / total + (self.use - centre) ** 2 / float(failures @ (self.x - centre) ** 2)
+        covariance = LineCovariance.of(self.x, failures.astype(np.float64)[:, np.newaxis])
+        return float(covariance.variance(1.0, self.use)[0])
 
     def best(self, total: int, least: Ints) -> Ints:
         """Branch and bound on the failures beyond ``least`` that go to inner levels.

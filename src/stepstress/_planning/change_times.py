@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.levels import Levels
-from stepstress._data.plans import TimeStepPlan
 from stepstress._data.rates import Rates
+from stepstress._data.time_step_plans import TimeStepPlan
 from stepstress._distributions.failure_count import FailureCount
 from stepstress._errors import StepStressError
 from stepstress._planning.allocation import one_a_level
-from stepstress._planning.expected_run import TimeStepRun, Truth
+from stepstress._planning.expected_run import TimeStepRun, planning_values
 from stepstress._planning.planned_fit import PlannedFit, require_use_stress
 from stepstress._tables import show
 
-MAX_STEPS = 20
+_MOST_STEPS = 20
 _TRIED, _POLISHED = 100, 3
 _NEARLY_ALL = 1 - 1e-13
 _MARGIN = 1 + 1e-9  # keeps rounding from breaking a floor
@@ -79,20 +79,20 @@ def optimal_change_times(
     """
     n = _checks.count(n, "n")
     stresses = _checks.vector(stress, "stress")
-    if not 2 <= len(stresses) <= MAX_STEPS:
+    if not 2 <= len(stresses) <= _MOST_STEPS:
         raise StepStressError(
-            f"stress has {len(stresses)} values; give from 2 to {MAX_STEPS} steps"
+            f"stress has {len(stresses)} values; give from 2 to {_MOST_STEPS} steps"
         )
     require_use_stress(use_stress, "optimal_change_times")
     steps = TimeStepPlan(n, np.arange(1, len(stresses)), stress=stresses, stress_unit=stress_unit)
-    truth = Truth.of(steps, rates, baseline, model)
+    truth = planning_values(steps, rates, baseline, model)
     rule = "the rates must rise from step to step; list the steps from the mildest to the harshest"
     _checks.require(np.diff(truth.rates, prepend=0) > 0, truth.rates, "rates", rule)
     levels = Levels.of_plans([steps])
-    analysis = PlannedFit.of(truth, levels, link, estimate_shape, use_stress, quantile, 0.95)
+    planned = PlannedFit.of(truth, levels, link, estimate_shape, use_stress, quantile, 0.95)
     end = math.inf if end_time is None else _checks.positive(end_time, "end_time")
     floors = one_a_level(_checks.positive_vector(minimum, "minimum"), len(stresses))
-    search = _Search(analysis, n, floors / n * _MARGIN, end)
+    search = _Search(planned, n, floors / n * _MARGIN, end)
     search.require_room(floors)
     changes = search.changes(search.best())
     if not (np.diff([0, *changes, end]) > 0).all():
@@ -110,7 +110,7 @@ class _Search:
     Their number is as large as the time limit allows, so every mix is a plan that keeps the rules.
     """
 
-    analysis: PlannedFit
+    planned: PlannedFit
     units: int
     floors: Floats  # as shares of the units
     end: float
@@ -137,9 +137,9 @@ class _Search:
         drawn = np.random.default_rng(0).dirichlet(np.full(steps, 0.5), _TRIED)
         outer = np.outer(np.linspace(0, 1, 11), np.eye(steps)[0] - np.eye(steps)[-1])
         starts = sorted([*drawn, *(outer + np.eye(steps)[-1])], key=self._cost)[:_POLISHED]
-        if math.isinf(self.analysis.standard_error(self._course(starts[0]))):
+        if math.isinf(self.planned.standard_error(self._expected(starts[0]))):
             raise StepStressError(
-                f"no choice of change times can estimate {self.analysis.target}; spread the "
+                f"no choice of change times can estimate {self.planned.target}; spread the "
                 "stresses further, or take the shape as known"
             )
         search: Any = minimize
@@ -163,12 +163,12 @@ class _Search:
         spare = mix / mix.sum() * (_NEARLY_ALL - self.floors.sum())
         return self._ends(self.floors + self._largest(self.floors, spare) * spare)[:-1]
 
-    def _course(self, mix: Floats) -> TimeStepRun:
+    def _expected(self, mix: Floats) -> TimeStepRun:
         edges = np.array([0, *self.changes(mix), self.end])
-        return TimeStepRun(self.analysis.truth, edges, FailureCount(self.units, self.units))
+        return TimeStepRun(self.planned.truth, edges, FailureCount(self.units, self.units))
 
     def _cost(self, mix: Floats) -> float:
-        return math.log(min(self.analysis.standard_error(self._course(mix)), 1e150))
+        return math.log(min(self.planned.standard_error(self._expected(mix)), 1e150))
 
     def _slope(self, mix: Floats) -> Floats:
         # The step is wide, because the cost itself rests on numerical derivatives.
@@ -178,7 +178,8 @@ class _Search:
 
     def _ends(self, shares: Floats) -> Floats:
         """When each step ends, if these shares of the units are to fail on them."""
-        return self.analysis.truth.times(-np.log1p(-np.cumsum(shares)))
+        truth = self.planned.truth
+        return truth.step_ends(truth.age(-np.log1p(-np.cumsum(shares))))
 
     def _largest(self, shares: Floats, more: Floats) -> float:
         """The largest part of ``more`` that can fail, beyond ``shares``, within the time limit."""

@@ -8,20 +8,22 @@ from typing import Any, overload
 import numpy as np
 
 from stepstress import _checks
+from stepstress._data.failure_step_plan import FailureStepPlan
 from stepstress._data.levels import Levels
-from stepstress._data.plans import FailureStepPlan, Plan, TimeStepPlan, as_plan
+from stepstress._data.plan import Plan, as_plans
 from stepstress._data.rates import Rates, share_out
+from stepstress._data.time_step_plans import TimeStepPlan
 from stepstress._errors import StepStressError, warn
-from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
+from stepstress._montecarlo.workers import Workers
 from stepstress._planning.evaluation_result import PlanComparison, PlanEvaluation
-from stepstress._planning.expected_run import FailureStepRun, Truth
+from stepstress._planning.expected_run import FailureStepRun, planning_values
 from stepstress._planning.interrupted_run import expected_run
 from stepstress._planning.level_errors import level_errors
 from stepstress._planning.planned_fit import PlannedFit
-from stepstress._planning.progress import stage
 from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
 
-MAX_FAILURES = 100_000
+_MOST_FAILED = 100_000
 MAX_RUNS = 10_000
 
 
@@ -92,23 +94,20 @@ def evaluate_plan(  # type: ignore[misc]
     >>> round(outlook.interval_ratio), round(outlook.large_sample_interval_ratio)
     (103, 69)
     """
-    given = list(plans) if isinstance(plans, Iterable) else [plans]
-    listed = [as_plan(plan, "plans") for plan in given]
-    if not listed:
-        raise StepStressError("plans is empty; give one plan, or a list of plans to compare")
+    listed = as_plans(plans, "of plans to compare")
     runs = _checks.count(runs, "runs", most=MAX_RUNS)
     seeds = trial_seeds(n_resamples, rng, workers, progress)
-    analyses = [
+    fits = [
         PlannedFit.of(
-            Truth.of(plan, own, baseline, model),
+            planning_values(plan, own, baseline, model),
             Levels.of_plans([plan]),
             *(link, estimate_shape, use_stress, quantile, confidence_level),
         )
         for plan, own in zip(listed, _rates_of_each(rates, listed), strict=True)
     ]
     results = tuple(
-        _evaluate(plan, runs, analysis, seeds and stage(seeds, i, len(listed)))
-        for i, (plan, analysis) in enumerate(zip(listed, analyses, strict=True))
+        _evaluate(plan, runs, planned, seeds and seeds.stage(i, len(listed)))
+        for i, (plan, planned) in enumerate(zip(listed, fits, strict=True))
     )
     return results[0] if isinstance(plans, Plan) else PlanComparison(results)
 
@@ -130,41 +129,41 @@ def _rates_of_each(rates: Any, listed: list[Plan]) -> list[Any]:
 
 
 def _evaluate(
-    plan: Plan, runs: int, analysis: PlannedFit, seeds: MonteCarlo | None
+    plan: Plan, runs: int, planned: PlannedFit, seeds: MonteCarlo | None
 ) -> PlanEvaluation:
-    course = expected_run(plan, analysis.truth)
-    failures = runs * course.failures
-    if failures.sum() > MAX_FAILURES:
+    expected = expected_run(plan, planned.truth)
+    failures = runs * expected.failures
+    if failures.sum() > _MOST_FAILED:
         raise StepStressError(
-            f"the plan expects {failures.sum():,.0f} failures, and the limit is {MAX_FAILURES:,}; "
+            f"the plan expects {failures.sum():,.0f} failures, and the limit is {_MOST_FAILED:,}; "
             "check the rates and their unit of time, or evaluate a smaller test"
         )
-    any_empty, errors, exact = level_errors(course, runs, analysis)
+    any_empty, errors, exact = level_errors(expected, runs, planned)
     bias, squared = (None, None) if errors is None else errors
     result = PlanEvaluation(
-        *(plan, runs, failures, course.empty**runs, any_empty, bias, squared),
-        exact and course.exact,
-        *(course.mean_duration(), analysis.confidence_level, course),
+        *(plan, runs, failures, expected.empty**runs, any_empty, bias, squared),
+        exact and expected.exact,
+        *(expected.mean_duration(), planned.confidence_level, expected),
     )
-    if analysis.use_stress is not None:
-        error = analysis.standard_error(course, runs)
+    if planned.use_stress is not None:
+        error = planned.standard_error(expected, runs)
         result = replace(
             result,
-            target=analysis.target,
-            life=analysis.life,
+            target=planned.target,
+            life=planned.life,
             large_sample_standard_error=error,
-            large_sample_interval_ratio=analysis.ratio(error),
+            large_sample_interval_ratio=planned.ratio(error),
         )
-    elif analysis.link is None and not analysis.estimate_shape:
+    elif planned.link is None and not planned.estimate_shape:
         return replace(result, no_estimate_probability=any_empty)
     if seeds is None:
         return result
-    trials = Trials(plan, runs, analysis, seeds)
+    trials = Trials(plan, runs, planned, seeds)
     trials.require_feasible(float(failures.sum()))
     if trials.refusal:
         warn(f"no simulated test of {plan!r} had an estimate; in the first, {trials.refusal}")
     result = replace(result, no_estimate_probability=trials.no_estimate, n_resamples=seeds.size)
-    if analysis.use_stress is None:
+    if planned.use_stress is None:
         return result
     return replace(
         result, standard_error=trials.standard_error, interval_ratio=trials.interval_ratio
@@ -203,7 +202,7 @@ def matching_clock_plan(
         )
     rule = "a step by the clock cannot be skipped; leave it out of the plan and of rates"
     _checks.require(plan.failures > 0, plan.failures.astype(np.float64), "failures", rule)
-    truth = Truth.of(plan, rates, baseline, model)
+    truth = planning_values(plan, rates, baseline, model)
     changes = FailureStepRun(truth, plan.n, plan.failures).mean_ends()[:-1]
     if not np.isfinite(changes).all():
         raise StepStressError(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._data.plans import Plan
+from stepstress._data.plan import Plan
 from stepstress._planning.expected_run import ExpectedRun
 from stepstress._tables import TableRow, Tabular, plain, show, text_table
 
@@ -78,7 +78,7 @@ class PlanEvaluation(Tabular):
     exact: bool
     mean_duration: float
     confidence_level: float
-    _course: ExpectedRun
+    _expected: ExpectedRun
     no_estimate_probability: float | None = None
     target: str | None = None
     life: float | None = None
@@ -97,12 +97,12 @@ class PlanEvaluation(Tabular):
         """
         chances = _checks.finite_array(p, "p")
         _checks.require((chances > 0) & (chances < 1), chances, "p", "it must lie between 0 and 1")
-        times = self._course.duration(chances.ravel())
+        times = self._expected.duration(chances.ravel())
         return times.reshape(chances.shape) if chances.ndim else float(times[0])
 
     def to_records(self) -> list[TableRow]:
         """One row a step."""
-        columns = {"stress": self.plan.stress, "rate": self._course.truth.rates}
+        columns = {"stress": self.plan.stress, "rate": self._expected.truth.rates}
         for name in ("expected_failures", "empty_probability", "relative_bias", "relative_mse"):
             columns[name] = getattr(self, name)
         return [
@@ -125,7 +125,7 @@ class PlanEvaluation(Tabular):
         figures: TableRow = {"runs": self.runs, "units": self.runs * self.plan._units}
         figures["expected_failures"] = float(self.expected_failures.sum())
         figures["mean_duration"] = self.mean_duration
-        quantiles = self._course.duration(np.array([0.05, 0.5, 0.95])).tolist()
+        quantiles = self._expected.duration(np.array([0.05, 0.5, 0.95])).tolist()
         figures |= zip(("duration_5%", "duration_50%", "duration_95%"), quantiles, strict=True)
         names = ("any_empty_probability", "no_estimate_probability", *_PRECISION, *_LARGE_SAMPLE)
         return figures | {name: getattr(self, name) for name in names}
@@ -196,7 +196,7 @@ def _report(columns: dict[str, PlanEvaluation]) -> str:
         notes.append(f"From {tests:,} simulated tests: no estimate probability{simulated}.")
     if not all(each.exact for each in columns.values()):
         notes.append("Also simulated: any empty probability, bias and mean squared error.")
-    if not all(each._course.exact for each in columns.values()):
+    if not all(each._expected.exact for each in columns.values()):
         notes.append(
             "So are the expected failures and each step's empty probability, for failure steps "
             "with a time limit and for planned suspensions; with suspensions, the durations too."

@@ -12,16 +12,16 @@ from scipy import special
 
 from stepstress._checks import Floats, Ints
 from stepstress._data.levels import Levels
-from stepstress._data.plans import Plan
+from stepstress._data.plan import Plan
 from stepstress._data.rates import Rates, rates_by_step
 from stepstress._distributions.failure_count import NODES, WEIGHTS, FailureCount
 from stepstress._errors import StepStressError
 from stepstress._frozen import Frozen
-from stepstress._models.baseline import CUMULATIVE_EXPOSURE
-from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
-from stepstress._simulation.times import _clock, _to_hazard, _to_wear
+from stepstress._models.ageing import Ageing
+from stepstress._models.history import StressHistories
+from stepstress._models.lifetimes import resolve_lifetimes
 
-MAX_STEPS = 1000
+MAX_PLANNED_STEPS = 1000
 _DURATIONS = 200_000
 _MOST_DRAWS = 20_000_000
 
@@ -31,65 +31,25 @@ def simulation_size(stages: int) -> int:
     return max(min(_DURATIONS, _MOST_DRAWS // stages), 1000)
 
 
-@dataclass(frozen=True, eq=False)
-class Truth(Frozen):
-    """A rate and a baseline for each step. See `timing` for what wear and the clock are."""
-
-    rates: Floats
-    lifetimes: Lifetimes
-
-    @classmethod
-    def of(cls, plan: Plan, rates: Rates, baseline: object, model: object) -> "Truth":
-        if (steps := plan._steps) > MAX_STEPS:
-            raise StepStressError(f"the plan has {steps:,} steps; planning takes {MAX_STEPS:,}")
-        values = rates_by_step(rates, Levels.of_plans([plan]))
-        lifetimes = resolve_lifetimes(baseline, model, steps, stepped=steps > 1)
-        if not lifetimes.of(0)._known:
-            raise StepStressError(
-                f"baseline is {lifetimes.of(0)!r}, but planning needs a guess at its shape; give "
-                "one, and pass estimate_shape=True if the fit will estimate it"
-            )
-        return cls(values, lifetimes)
-
-    def wear(self, hazard: Floats) -> Floats:
-        return _to_wear(self.lifetimes, hazard)
-
-    def after(self, step: int, time: Floats, wear: Floats) -> Floats:
-        """When a unit that is on the step from ``time`` has gained this much wear."""
-        clock = _clock(self.lifetimes, step)
-        with np.errstate(over="ignore"):
-            later = clock._inverse(clock._cumulative(time) + wear / self.rates[step])
-        return np.where(wear > 0, np.maximum(later, time), time)
-
-    def hazard_at(self, step: int, time: Floats, wear: Floats, later: Floats) -> Floats:
-        """The cumulative hazard, at a later time, of a unit that has this wear at ``time`` and
-        stays on the step."""
-        clock = _clock(self.lifetimes, step)
-        with np.errstate(over="ignore", invalid="ignore"):
-            gain = self.rates[step] * (clock._cumulative(later) - clock._cumulative(time))
-            return _to_hazard(self.lifetimes, wear + np.fmax(gain, 0.0))
-
-    def times(self, hazards: Floats) -> Floats:
-        """When each step ends, if it ends at its cumulative hazard."""
-        with np.errstate(invalid="ignore"):
-            gains = np.diff(self.wear(hazards), prepend=0.0)
-        times = [np.zeros(())]
-        for step, gain in enumerate(gains):
-            times.append(self.after(step, times[-1], np.asarray(gain)))
-        return np.array(times[1:])
-
-    def has_mean(self, step: int, units: int) -> bool:
-        """Whether the wait for the first of so many units to fail on a step has a mean."""
-        rate = 1.0 if self.lifetimes.model == CUMULATIVE_EXPOSURE else self.rates[step]
-        baseline = self.lifetimes.of(step)
-        return bool(baseline._power or np.isfinite(baseline._mean(np.asarray(units * rate))))
+def planning_values(plan: Plan, rates: Rates, baseline: object, model: object) -> Ageing:
+    """The three arguments, validated. Each step of the plan is a level of the result."""
+    if (steps := plan._steps) > MAX_PLANNED_STEPS:
+        raise StepStressError(f"the plan has {steps:,} steps; planning takes {MAX_PLANNED_STEPS:,}")
+    values = rates_by_step(rates, Levels.of_plans([plan]))
+    lifetimes = resolve_lifetimes(baseline, model, steps, stepped=steps > 1)
+    if not lifetimes.of(0)._known:
+        raise StepStressError(
+            f"baseline is {lifetimes.of(0)!r}, but planning needs a guess at its shape; give "
+            "one, and pass estimate_shape=True if the fit will estimate it"
+        )
+    return Ageing(lifetimes, values)
 
 
 @dataclass(frozen=True, eq=False)
 class ExpectedRun(Frozen, ABC):
     """One run of a plan. *Edges* are the start and the end of each step."""
 
-    truth: Truth
+    truth: Ageing
 
     #: Whether `failures` and `empty` are exact, and not from a simulation.
     exact: ClassVar[bool] = True
@@ -101,8 +61,8 @@ class ExpectedRun(Frozen, ABC):
 
     @property
     @abstractmethod
-    def wear(self) -> Floats:
-        """A surviving unit's wear at those times."""
+    def ages(self) -> Floats:
+        """A surviving unit's age at those times."""
 
     @property
     @abstractmethod
@@ -116,7 +76,7 @@ class ExpectedRun(Frozen, ABC):
 
     @abstractmethod
     def failure_rule(self, step: int) -> tuple[Floats, Floats]:
-        """Values of wear on a step, and weights that share its expected failures among them."""
+        """Values of age on a step, and weights that share its expected failures among them."""
 
     @abstractmethod
     def mean_duration(self) -> float: ...
@@ -124,6 +84,13 @@ class ExpectedRun(Frozen, ABC):
     @abstractmethod
     def duration(self, p: Floats) -> Floats:
         """Quantiles of the time from the start to the stop."""
+
+    def _has_mean(self, step: int, units: int) -> bool:
+        """Whether the wait for the first of so many units to fail on a step has a mean."""
+        lifetimes = self.truth.lifetimes
+        rate = 1.0 if lifetimes.speeds_clock else self.truth.rates[step]
+        baseline = lifetimes.of(step)
+        return bool(baseline._power or np.isfinite(baseline._mean(np.asarray(units * rate))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,22 +105,21 @@ class TimeStepRun(ExpectedRun):
         return self.edges
 
     @cached_property
-    def wear(self) -> Floats:
-        rates, lifetimes = self.truth.rates, self.truth.lifetimes
-        worn = [float(rates[0] * _clock(lifetimes, 0)._cumulative(self.edges[:1])[0])]
-        for step, rate in enumerate(rates.tolist()):
-            began, ended = _clock(lifetimes, step)._cumulative(self.edges[step : step + 2]).tolist()
-            worn.append(worn[-1] + (rate * (ended - began) if ended > began else 0.0))
-        return np.array(worn)
+    def history(self) -> StressHistories:
+        return StressHistories.single(self.edges[1:-1])
+
+    @cached_property
+    def ages(self) -> Floats:
+        return self.history.age(self.truth, self.edges)
 
     @cached_property
     def _origin(self) -> float:
-        return float(_to_hazard(self.truth.lifetimes, self.wear[:1])[0])
+        return float(self.truth.hazard(self.ages[:1])[0])
 
     @cached_property
     def hazards(self) -> Floats:
         """The cumulative hazard at each edge, from the start."""
-        return _to_hazard(self.truth.lifetimes, self.wear) - self._origin
+        return self.truth.hazard(self.ages) - self._origin
 
     @cached_property
     def failures(self) -> Floats:
@@ -165,12 +131,12 @@ class TimeStepRun(ExpectedRun):
 
     def failure_rule(self, step: int) -> tuple[Floats, Floats]:
         hazards, weights = self.count.failure_rule(*self.hazards[step : step + 2].tolist())
-        return self.truth.wear(self._origin + hazards), weights
+        return self.truth.age(self._origin + hazards), weights
 
     def mean_duration(self) -> float:
         count, span = self.count, float(self.edges[-1] - self.edges[0])
         survivors = 1 if count.repaired else count.units - int(count.failures) + 1
-        if math.isinf(span) and not self.truth.has_mean(len(self.edges) - 2, survivors):
+        if math.isinf(span) and not self._has_mean(len(self.edges) - 2, survivors):
             return math.inf
         reached, pending = count.reached(self.hazards), count.pending(self.hazards)
         mean = span * pending[-1] if pending[-1] else 0.0
@@ -188,12 +154,8 @@ class TimeStepRun(ExpectedRun):
         return self._elapsed(self.count.hazard(p, 1 - p))
 
     def _elapsed(self, hazards: Floats) -> Floats:
-        steps = self.hazards[1:].searchsorted(hazards)
-        times = np.full(hazards.shape, self.edges[-1])
-        for step in np.unique(steps[steps < len(self.truth.rates)]).tolist():
-            gain = self.truth.wear(self._origin + hazards[steps == step]) - self.wear[step]
-            times[steps == step] = self.truth.after(step, np.asarray(self.edges[step]), gain)
-        elapsed: Floats = np.minimum(times, self.edges[-1]) - self.edges[0]
+        times = self.history.time(self.truth, self._origin + hazards)
+        elapsed: Floats = times.clip(self.edges[0], self.edges[-1]) - self.edges[0]
         return elapsed
 
 
@@ -216,11 +178,11 @@ class FailureStepRun(ExpectedRun):
 
     @cached_property
     def times(self) -> Floats:
-        return np.append(0.0, self.truth.times(self._hazards[1:]))
+        return np.append(0.0, self.truth.step_ends(self.ages[1:]))
 
     @cached_property
-    def wear(self) -> Floats:
-        return self.truth.wear(self._hazards)
+    def ages(self) -> Floats:
+        return self.truth.age(self._hazards)
 
     @property
     def failures(self) -> Floats:
@@ -233,7 +195,7 @@ class FailureStepRun(ExpectedRun):
     def failure_rule(self, step: int) -> tuple[Floats, Floats]:
         unstopped = FailureCount(math.inf, self.units)
         hazards, weights = unstopped.failure_rule(*self._hazards[step : step + 2].tolist())
-        return self.truth.wear(hazards), weights
+        return self.truth.age(hazards), weights
 
     def mean_ends(self) -> Floats:
         """The expected time at which each step ends; exact for exponential lives."""
@@ -245,18 +207,19 @@ class FailureStepRun(ExpectedRun):
             ends: Floats = np.cumsum(waits / self.truth.rates)
             return ends
         finite = [
-            not count or self.truth.has_mean(step, int(self._left[step + 1]) + 1)
+            not count or self._has_mean(step, int(self._left[step + 1]) + 1)
             for step, count in enumerate(self.counts)
         ]
-        return np.where(np.logical_and.accumulate(finite), self._simulate()[0], math.inf)
+        return np.where(np.logical_and.accumulate(finite), self._simulated[0], math.inf)
 
     def mean_duration(self) -> float:
         return float(self.mean_ends()[-1])
 
     def duration(self, p: Floats) -> Floats:
-        return np.asarray(np.quantile(self._simulate()[1], p))
+        return np.asarray(np.quantile(self._simulated[1], p))
 
-    def _simulate(self) -> tuple[Floats, Floats]:
+    @cached_property
+    def _simulated(self) -> tuple[Floats, Floats]:
         """The mean end of each step, and the durations."""
         means = []
         for times, _, _ in self._ends(simulation_size(len(self.counts))):
@@ -264,15 +227,15 @@ class FailureStepRun(ExpectedRun):
         return np.array(means), times
 
     def _ends(self, size: int) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """The time, cumulative hazard and wear at which each step of simulated runs ends."""
+        """The time, cumulative hazard and age at which each step of simulated runs ends."""
         rng = np.random.default_rng(0)
-        times = hazards = worn = np.zeros(size)
+        times = hazards = aged = np.zeros(size)
         for step, count in enumerate(self.counts.tolist()):
             if count:  # the r-th of m exponentials is -log Beta(m - r + 1, r)
                 odds = rng.standard_gamma(count, size) / rng.standard_gamma(
                     self._left[step + 1] + 1, size
                 )
                 hazards = hazards + np.log1p(odds)
-                wear = self.truth.wear(hazards)
-                times, worn = self.truth.after(step, times, wear - worn), wear
-            yield times, hazards, worn
+                age = self.truth.age(hazards)
+                times, aged = self.truth.time_after(step, times, age - aged), age
+            yield times, hazards, aged

@@ -7,19 +7,18 @@ statistics, so its cost does not grow with the number of units.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from stepstress._checks import Floats, Ints
-from stepstress._data.plans import ClockPlan, FailureStepPlan, Plan
+from stepstress._checks import Floats
+from stepstress._data.plan import Plan, Segments
 from stepstress._distributions.failure_count import FailureCount
 from stepstress._errors import StepStressError
+from stepstress._models.ageing import Ageing
 from stepstress._planning.expected_run import (
     ExpectedRun,
     FailureStepRun,
     TimeStepRun,
-    Truth,
     simulation_size,
 )
 
@@ -27,22 +26,22 @@ from stepstress._planning.expected_run import (
 _STARTS = 20_000
 
 
-def expected_run(plan: Plan, truth: Truth) -> ExpectedRun:
+def expected_run(plan: Plan, truth: Ageing) -> ExpectedRun:
     """The course of one run."""
-    if isinstance(plan, FailureStepPlan):
-        if plan.end_time is None:
-            return FailureStepRun(truth, plan.n, plan.failures)
-        return TimeLimitedRun(truth, plan.n, plan.failures, plan.end_time)
-    assert isinstance(plan, ClockPlan)
+    if (counts := plan._step_failures) is not None:
+        if math.isinf(plan._end):
+            return FailureStepRun(truth, plan._units, counts)
+        return TimeLimitedRun(truth, plan._units, counts, plan._end)
     if len(plan._suspensions):
-        return SuspendedRun(truth, plan._edges, FailureCount.ending(plan), plan._suspensions)
-    course = TimeStepRun(truth, plan._edges, FailureCount.ending(plan))
-    if not np.isfinite(course.count.mean(course.hazards[-1:])).all():
+        segments = plan._segments(plan._suspensions)
+        return SuspendedRun(truth, plan._edges, FailureCount.ending(plan), segments)
+    expected = TimeStepRun(truth, plan._edges, FailureCount.ending(plan))
+    if not np.isfinite(expected.count.mean(expected.hazards[-1:])).all():
         raise StepStressError(
             "the system would fail without end before end_time; end earlier, lower the rates, "
             "or give end_failures"
         )
-    return course
+    return expected
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,23 +57,27 @@ class TimeLimitedRun(FailureStepRun):
         if not (late := free.times[1:] > self.end).any():
             return free._hazards
         step = int(late.argmax())
-        start = free.times[step : step + 1], free.wear[step : step + 1]
-        return np.minimum(free._hazards, self.truth.hazard_at(step, *start, np.array([self.end])))
+        start = free.times[step : step + 1], free.ages[step : step + 1]
+        return np.minimum(free._hazards, self._hazard_at_limit(step, *start))
+
+    def _hazard_at_limit(self, step: int, time: Floats, age: Floats) -> Floats:
+        """Of a unit that has this age at that time, and then stays on the step."""
+        return self.truth.hazard(age + self.truth.gain(step, time, np.array([self.end])))
 
     @cached_property
     def _expected(self) -> Floats:
         """Each step's failures and chance of none. Given how the step starts, both are exact."""
         size = min(_STARTS, simulation_size(10 * len(self.counts)))
-        time = hazard = wear = np.zeros(size)
+        time = hazard = age = np.zeros(size)
         result = np.array([np.zeros(len(self.counts)), np.ones(len(self.counts))])
         for step, ended in enumerate(self._ends(size)):
             if count := int(self.counts[step]):
                 going, units = time < self.end, int(self._left[step])
-                limit = self.truth.hazard_at(step, time[going], wear[going], np.array([self.end]))
+                limit = self._hazard_at_limit(step, time[going], age[going])
                 room = np.maximum(limit - hazard[going], 0.0)
                 result[0, step] = FailureCount(count, units).mean(room).sum() / size
                 result[1, step] = (np.exp(-units * room).sum() + (~going).sum()) / size
-            time, hazard, wear = ended
+            time, hazard, age = ended
         return result
 
     @property
@@ -92,39 +95,26 @@ class TimeLimitedRun(FailureStepRun):
         return np.asarray(np.quantile(self._durations(), p))
 
     def _durations(self) -> Floats:
-        return np.minimum(self._simulate()[1], self.end)
-
-
-class _Segments(NamedTuple):
-    """The stretches between changes of stress and suspensions."""
-
-    ends: Floats  # the time at which each ends
-    hazards: Floats  # at their edges
-    steps: Ints
-    leaving: Ints  # the units suspended at the end of each
+        return np.minimum(self._simulated[1], self.end)
 
 
 @dataclass(frozen=True, eq=False)
 class SuspendedRun(TimeStepRun):
     """Steps by the clock, with units taken off test at planned times."""
 
-    suspensions: Floats
+    segments: Segments
     exact = False
 
     @cached_property
-    def segments(self) -> _Segments:
-        ends = np.union1d(self.edges[1:], self.suspensions)
-        steps = self.edges[1:].searchsorted(ends)
-        hazards = np.zeros(len(ends) + 1)
-        for step in range(len(self.edges) - 1):
-            start = self.edges[step : step + 1], self.wear[step : step + 1]
-            hazards[1:][steps == step] = self.truth.hazard_at(step, *start, ends[steps == step])
-        leaving = np.bincount(ends.searchsorted(self.suspensions), minlength=len(ends))
-        return _Segments(ends, hazards, steps, leaving)
+    def segment_hazards(self) -> Floats:
+        """The cumulative hazard at the segments' edges."""
+        return self.history.hazard(self.truth, self.segments.edges)
 
-    def _simulate(self) -> tuple[Floats, Floats, Floats]:
+    @cached_property
+    def _simulated(self) -> tuple[Floats, Floats, Floats]:
         """Each step's mean failures and share of runs with none, and the runs' durations."""
-        ends, hazards, steps, leaving = self.segments
+        (edges, steps, leaving), hazards = self.segments, self.segment_hazards
+        ends = edges[1:]
         size, rng = simulation_size(5 * len(steps)), np.random.default_rng(0)
         at_risk, allowed = np.full(size, self.count.units), np.full(size, int(self.count.failures))
         means, empty = np.zeros((2, len(self.edges) - 1))
@@ -146,20 +136,16 @@ class SuspendedRun(TimeStepRun):
         return means, empty, durations
 
     @cached_property
-    def _expected(self) -> tuple[Floats, Floats]:
-        return self._simulate()[:2]
-
-    @cached_property
     def failures(self) -> Floats:
-        return self._expected[0]
+        return self._simulated[0]
 
     @property
     def empty(self) -> Floats:
-        return self._expected[1]
+        return self._simulated[1]
 
     def failure_rule(self, step: int) -> tuple[Floats, Floats]:
         # As in a very large test, where the units at risk follow their expected course.
-        _, hazards, steps, leaving = self.segments
+        (_, steps, leaving), hazards = self.segments, self.segment_hazards
         at_risk, allowed = float(self.count.units), self.count.failures
         nodes, weights = [np.empty(0)], [np.empty(0)]
         for segment in range(int(steps.searchsorted(step, side="right"))):
@@ -174,15 +160,15 @@ class SuspendedRun(TimeStepRun):
                 weights.append(at_risk * shares)
             failed = -at_risk * math.expm1(-span)
             at_risk, allowed = at_risk - failed - leaving[segment], allowed - failed
-        return self.truth.wear(np.concatenate(nodes)), np.concatenate(weights)
+        return self.truth.age(np.concatenate(nodes)), np.concatenate(weights)
 
     def mean_duration(self) -> float:
-        staying = self.count.units - len(self.suspensions)
+        staying = self.count.units - int(self.segments.leaving.sum())
         survivors = max(staying - int(self.count.failures), 0) + 1
         endless = math.isinf(self.edges[-1]) and staying > 0
-        if endless and not self.truth.has_mean(len(self.edges) - 2, survivors):
+        if endless and not self._has_mean(len(self.edges) - 2, survivors):
             return math.inf
-        return float(self._simulate()[2].mean())
+        return float(self._simulated[2].mean())
 
     def duration(self, p: Floats) -> Floats:
-        return np.asarray(np.quantile(self._simulate()[2], p))
+        return np.asarray(np.quantile(self._simulated[2], p))

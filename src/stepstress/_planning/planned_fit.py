@@ -11,11 +11,13 @@ from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.levels import Levels
 from stepstress._errors import StepStressError, warn
-from stepstress._models.baseline import CUMULATIVE_EXPOSURE, Baseline
+from stepstress._models.ageing import Ageing
+from stepstress._models.baseline import Baseline
+from stepstress._models.design import Design
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
 from stepstress._models.links import Link, resolve_link
 from stepstress._models.scale_families import ShapeFamily
-from stepstress._planning.expected_run import ExpectedRun, Truth
+from stepstress._planning.expected_run import ExpectedRun
 
 _STEP = 1e-5  # of central differences, on a log scale
 _OFF_LINK = 1.25
@@ -28,7 +30,7 @@ class PlannedFit:
     Its parameters are the link's, or each level's log rate, and then any log shape.
     """
 
-    truth: Truth
+    truth: Ageing
     levels: Levels
     link: Link | None
     estimate_shape: bool
@@ -39,7 +41,7 @@ class PlannedFit:
     @classmethod
     def of(
         cls,
-        truth: Truth,
+        truth: Ageing,
         levels: Levels,
         link: str | None,
         estimate_shape: bool | None,
@@ -58,9 +60,9 @@ class PlannedFit:
         fitted = law is not None or use_stress is not None
         shaped = _shape_choice(estimate_shape, truth.lifetimes, fitted)
         confidence = _checks.probability(confidence_level, "confidence_level")
-        analysis = cls(truth, levels, law, shaped, use_stress, quantile, confidence)
-        analysis._check()
-        return analysis
+        planned = cls(truth, levels, law, shaped, use_stress, quantile, confidence)
+        planned._check()
+        return planned
 
     def _check(self) -> None:
         steps, rates = self.levels.steps[0], self.truth.rates
@@ -119,9 +121,9 @@ class PlannedFit:
         width = -2 * float(special.ndtri((1 - self.confidence_level) / 2)) * standard_error
         return math.exp(width) if width < 700 else math.inf
 
-    def standard_error(self, course: ExpectedRun, runs: int = 1) -> float:
+    def standard_error(self, expected: ExpectedRun, runs: int = 1) -> float:
         """Of the log target, from the expected information; inf if the plan cannot estimate it."""
-        information, gradient = self._information(course), self._gradient
+        information, gradient = self._information(expected), self._gradient
         scale = np.sqrt(np.diag(information))
         if gradient[scale == 0].any() or not scale.any():
             return math.inf
@@ -134,29 +136,28 @@ class PlannedFit:
         with np.errstate(over="ignore"):
             return math.sqrt(((gradient[kept] / scale[kept]) @ vectors) ** 2 @ (1 / values) / runs)
 
-    def _information(self, course: ExpectedRun) -> Floats:
+    def _information(self, expected: ExpectedRun) -> Floats:
         """The sum, over the expected failures, of the squared gradient of the log hazard."""
         rows = self._rows[self.levels.steps[0]]
         if self.fitted_lifetimes.has_totals:
-            information: Floats = rows.T * course.failures @ rows
+            information: Floats = rows.T * expected.failures @ rows
             return information
         baseline = self.truth.lifetimes.of(0)
         information = np.zeros((rows.shape[1],) * 2)
-        earlier = course.wear[0] * rows[0]  # the gradient of the age at which the step begins
-        for step in np.flatnonzero(np.isfinite(course.wear[:-1])).tolist():
-            wear, weights = course.failure_rule(step)
-            gain, scores = wear - course.wear[step], np.tile(rows[step], (len(wear), 1))
+        earlier = expected.ages[0] * rows[0]  # the gradient of the age at which the step begins
+        for step in np.flatnonzero(np.isfinite(expected.ages[:-1])).tolist():
+            ages, weights = expected.failure_rule(step)
+            gain, scores = ages - expected.ages[step], np.tile(rows[step], (len(ages), 1))
             with np.errstate(all="ignore"):
-                if self.truth.lifetimes.model == CUMULATIVE_EXPOSURE:
-                    ages = wear
+                if self.truth.lifetimes.speeds_clock:
                     older, younger = (
                         baseline._log_hazard(ages * math.exp(s)) for s in (_STEP, -_STEP)
                     )
                     by_age = (older - younger) / (2 * _STEP) / ages
                     scores += by_age[:, np.newaxis] * (earlier + np.outer(gain, rows[step]))
-                    earlier = earlier + (course.wear[step + 1] - course.wear[step]) * rows[step]
+                    earlier = earlier + (expected.ages[step + 1] - expected.ages[step]) * rows[step]
                 else:
-                    ages = self.truth.after(step, np.asarray(course.times[step]), gain)
+                    ages = self.truth.time_after(step, np.asarray(expected.times[step]), gain)
                 if self.estimate_shape:
                     more, less = (shaped._log_hazard(ages) for shaped in self._reshaped)
                     scores[:, -1] += (more - less) / (2 * _STEP)
@@ -181,7 +182,7 @@ class PlannedFit:
                 f"the link through the planning rates gives the rate {rate:.3g} at use_stress; "
                 "check use_stress, or choose a link that reaches it, such as 'inverse_power'"
             )
-        speed = rate if self.truth.lifetimes.model == CUMULATIVE_EXPOSURE else 1.0
+        speed = rate if self.truth.lifetimes.speeds_clock else 1.0
         if self.quantile is None:
             return float(baseline._mean(np.asarray(rate / speed))) / speed
         hazard = -math.log1p(-self.quantile) / (rate / speed)
@@ -202,29 +203,26 @@ class PlannedFit:
         return np.append(self.levels.values, use)
 
     @cached_property
-    def _design(self) -> Floats:
+    def _design(self) -> tuple[Floats, Floats]:
+        """The matrix and the offsets."""
         link = self.link
         if link is None:
-            rows: Floats = np.eye(len(self.levels))[self.levels.nearest(self._stress)[0]]
-            return rows
-        columns = [np.ones(len(self._stress))] * link.has_intercept
-        if link.has_slope:
-            x = link.covariate(self._stress)
-            x = x - x[:-1].mean() * link.has_intercept
-            columns.append(x / (np.abs(x[:-1]).max() or 1.0))
-        return np.column_stack(columns)
+            rows = np.eye(len(self.levels))[self.levels.nearest(self._stress)[0]]
+            return rows, np.zeros(len(rows))
+        design = Design(link, self.levels.values, self.truth.lifetimes.power)
+        rows, offsets = design.rows(self._stress)
+        return rows[:, design.estimated], offsets
 
     @cached_property
     def _line(self) -> Floats:
         """The rates on the link nearest to the planning rates, by their relative errors."""
-        design, rates = self._design, self.level_rates
+        (design, offsets), rates = self._design, self.level_rates
         if self.link is None:
             return design @ rates
         if not self.link.log_scale:
             relative = design[:-1] * (rates.max() / rates)[:, np.newaxis]
             line: Floats = rates.max() * design @ np.linalg.pinv(relative).sum(axis=1)
             return line
-        offsets = self.link.offset(self._stress, self.truth.lifetimes.power)
         parameters = np.linalg.pinv(design[:-1]) @ (np.log(rates) - offsets[:-1])
         with np.errstate(over="ignore"):
             return np.asarray(np.exp(offsets + design @ parameters))
@@ -232,7 +230,7 @@ class PlannedFit:
     @cached_property
     def _rows(self) -> Floats:
         """The gradient of the log rate."""
-        rows, link = self._design, self.link
+        rows, link = self._design[0], self.link
         if link is not None and not link.log_scale:
             rates = np.append(self.level_rates, self._line[-1])
             rows = rows * (rates.max() / rates)[:, np.newaxis]
@@ -254,7 +252,7 @@ def require_use_stress(use_stress: float | None, purpose: str) -> None:
         )
 
 
-def _use_stress(value: float, truth: Truth, levels: Levels, link: Link | None) -> float:
+def _use_stress(value: float, truth: Ageing, levels: Levels, link: Link | None) -> float:
     stress = np.array(_checks.number(value, "use_stress"))
     if not levels.has_stress:
         raise StepStressError("use_stress needs a plan with stress values; give it stress=[...]")

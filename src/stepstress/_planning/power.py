@@ -1,5 +1,6 @@
 """The power of the link tests, for steps at failure counts (Bedbur and Seiche, 2021)."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,9 +15,9 @@ from stepstress._data.rates import Rates
 from stepstress._errors import StepStressError
 from stepstress._hypotheses.link_statistics import STATISTICS
 from stepstress._hypotheses.null_distribution import LinkTestDesign, reference_rates
-from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers, generator
-from stepstress._planning.critical_values import critical_values
-from stepstress._planning.progress import stage
+from stepstress._montecarlo.jobs import Job, MonteCarlo, Progress, Seed, generator
+from stepstress._montecarlo.quantiles import rejection_rank, top_ranks
+from stepstress._montecarlo.workers import Workers
 from stepstress._tables import TableRow, Tabular, text_table
 
 
@@ -158,11 +159,11 @@ def link_test_power(
     table = np.empty((3, len(STATISTICS), len(alternatives)))
     for column, (truth, null) in enumerate(zip(alternatives, nulls, strict=True)):
         if column == 0 or not exact:
-            cuts, errors_apart = critical_values(
-                stage(null_run, next(stages), passes), design.job(null), alpha
+            cuts, errors_apart = _critical_values(
+                null_run.stage(next(stages), passes), design.job(null), alpha
             )
         counts = np.zeros(cuts.shape, dtype=np.int64)
-        staged = stage(run, next(stages), passes)
+        staged = run.stage(next(stages), passes)
         for part in staged.reduce(design.job(truth), partial(_exceedances, cuts)):
             counts += part
         power, least, most = counts.T / run.size
@@ -204,6 +205,18 @@ def _null_rates(design: LinkTestDesign, truth: Floats) -> Floats:
         return reference_rates(model)
     nearest: Floats = model.rates(model.fit(failures, failures * truth.max() / truth[:, None]))
     return nearest[:, 0]
+
+
+def _critical_values(run: MonteCarlo, job: Job, alpha: float) -> tuple[Floats, float]:
+    """For each row of the job: its critical value, then a higher and a lower neighbour.
+
+    Also returns how many standard errors of the critical value lie between the neighbours.
+    """
+    rank = rejection_rank(alpha, run.size)
+    error = math.sqrt(run.size * alpha * (1 - alpha))
+    reach = math.ceil(2 * error)
+    ranks = np.clip([rank, rank - reach, rank + reach], 1, run.size)
+    return top_ranks(run, job, ranks), max(int(ranks[2] - ranks[1]), 1) / error
 
 
 def _exceedances(cuts: Floats, table: Floats) -> Ints:

@@ -8,19 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stepstress import _checks
-from stepstress._data.plans import Plan, as_plan
+from stepstress._data.plan import Plan, as_plan
 from stepstress._distributions.failure_count import FailureCount
 from stepstress._errors import StepStressError
-from stepstress._fitting.totals.linked_rates import LogLink
+from stepstress._fitting.totals.log_linear_rates import LogLinearRates
 from stepstress._frozen import Frozen
 from stepstress._intervals.estimate import tails
-from stepstress._models.links import LINKS, Link, resolve_link
+from stepstress._models.links import Link, known_links, resolve_link
 from stepstress._numerics.roots import solve_increasing
 from stepstress._planning.running import RunningTest
 from stepstress._planning.waiting_time import RateDistribution, WaitingTime
 from stepstress._tables import TableRow, Tabular, show, text_table
-
-_LINKS = [name for name, link in LINKS.items() if link.log_scale and link.has_intercept]
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +160,8 @@ def predict_failure(
     law = None
     if link is not None:
         levels = test.levels
-        law = resolve_link(_checks.choice(link, "link", _LINKS), levels.stress, levels.stress_unit)
+        usable = [n for n, kind in known_links().items() if kind.log_scale and kind.has_intercept]
+        law = resolve_link(_checks.choice(link, "link", usable), levels.stress, levels.stress_unit)
         if np.count_nonzero(test.failures * test.exposure) < law.n_parameters:
             law = None
     bounded = law is not None or test.failures[test.level] > 0
@@ -216,7 +215,7 @@ def _own_level(test: RunningTest, link: str | None, extra: float) -> tuple[RateD
 
 def _linked(test: RunningTest, link: Link, extra: float) -> tuple[RateDistribution, bool]:
     everywhere = np.ones(len(test.levels), dtype=bool)
-    model = LogLink(test.levels, link, everywhere, test.lifetimes.power, False, None)
+    model = LogLinearRates(test.levels, link, everywhere, test.lifetimes.power, False, None)
     if link.has_slope:
         share = 2 * extra / max(int(test.cut_off.sum()), 2)  # once for each parameter
         if (instant := (test.failures > 0) & (test.exposure == 0)).any():

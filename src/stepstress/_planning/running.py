@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._checks import Bools, Floats
 from stepstress._data.levels import Levels
-from stepstress._data.plans import ClockPlan, FailureStepPlan, Plan
-from stepstress._data.totals import Runs, by_clock
+from stepstress._data.plan import Plan
+from stepstress._data.runs import Runs
+from stepstress._data.totals import Totals
 from stepstress._distributions.failure_count import FailureCount
 from stepstress._errors import StepStressError
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
@@ -50,40 +51,38 @@ class RunningTest:
         lifetimes = resolve_lifetimes(baseline, model, len(levels), stepped=levels.stepped)
         lifetimes.require_totals("predict_failure")
         failed, left, now = _events(plan, times, censored, now)
-        at_risk = plan._units - len(left) - (0 if plan._repaired else len(failed))
+        at_risk = int(plan._at_risk(np.array(len(failed)), len(left)))
         if at_risk < 1:
             raise StepStressError(
                 f"times and censored list {len(failed) + len(left)} units of {plan._units}, so "
                 "none is running; if the test is over, use fit"
             )
         at_failure = bool(len(failed) and failed[-1] == now)
-        if isinstance(plan, FailureStepPlan):
-            step, edges, further = _by_count(plan, failed, now, at_risk)
-        else:
-            assert isinstance(plan, ClockPlan)
-            step, edges, further = _by_clock(plan, len(failed), now, at_risk)
-        _require_suspended(plan, left, now)
-        steps = levels.steps[0]
+        step, further = _position(plan, failed, now, at_risk)
+        plan._require_suspended(left, math.nextafter(now, math.inf), "the test")
+        steps, edges = levels.steps[0], plan._edges_after(failed)
         run = Runs(failed[np.newaxis], np.array([len(failed)]), left[np.newaxis], np.array([now]))
-        running = np.array([at_risk])
-        failures, exposure, _ = by_clock(run, running, plan._repaired, edges, lifetimes, steps)
+        totals = Totals.of([(plan, run, steps)], lifetimes, len(levels))
+        failures, exposure = totals.columns[0][:, 0], totals.exposure
         if not np.isfinite(exposure).all():
             raise StepStressError(
                 f"under {lifetimes} no unit can still be running at {now:g}; check the baseline "
                 "and the unit of time"
             )
-        cut = np.arange(len(steps)) < step
-        if isinstance(plan, FailureStepPlan):  # ties at a change go by the count
-            failures = np.diff(np.minimum(np.cumsum(plan.failures), len(failed)), prepend=0)
-            cut[:] = False
+        # The clock ended each earlier time step, and ends this one unless a failure has just come.
+        cut = (np.arange(len(steps)) < step) & (plan._step_failures is None)
         cut[step] = not at_failure
-        totals = [
-            np.bincount(steps, values, len(levels)).astype(np.float64)
-            for values in (failures, exposure, cut * exposure)
-        ]
-        count = FailureCount(further, at_risk, plan._repaired)
-        state = now, at_failure, at_risk, step, edges, count
-        return cls(plan, levels, lifetimes, *state, totals[0], totals[1], totals[2] > 0)
+        cut &= lifetimes.exposure(steps, edges[:-1], np.minimum(edges[1:], now)) > 0
+        cut_off = np.isin(np.arange(len(levels)), steps[cut])
+        state = (
+            now,
+            at_failure,
+            at_risk,
+            step,
+            edges,
+            FailureCount(further, at_risk, plan._repaired),
+        )
+        return cls(plan, levels, lifetimes, *state, failures, exposure, cut_off)
 
     @property
     def level(self) -> int:
@@ -102,8 +101,7 @@ class RunningTest:
     def exposure_until(self, time: float) -> Floats:
         """What a unit that survives from now until then gains on each level."""
         steps, edges = self.levels.steps[0], np.clip(self.edges, self.now, time)
-        began, ended = (self.lifetimes.cumulative(t, steps) for t in (edges[:-1], edges[1:]))
-        gains = np.subtract(ended, began, out=np.zeros(len(steps)), where=ended > began)
+        gains = self.lifetimes.exposure(steps, edges[:-1], edges[1:])
         return np.bincount(steps, gains, len(self.levels)).astype(np.float64)
 
 
@@ -127,47 +125,22 @@ def _events(
     return np.sort(events["times"]), np.sort(events["censored"]), now
 
 
-def _require_suspended(plan: Plan, left: Floats, now: float) -> None:
-    """Units are still running, so every suspension that was due has taken place."""
-    times, due = np.unique(plan._suspensions[plan._suspensions <= now], return_counts=True)
-    listed = left.searchsorted(times, side="right") - left.searchsorted(times)
-    if (short := listed < due).any():
-        raise StepStressError(
-            f"the plan suspends {due[short][0]} at time {float(times[short][0])!r}, but censored "
-            f"has {listed[short][0]} at that time; list each suspension that has taken place, or "
-            "correct the plan's suspensions"
-        )
-
-
-def _by_count(
-    plan: FailureStepPlan, failed: Floats, now: float, at_risk: int
-) -> tuple[int, Floats, float]:
-    """The step that is running, the edges, and the further failures that end it."""
-    ends = np.cumsum(plan.failures)
-    if len(failed) >= ends[-1]:
-        raise _over(f"times has {len(failed)} failures, and the plan stops at {ends[-1]}")
-    if now >= (end := plan.end_time or math.inf):
-        raise _over(f"it is now {now:g}, and the plan stops at {end:g}")
-    step = int(ends.searchsorted(len(failed), side="right"))
-    if (further := int(ends[step]) - len(failed)) > at_risk and math.isinf(end):
+def _position(plan: Plan, failed: Floats, now: float, at_risk: int) -> tuple[int, float]:
+    """The step that is running, and the further failures that would end it."""
+    if len(failed) >= plan._stop_count:
+        raise _over(f"times has {len(failed)} failures, and the plan stops at {plan._stop_count}")
+    if now >= plan._end:
+        raise _over(f"it is now {now:g}, and the plan stops at {plan._end:g}")
+    step = int(plan._changes(failed[np.newaxis])[0].searchsorted(now, side="right"))
+    if plan._step_failures is None:
+        return step, min(plan._stop_count - len(failed), math.inf if plan._repaired else at_risk)
+    further = int(plan._step_failures[: step + 1].sum()) - len(failed)
+    if further > at_risk and math.isinf(plan._end):
         raise StepStressError(
             f"step {step} waits for {further} more failures, but only {at_risk} units are "
             "running; correct censored, or the plan"
         )
-    edges = np.full(len(ends) + 1, end)
-    edges[: step + 1] = np.append(0.0, failed)[np.append(0, ends[:step])]
-    return step, edges, further
-
-
-def _by_clock(
-    plan: ClockPlan, failures: int, now: float, at_risk: int
-) -> tuple[int, Floats, float]:
-    if now >= plan._edges[-1]:
-        raise _over(f"it is now {now:g}, and the plan stops at {plan._edges[-1]:g}")
-    if failures >= plan._stop_count:
-        raise _over(f"times has {failures} failures, and the plan stops at {plan.end_failures}")
-    further = min(plan._stop_count - failures, math.inf if plan._repaired else at_risk)
-    return int(plan.change_times.searchsorted(now, side="right")), plan._edges, further
+    return step, further
 
 
 def _over(cause: str) -> StepStressError:

@@ -4,20 +4,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from stepstress import _checks
 from stepstress._data.levels import Levels
-from stepstress._data.plans import FailureStepPlan, Plan, TimeStepPlan, as_plan
+from stepstress._data.plan import Plan, as_plan
 from stepstress._data.rates import Rates
 from stepstress._errors import StepStressError, recorded_warnings
 from stepstress._hypotheses.link_statistics import STATISTICS
-from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers
-from stepstress._planning.allocation import apportion
+from stepstress._models.ageing import Ageing
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
+from stepstress._montecarlo.workers import Workers
 from stepstress._planning.evaluation_result import plan_record
-from stepstress._planning.expected_run import Truth
+from stepstress._planning.expected_run import planning_values
 from stepstress._planning.interrupted_run import expected_run
 from stepstress._planning.planned_fit import PlannedFit, require_use_stress
 from stepstress._planning.power import link_test_power
@@ -25,7 +25,6 @@ from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
 from stepstress._tables import TableRow, Tabular, plain, show
 
 _MOST_UNITS = 10**9
-_MOST_SUSPENSIONS = 10**6
 #: The share of simulated tests that may end without an estimate.
 _NO_ESTIMATE = 0.05
 #: With so many failures off the fullest step, simulation has more noise than the formula has bias.
@@ -156,7 +155,7 @@ def smallest_test(
         )
     ((goal, wanted),) = given
     sizes = _Sizes(plan, _checks.count(max_units, "max_units", most=_MOST_UNITS))
-    truth = Truth.of(plan, rates, baseline, model)
+    truth = planning_values(plan, rates, baseline, model)
     if goal == "power":
         if estimate_shape or use_stress is not None or quantile is not None:
             raise StepStressError(
@@ -167,13 +166,13 @@ def smallest_test(
         return _for_power(sizes, truth, link, wanted, alpha, statistic, run)
     require_use_stress(use_stress, goal)
     levels = Levels.of_plans([plan])
-    analysis = PlannedFit.of(
+    planned = PlannedFit.of(
         truth, levels, link, estimate_shape, use_stress, quantile, confidence_level
     )
     seeds = trial_seeds(
         DEFAULT_SIZE if n_resamples is None else n_resamples, rng, workers, progress
     )
-    return _for_precision(sizes, analysis, goal, _checks.positive(wanted, goal), seeds)
+    return _for_precision(sizes, planned, goal, _checks.positive(wanted, goal), seeds)
 
 
 @dataclass(frozen=True)
@@ -185,10 +184,7 @@ class _Sizes:
 
     @property
     def least(self) -> int:
-        pattern = self.pattern
-        least = (
-            int(np.count_nonzero(pattern.failures)) if isinstance(pattern, FailureStepPlan) else 1
-        )
+        least = self.pattern._sizes(self.max_units).start
         if least > self.most:
             raise StepStressError(
                 f"max_units is {self.max_units}, too few for a failure on each step in the plan's "
@@ -198,31 +194,11 @@ class _Sizes:
 
     @property
     def most(self) -> int:
-        pattern = self.pattern
-        if isinstance(pattern, FailureStepPlan):
-            return self.max_units * int(pattern.failures.sum()) // pattern.n
-        if planned := len(pattern._suspensions):
-            return min(self.max_units, _MOST_SUSPENSIONS * pattern._units // planned)
-        return self.max_units
+        return self.pattern._sizes(self.max_units).stop - 1
 
     def __call__(self, size: int) -> tuple[Plan, int]:
         """The plan and its runs."""
-        old = self.pattern
-        stress: dict[str, Any] = {"stress": old.stress, "stress_unit": old.stress_unit}
-        if isinstance(old, FailureStepPlan):
-            failures, used = old.failures.copy(), old.failures > 0
-            shares = failures[used].astype(np.float64)
-            failures[used] = apportion(size, shares, np.ones_like(failures[used]))
-            n = -(-size * old.n // int(old.failures.sum()))
-            return FailureStepPlan(n, failures, end_time=old.end_time, **stress), 1
-        if isinstance(old, TimeStepPlan):
-            stop = old.end_failures and -(-size * old.end_failures // old.n)
-            # The units suspended by each time keep their share, rounded up.
-            times, leaving = np.unique(old._suspensions, return_counts=True)
-            left = np.repeat(times, np.diff(-(-leaving.cumsum() * size // old.n), prepend=0))
-            ends: dict[str, Any] = {"end_time": old.end_time, "end_failures": stop}
-            return TimeStepPlan(size, old.change_times, suspensions=left, **ends, **stress), 1
-        return old, size
+        return self.pattern._resized(size)
 
 
 def _first(enough: Callable[[int], bool], start: int, least: int, most: int) -> int | None:
@@ -240,7 +216,7 @@ def _first(enough: Callable[[int], bool], start: int, least: int, most: int) -> 
 
 
 def _for_precision(
-    sizes: _Sizes, analysis: PlannedFit, goal: str, wanted: float, seeds: MonteCarlo | None
+    sizes: _Sizes, planned: PlannedFit, goal: str, wanted: float, seeds: MonteCarlo | None
 ) -> SmallestTest:
     ratio = goal == "interval_ratio"
     if ratio and wanted <= 1:
@@ -251,8 +227,8 @@ def _for_precision(
 
     def by_formula(size: int) -> float:
         plan, runs = sizes(size)
-        error = analysis.standard_error(expected_run(plan, analysis.truth), runs)
-        return analysis.ratio(error) if ratio else error
+        error = planned.standard_error(expected_run(plan, planned.truth), runs)
+        return planned.ratio(error) if ratio else error
 
     def formula_reaches(size: int) -> bool:
         return by_formula(size) <= wanted * (1 + 1e-9)
@@ -263,8 +239,8 @@ def _for_precision(
     def simulated(size: int) -> float:
         assert seeds is not None
         plan, runs = sizes(size)
-        trials = Trials(plan, runs, analysis, seeds)
-        trials.require_feasible(runs * float(expected_run(plan, analysis.truth).failures.sum()))
+        trials = Trials(plan, runs, planned, seeds)
+        trials.require_feasible(runs * float(expected_run(plan, planned.truth).failures.sum()))
         if trials.refusal:
             refusals.append(f" (in one, {trials.refusal})")
         if trials.no_estimate > _NO_ESTIMATE:
@@ -273,12 +249,12 @@ def _for_precision(
 
     def plenty(size: int) -> bool:
         plan, runs = sizes(size)
-        failures = runs * expected_run(plan, analysis.truth).failures
-        if analysis.link is None:
-            levels = analysis.levels
-            own = levels.steps[0] == levels.nearest(np.array(analysis.use_stress))[0]
+        failures = runs * expected_run(plan, planned.truth).failures
+        if planned.link is None:
+            levels = planned.levels
+            own = levels.steps[0] == levels.nearest(np.array(planned.use_stress))[0]
             return bool(failures[own].sum() >= _PLENTY)
-        return bool(failures.sum() - analysis.link.has_slope * failures.max() >= _PLENTY)
+        return bool(failures.sum() - planned.link.has_slope * failures.max() >= _PLENTY)
 
     least, most = sizes.least, sizes.most
     size, measure = _first(formula_reaches, least, least, most), by_formula
@@ -295,7 +271,7 @@ def _for_precision(
     if math.isinf(best):
         raise StepStressError(
             f"with max_units={sizes.max_units:,} the test too often gives no useful estimate of "
-            f"{analysis.target}; raise max_units, let it run longer, or get more failures on a "
+            f"{planned.target}; raise max_units, let it run longer, or get more failures on a "
             f"second stress level{refusals[-1]}"
         )
     needed = _first(formula_reaches, most, least, replace(sizes, max_units=_MOST_UNITS).most)
@@ -312,7 +288,7 @@ def _for_precision(
 
 def _for_power(
     sizes: _Sizes,
-    truth: Truth,
+    truth: Ageing,
     link: str | None,
     wanted: float,
     alpha: float,
@@ -332,7 +308,7 @@ def _for_power(
     @cache
     def power(size: int) -> float:
         plan = sizes(size)[0]
-        if not isinstance(plan, FailureStepPlan) or plan.end_time is not None:
+        if plan._step_failures is None or math.isfinite(plan._end):
             raise StepStressError(
                 "power needs a FailureStepPlan with no end_time, since only there is the link test "
                 "exact; for a rough answer, give one with this plan's expected failures from "
@@ -340,7 +316,7 @@ def _for_power(
             )
         with recorded_warnings():  # the order of the rates has been warned of already
             result = link_test_power(
-                *(plan.failures, plan.stress, link, truth.rates),
+                *(plan._step_failures, plan.stress, link, truth.rates),
                 alpha=alpha,
                 n_resamples=run.size,
                 stress_unit=plan.stress_unit,

@@ -5,7 +5,7 @@ The kernels behind `Fit.bootstrap` give the estimates of many tests. A few *pilo
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,17 +13,16 @@ import numpy as np
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.experiment import Experiment
-from stepstress._data.plans import Plan
+from stepstress._data.plan import Plan
 from stepstress._errors import StepStressError
-from stepstress._fitting.records.solution import RecordsSolution
-from stepstress._fitting.totals.solution import TotalsSolution
+from stepstress._fitting.solution import has_estimate
 from stepstress._intervals.estimate import Estimate
-from stepstress._models.scale_families import ShapeFamily
-from stepstress._montecarlo.jobs import Job, MonteCarlo, Progress, Seed, Workers
+from stepstress._models.ageing import Ageing
+from stepstress._montecarlo.jobs import Job, MonteCarlo, Progress, Seed
+from stepstress._montecarlo.workers import Workers
 from stepstress._planning.planned_fit import PlannedFit
 from stepstress._results.fit import Fit, solve
 from stepstress._simulation.simulate import draw_sample
-from stepstress._simulation.totals import TotalsJob
 
 DEFAULT_SIZE = 20_000
 _FEWEST, _MOST = 100, 10_000_000
@@ -49,7 +48,7 @@ def trial_seeds(
 class Trials:
     plan: Plan
     runs: int
-    analysis: PlannedFit
+    planned: PlannedFit
     seeds: MonteCarlo
 
     def require_feasible(self, failures: float) -> None:
@@ -90,7 +89,7 @@ class Trials:
         widths: list[float] = []
         distances = np.abs(errors / typical - 1).round(6)  # so that rounding breaks no tie
         for pilot in np.argsort(distances, kind="stable").tolist():
-            interval = estimates[pilot].confidence_interval(self.analysis.confidence_level)
+            interval = estimates[pilot].confidence_interval(self.planned.confidence_level)
             low, high = map(float, interval)
             width = math.log(high / low) if 0 < low < high < math.inf else math.inf
             widths.append(width * typical / errors[pilot])
@@ -105,32 +104,30 @@ class Trials:
             return 41
         if self._pilots[0][0].failures.sum() > _LARGE:
             return 1
-        return 9 if self.analysis.fitted_lifetimes.has_totals else 5
+        return 9 if self.planned.fitted_lifetimes.has_totals else 5
 
     @cached_property
     def _pilots(self) -> tuple[list[Fit], list[str]]:
         """The fits that estimate what is asked, and why the others do not."""
-        analysis, truth = self.analysis, self.analysis.truth
+        planned, truth = self.planned, self.planned.truth
         fits, reasons = [], []
         for pilot in range(_PILOTS):
             rng = np.random.default_rng([*self.seeds.key, pilot])
-            sample = draw_sample(self.plan, truth.lifetimes, truth.rates, self.runs, rng)
-            experiment = Experiment((sample,), analysis.levels, analysis.fitted_lifetimes)
+            sample = draw_sample(self.plan, truth, self.runs, rng)
+            experiment = Experiment((sample,), planned.levels, planned.fitted_lifetimes)
             try:
-                fit = Fit(solve(experiment, analysis.link.name if analysis.link else None, False))
-                cautions = (
-                    fit.warnings
-                )  # This is where some data that have no estimate are refused.
-                if analysis.use_stress is None or 0 < float(self._target(fit)) < math.inf:
+                fit = Fit(solve(experiment, planned.link.name if planned.link else None, False))
+                cautions = fit.warnings  # This refuses some data that have no estimate.
+                if planned.use_stress is None or 0 < float(self._target(fit)) < math.inf:
                     fits.append(fit)
                 else:
-                    reasons.append(cautions[0] if cautions else f"{analysis.target} is infinite")
+                    reasons.append(cautions[0] if cautions else f"{planned.target} is infinite")
             except StepStressError as error:
                 reasons.append(str(error))
         return fits, reasons
 
     def _target(self, fit: Fit) -> Estimate:
-        stress, p = self.analysis.use_stress, self.analysis.quantile
+        stress, p = self.planned.use_stress, self.planned.quantile
         return fit.mean_life(stress) if p is None else fit.quantile(p, stress)
 
     @cached_property
@@ -141,38 +138,20 @@ class Trials:
         fit = min(self._pilots[0], key=lambda fit: len(fit.warnings))
         table = self.seeds.collect(self._refits(fit), spare_rows=12)
         result = np.zeros((2, self.seeds.size))
-        if self.analysis.use_stress is not None:
+        if self.planned.use_stress is not None:
             answer = self._target(fit)._answer
             with np.errstate(all="ignore"):
                 working, errors = answer.quantities[0].resampled(table)
                 values = answer.scale(working, answer.elements)
                 slopes = answer.scale.slope(working, answer.elements)
                 result[:] = np.log(values), np.abs(slopes) * errors / values
-        result[:, np.isnan(table[0]) | ~np.isfinite(result).all(axis=0)] = math.inf
+        result[:, ~has_estimate(table) | ~np.isfinite(result).all(axis=0)] = math.inf
         return result
 
     def _refits(self, fit: Fit) -> Job:
         """A pilot's bootstrap, but drawn from the planning values."""
-        analysis, solution = self.analysis, fit._solution
-        if isinstance(solution, RecordsSolution):
-            return self._unit_refits(solution)
-        assert isinstance(solution, TotalsSolution)
-        needed = solution.estimate.copy()
-        if analysis.link is None:  # then only the level that is asked about needs a failure
-            asked = analysis.levels.nearest(np.array(analysis.use_stress))[0]
-            needed[np.arange(len(needed)) != asked] = math.nan
-        job = replace(solution, estimate=needed).refits()
-        assert isinstance(job, TotalsJob)
-        return replace(job, rates=analysis.level_rates)
-
-    def _unit_refits(self, solution: RecordsSolution) -> Job:
-        baseline, timeline = self.analysis.truth.lifetimes.common, solution.problem.timeline
-        assert isinstance(baseline, ShapeFamily)
-        shape, model = baseline._shape, solution.problem.likelihood
-        log_rates = np.log(self.analysis.level_rates) / (shape if timeline.timed else 1)
-        # The searches start from the point nearest to the truth. Log rates are affine in a point.
-        origin = model.log_rates(np.zeros((model.size, 1)))
-        slopes = (model.log_rates(np.eye(model.size)) - origin) * model.active
-        point = np.linalg.pinv(slopes) @ (log_rates[:, np.newaxis] - origin)
-        point[0] = math.log(shape)
-        return replace(solution.refits(), sampler=timeline.sampler(shape, log_rates), point=point)
+        planned, asked = self.planned, None
+        if planned.link is None and planned.use_stress is not None:
+            asked = int(planned.levels.nearest(np.array(planned.use_stress))[0])
+        truth = Ageing(planned.truth.lifetimes, planned.level_rates)
+        return fit._solution.refits_under(truth, asked)

@@ -13,7 +13,7 @@ import numpy as np
 from stepstress._checks import Floats
 from stepstress._distributions.failure_count import NODES, WEIGHTS, FailureCount
 from stepstress._distributions.regression_bounds import Regression
-from stepstress._fitting.totals.linked_rates import LogLink
+from stepstress._fitting.totals.log_linear_rates import LogLinearRates
 
 _NEGLIGIBLE = 1e-14
 _QUARTILES = np.array([0.25, 0.75])
@@ -33,8 +33,10 @@ class RateDistribution:
         return cls(failures, np.log(pattern / exposure)[np.newaxis], np.ones(1))
 
     @classmethod
-    def of_line(cls, model: LogLink, failures: Floats, exposure: Floats) -> "RateDistribution":
-        x = model.design[0]
+    def of_line(
+        cls, model: LogLinearRates, failures: Floats, exposure: Floats
+    ) -> "RateDistribution":
+        x = model.design.x
         rates = model.rates(model.fit(failures[:, np.newaxis], exposure[:, np.newaxis]))[:, 0]
         seen = exposure > 0
         regression = Regression(x[seen], failures[seen], (rates * exposure)[seen], True)

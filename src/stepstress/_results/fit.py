@@ -11,7 +11,6 @@ from stepstress._data.experiment import Experiment, Samples
 from stepstress._data.levels import Levels
 from stepstress._data.sample import Sample
 from stepstress._errors import warn
-from stepstress._fitting.fitted_model import FittedModel
 from stepstress._fitting.questions import Question, Questions
 from stepstress._fitting.records.solution import RecordsSolution
 from stepstress._fitting.solution import Solution
@@ -26,7 +25,8 @@ from stepstress._intervals.estimate import Estimate
 from stepstress._intervals.regions import ConfidenceRegion, confidence_region
 from stepstress._models.baseline import Baseline
 from stepstress._models.links import resolve_link
-from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed, Workers
+from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
+from stepstress._montecarlo.workers import Workers
 from stepstress._results.unbiased import unbiased
 from stepstress._tables import TableRow, Tabular, plain, show, text_table
 
@@ -236,11 +236,11 @@ class Fit(Tabular, Questions[Estimate]):
         ``1 - exp(-hazard)`` is the share of units failed by then; for a repaired system the
         hazard's growth is the expected number of failures.
         """
-        return FittedModel.of(self._solution).cumulative_hazard(t, run)
+        return self._solution.fitted_model().cumulative_hazard(t, run)
 
     def residuals(self) -> Residuals:
         """Cox-Snell residuals: a censored standard exponential sample, if the model holds."""
-        return residuals(FittedModel.of(self._solution))
+        return residuals(self._solution.fitted_model())
 
     def goodness_of_fit(
         self,
@@ -256,7 +256,7 @@ class Fit(Tabular, Questions[Estimate]):
         of `bootstrap`.
         """
         run = MonteCarlo.of(n_resamples, rng, workers, progress)
-        return goodness_of_fit(FittedModel.of(self._solution), run)
+        return goodness_of_fit(self._solution.fitted_model(), run)
 
     def shape_test(
         self,

@@ -7,15 +7,17 @@ from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._data.plans import FailureStepPlan
-from stepstress._data.sample import Sample, _row_counts, _rows
+from stepstress._data.failure_step_plan import FailureStepPlan
+from stepstress._data.runs import row_counts
+from stepstress._data.sample import Sample, time_rows
 from stepstress._errors import StepStressError
 from stepstress._fitting.questions import Question
-from stepstress._fitting.totals.location import gamma_part
+from stepstress._fitting.totals.solution import of_totals
 from stepstress._hypotheses.link_tests import link_test
 from stepstress._hypotheses.result import HypothesisTest
 from stepstress._intervals.estimate import Estimate
-from stepstress._montecarlo.jobs import Progress, Seed, Workers
+from stepstress._montecarlo.jobs import Progress, Seed
+from stepstress._montecarlo.workers import Workers
 from stepstress._results.fit import Fit, fit
 from stepstress._results.system_life import System
 
@@ -72,8 +74,8 @@ def _loads(n: int, stages: int) -> Floats:
 def _samples(times: ArrayLike, n: int) -> list[Sample]:
     """One sample for each number of failures to which systems were watched."""
     advice = "for systems watched to different failures, pass a list of lists or a masked array"
-    rows, _ = _rows(times, "times", 0.0, advice)
-    counts = _row_counts(rows)
+    rows, _ = time_rows(times, "times", 0.0, advice)
+    counts = row_counts(rows)
     if counts.max() > n or counts.min() == 0:
         system = int(counts.argmax() if counts.max() > n else counts.argmin())
         raise StepStressError(
@@ -178,7 +180,7 @@ class LoadSharingFit(Fit):
     def _system(self, k: int) -> System:
         n, seen = self.n_components, len(self._levels)
         stages = n + 1 - _checks.count(k, "k", most=n)
-        solution = gamma_part(self._solution, "the life of a system")
+        solution = of_totals(self._solution, "the life of a system")
         if stages > seen and (self.link is None or isinstance(self.baseline, tuple)):
             way = "fit a link" if self.link is None else "fit one baseline for all levels"
             raise StepStressError(

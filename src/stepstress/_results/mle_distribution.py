@@ -3,24 +3,26 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stepstress import _checks
-from stepstress._checks import Floats
+from stepstress._checks import Floats, Ints
 from stepstress._data.levels import Levels
-from stepstress._data.plans import Plan, as_plan
+from stepstress._data.plan import Plan, as_plans
 from stepstress._data.rates import Rates, rates_by_level
 from stepstress._distributions.censored_step import CensoredStep
 from stepstress._distributions.exact_mle import JointMLE, StepSequence, exact_mle, merged
 from stepstress._distributions.mle_mixtures import LevelMLE, Simulated
 from stepstress._errors import StepStressError
-from stepstress._models.lifetimes import resolve_lifetimes
-from stepstress._montecarlo.jobs import Job, MonteCarlo, Seed, State, Workers
-from stepstress._simulation.time_limit import LimitedRuns
-from stepstress._simulation.totals import Schedule, TotalsSampler, schedule_of
+from stepstress._fitting.solution import has_estimate
+from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
+from stepstress._montecarlo.jobs import MonteCarlo, Seed, State
+from stepstress._montecarlo.workers import Workers
+from stepstress._simulation.like_runs import LikeRuns
+from stepstress._simulation.totals import TotalsJob, TotalsSampler
 from stepstress._tables import TableRow, Tabular, show, text_table
 
 _MOST_WORK = 1e11  # gamma draws in a simulation: some minutes
@@ -220,10 +222,7 @@ def mle_distribution(
     >>> round(laws.existence_probability, 4), round(laws.level(0).mean(), 4)
     (0.9684, 1.1704)
     """
-    given = list(plans) if isinstance(plans, Iterable) else [plans]
-    listed = [as_plan(plan, "plans") for plan in given]
-    if not listed:
-        raise StepStressError("plans is empty; give one plan, or a list with one plan a run")
+    listed = as_plans(plans, "with one plan per run")
     levels = Levels.of_plans(listed)
     values = rates_by_level(rates, levels)
     lifetimes = resolve_lifetimes(baseline, model, len(levels), stepped=levels.stepped)
@@ -231,38 +230,34 @@ def mle_distribution(
     monte_carlo = MonteCarlo.of(n_resamples, rng, workers)
 
     fixed = np.zeros(len(levels), dtype=np.int64)
-    schedules: dict[StepSequence, Schedule] = {}
-    copies: Counter[StepSequence] = Counter()
-    irregular: list[Schedule | LimitedRuns] = []  # no exact law is known for these
+    alike: dict[StepSequence, LikeRuns] = {}
+    irregular: list[LikeRuns] = []  # No exact distribution is known for these.
     repeats = Counter(map(id, listed))
     for plan, steps in zip(listed, levels.steps, strict=True):
         if not (runs := repeats.pop(id(plan), 0)):
             continue
         if (failures := plan._fixed_failures(0)) is not None:
             np.add.at(fixed, steps, failures * runs)
-            continue
-        schedule = schedule_of(plan, steps, lifetimes, runs, plan._suspensions)
-        if not isinstance(schedule, Schedule) or schedule.withdrawn.any():
-            irregular.append(schedule)
-        elif (route := _route(schedule, values)).levels:
-            schedules[route] = schedule
-            copies[route] += runs
-    routes = [merged(route._replace(copies=number)) for route, number in copies.items()]
-    laws = None if irregular else exact_mle(fixed.tolist(), routes)
-    size = None
-    if laws is None:
-        runs_of = tuple(replace(schedules[route], runs=number) for route, number in copies.items())
-        job = _Estimates(TotalsSampler(fixed.astype(np.float64), (*runs_of, *irregular)), values)
-        laws, size = _simulate(job, monte_carlo), monte_carlo.size
-    return MLEDistribution(laws.existence, size, values, levels.stress, laws.levels)
+        elif plan._step_failures is not None or len(plan._suspensions):
+            irregular.append(LikeRuns.planned(plan, steps, runs))
+        elif (route := _route(plan, steps, lifetimes, values)).levels:
+            before = alike[route].runs if route in alike else 0
+            alike[route] = LikeRuns.planned(plan, steps, before + runs)
+    routes = [merged(route._replace(copies=group.runs)) for route, group in alike.items()]
+    joint, size = None if irregular else exact_mle(fixed.tolist(), routes), None
+    if joint is None:
+        groups = [*alike.values(), *irregular]
+        sampler = TotalsSampler.of_runs(fixed.astype(np.float64), groups, lifetimes)
+        joint, size = _simulate(_Estimates(sampler, values), groups, monte_carlo), monte_carlo.size
+    return MLEDistribution(joint.existence, size, values, levels.stress, joint.levels)
 
 
-def _route(schedule: Schedule, rates: Floats) -> StepSequence:
+def _route(plan: Plan, steps: Ints, lifetimes: Lifetimes, rates: Floats) -> StepSequence:
     """The steps on which a run can fail, with neighbours on one level joined."""
-    plan = schedule.plan
+    widths = lifetimes.exposure(steps, plan._edges[:-1], plan._edges[1:])
     levels: list[int] = []
     hazards: list[float] = []
-    for level, width in zip(schedule.levels.tolist(), schedule.widths.tolist(), strict=True):
+    for level, width in zip(steps.tolist(), widths.tolist(), strict=True):
         hazard = math.inf if math.isinf(width) else min(width * float(rates[level]), _LONGEST)
         if levels and levels[-1] == level:
             hazards[-1] += hazard
@@ -282,27 +277,20 @@ def _route(schedule: Schedule, rates: Floats) -> StepSequence:
 
 
 @dataclass(frozen=True)
-class _Estimates(Job):
+class _Estimates(TotalsJob):
     """Each level's estimate times its rate; NaN on all levels where one has no failure."""
-
-    totals: TotalsSampler
-    rates: Floats
 
     @property
     def rows(self) -> int:
         return len(self.rates)
 
-    @property
-    def work(self) -> float:
-        return self.totals.work(self.rates)
-
     def run(self, state: State, size: int) -> Floats:
-        failures, exposure = self.totals.draw(state, self.rates, size)
+        failures, exposure = self.draw(state, size)
         estimates = exposure * self.rates[:, np.newaxis] / np.maximum(failures, 1)
         return np.where(failures.all(axis=0), estimates, np.nan)
 
 
-def _simulate(job: _Estimates, monte_carlo: MonteCarlo) -> JointMLE:
+def _simulate(job: _Estimates, groups: list[LikeRuns], monte_carlo: MonteCarlo) -> JointMLE:
     if job.work * monte_carlo.size > _MOST_WORK:
         raise StepStressError(
             f"these plans have no exact laws, and n_resamples={monte_carlo.size:,} would take "
@@ -310,18 +298,36 @@ def _simulate(job: _Estimates, monte_carlo: MonteCarlo) -> JointMLE:
             "lower n_resamples"
         )
     table = monte_carlo.collect(job, spare_rows=job.rows)
-    exists = ~np.isnan(table[0])
+    exists = has_estimate(table)
     if not exists.any():
         return JointMLE(0.0, ())
     # Where only a count ends a stay, T has an exponential tail, and given d failures the mgf of
     # T / d diverges from d up. The fewest failures that go with such a stay decide.
-    forced, unbounded = job.totals.fixed.copy(), job.totals.fixed > 0
-    for schedule in job.totals.schedules:
-        for level, failures in schedule.endless():
+    forced, unbounded = job.sampler.fixed.copy(), job.sampler.fixed > 0
+    for group in groups:
+        for level, failures in _endless(group, job.sampler.lifetimes):
             unbounded[level] = True
-            forced[level] += failures * schedule.runs
+            forced[level] += failures * group.runs
     limits = np.where(unbounded, np.maximum(forced, 1), np.inf).tolist()
     laws = (
         Simulated(np.sort(row[exists]), limit) for row, limit in zip(table, limits, strict=True)
     )
     return JointMLE(float(exists.mean()), tuple(laws))
+
+
+def _endless(group: LikeRuns, lifetimes: Lifetimes) -> list[tuple[int, float]]:
+    """The levels on which the clock sets no limit to a run's exposure, each with the failures that
+    the run then has there, whatever happened before."""
+    plan, levels = group.plan, group.levels
+    if (counts := plan._step_failures) is not None:
+        endless = np.isinf(lifetimes.cumulative(np.full(len(levels), plan._end), levels))
+        return [(int(levels[s]), float(counts[s])) for s in np.flatnonzero(endless & (counts > 0))]
+    edges, steps, leaving = plan._segments(group.suspensions)
+    widths = lifetimes.exposure(levels[steps], edges[:-1], edges[1:])
+    if np.isfinite(widths).all():
+        return []
+    last = int(np.isinf(widths).argmax())
+    level, units = int(levels[steps[last]]), plan._units - int(leaving[:last].sum())
+    alone = (levels[steps[:last]][widths[:last] > 0] == level).all()
+    most = plan._stop_count if plan._repaired else min(plan._stop_count, units)
+    return [(level, most if alone else 0.0)] * (units > 0)

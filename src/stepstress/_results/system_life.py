@@ -5,18 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from stepstress._checks import Floats, Ints
 from stepstress._fitting.answers import Answer, Exp, Scale
-from stepstress._fitting.own_bounds import OwnBounds
+from stepstress._fitting.quantities import Bounding, Quantity, stretched
 from stepstress._fitting.questions import Question
 from stepstress._fitting.totals.solution import TotalsSolution
 from stepstress._frozen import Frozen
 from stepstress._intervals.estimate import Estimate
+from stepstress._intervals.methods import ApproximateBootstrap, choose_method
 from stepstress._models.system_life import log_system_hazard, log_system_mean
-
-ABC, CONSERVATIVE = "abc", "conservative"
 
 _FINE, _COARSE = 1e-10, 1e-3
 _STEP = 0.02  # in standard errors
@@ -59,15 +57,6 @@ class System(Frozen):
         return np.reshape(Estimate(self.question, self._rates).value, (-1, 1))
 
     @cached_property
-    def unordered(self) -> TotalsSolution:
-        solution = self.solution
-        if not solution.ordered:
-            return solution
-        solution = TotalsSolution.solve(solution.experiment, solution.link, False)
-        solution.model.check(solution.experiment, solution.estimate)
-        return solution
-
-    @cached_property
     def noise(self) -> Floats:
         """The relative standard deviation of each exposure that the rates rest on."""
         failures = self.solution.failures
@@ -76,8 +65,8 @@ class System(Frozen):
 
     def refitted(self, moves: Floats) -> Floats:
         """The unordered rates, with the exposures so many standard deviations off their means."""
-        solution, answer = self.unordered, self.unordered.answer(self.question)
-        failures = solution.experiment.totals.columns[0]
+        solution, answer = self.solution.unordered, self.solution.unordered.answer(self.question)
+        failures = solution.totals.columns[0]
         exposure = np.repeat(failures / solution.rates, moves.shape[1], axis=1)
         exposure[: len(moves)] *= np.maximum(1 + self.noise[:, np.newaxis] * moves, 1e-3)
         table = solution.model.fit(failures, exposure)
@@ -88,7 +77,7 @@ class System(Frozen):
         """Bounds on all the rates, of which any misses with probability ``tail`` at most."""
         answer, share = self._rates, tail / len(self.survivors)
         bounds = [
-            quantity.bound(quantity.methods[0], share, high) for quantity in answer.quantities
+            quantity.bound(choose_method(quantity), share, high) for quantity in answer.quantities
         ]
         return answer.natural(bounds)[:, np.newaxis]
 
@@ -125,14 +114,8 @@ class _FromFirstRate(Frozen, Scale):
 
 
 @dataclass(frozen=True)
-class SystemLife(OwnBounds):
-    """`System.working` at one time, or for the mean.
-
-    Its usual bounds are the approximate bootstrap confidence (ABC) limits of DiCiccio and Efron
-    (1992), which need derivatives and no simulation. Their step along the least favourable
-    direction is taken from the gamma law of the same skewness, which agrees with theirs to second
-    order and is exact where one exposure decides the answer.
-    """
+class SystemLife(Quantity):
+    """`System.working` at one time, or for the mean."""
 
     system: System
     t: float | None
@@ -159,38 +142,28 @@ class SystemLife(OwnBounds):
         if math.isfinite(error):
             return error
         # Either the time is outside the support, or the estimate is at the end of its range.
-        low, high = (self.bound(CONSERVATIVE, 0.16, upper) for upper in (False, True))
+        low, high = (self.at_extreme_rates(0.16, upper) for upper in (False, True))
         return 0.0 if low == high else math.inf
 
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return (ABC,) * (0 < self.error < math.inf) + (CONSERVATIVE,)
-
     @cached_property
-    def _constants(self) -> tuple[Floats, float, float]:
-        """The least favourable direction, the acceleration, and the bias from curvature."""
+    def skew_and_curvature(self) -> tuple[float, float]:
         gradient, laplacian = self._derivatives
         direction = gradient / self.error
         down, middle, up = self._at(np.outer(direction, [-_STEP, 0, _STEP]), _COARSE)
         along = (down - 2 * middle + up) / _STEP**2
         skew = float(self.system.noise @ direction**3) / 3
-        return direction, skew, float(laplacian - along) / (2 * self.error)
+        return skew, float(laplacian - along) / (2 * self.error)
 
-    def bound(self, method: str, tail: float, upper: bool) -> float:
-        system = self.system
-        if method == CONSERVATIVE:
-            # A higher rate in any stage shortens the system's life.
-            rates = system.extreme(tail, upper == (self.t is not None))
-            return float(system.working(rates, self.t)[0])
-        direction, skew, curvature = self._constants
-        step = float(special.ndtri(tail)) * (-1 if upper else 1) - curvature
-        if abs(skew) > 1e-5:
-            shape, z = 1 / (9 * skew**2), math.copysign(1, skew) * step
-            inverse = special.gammaincinv if z > 0 else special.gammainccinv
-            gamma = float(inverse(shape, float(special.ndtr(-abs(z)))))
-            step = (shape / max(gamma, 1e-100) - 1) / (3 * skew)
-        bound = float(self._at(step * direction[:, np.newaxis], _FINE)[0])
-        if system.solution.ordered and tail < 0.5:
-            # The bounds do not use the order, so they are stretched to its estimate.
-            return max(bound, self.value) if upper else min(bound, self.value)
-        return bound
+    def along_gradient(self, step: float) -> float:
+        direction = self._derivatives[0] / self.error
+        return float(self._at(step * direction[:, np.newaxis], _FINE)[0])
+
+    def at_extreme_rates(self, tail: float, upper: bool) -> float:
+        # A higher rate in any stage shortens the system's life.
+        rates = self.system.extreme(tail, upper == (self.t is not None))
+        return float(self.system.working(rates, self.t)[0])
+
+    def bound(self, method: Bounding, tail: float, upper: bool) -> float:
+        bound = super().bound(method, tail, upper)
+        unordered = self.system.solution.ordered and isinstance(method, ApproximateBootstrap)
+        return stretched(bound, self.value, tail, upper) if unordered else bound

@@ -15,8 +15,8 @@ from stepstress._errors import StepStressError
 from stepstress._fitting.known_life import KnownLife
 from stepstress._fitting.questions import Question
 from stepstress._fitting.solution import Solution
-from stepstress._fitting.totals.location import LocationSolution, gamma_part
-from stepstress._fitting.totals.solution import TotalsSolution
+from stepstress._fitting.totals.location import LocationSolution
+from stepstress._fitting.totals.solution import TotalsSolution, of_totals
 from stepstress._intervals.estimate import Estimate
 
 QUANTITIES = ("rate", "reciprocal_rate", "mean_life", "slope", "location")
@@ -25,7 +25,7 @@ QUANTITIES = ("rate", "reciprocal_rate", "mean_life", "slope", "location")
 def unbiased(solution: Solution, quantity: str, rates: Question) -> float | Floats:
     """See `Fit.unbiased`. ``rates`` is the question of the rate at the stresses asked about."""
     quantity = _checks.choice(quantity, "quantity", QUANTITIES)
-    gamma = gamma_part(solution, "an unbiased estimate")
+    gamma = of_totals(solution, "an unbiased estimate")
     _require_gamma(gamma)
     if quantity in ("slope", "location") and not rates.all_levels:
         raise StepStressError(f"the {quantity} does not depend on the stress; leave stress out")

@@ -1,152 +1,297 @@
-"""Drawing events: groups of runs that one call of a kernel redraws."""
+"""Records redrawn under the samples' own plans, on the kernels' clock.
+
+All runs of one kind are drawn by one call, however many plans they have.
+"""
 
 import math
-from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stepstress._checks import Floats, Ints
-from stepstress._data.records import Events
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._data.clock import Clock
+from stepstress._data.experiment import Experiment
+from stepstress._data.records import BY_TIME, Records, Windows
+from stepstress._data.runs import finite
+from stepstress._data.sample import Sample
 from stepstress._kernels import records_draws
 from stepstress._memory import require_memory
+from stepstress._models.ageing import Ageing
+from stepstress._models.history import StressHistories
+from stepstress._models.lifetimes import growth
+from stepstress._models.scale_families import ShapeFamily
 from stepstress._montecarlo.jobs import Job, State
-from stepstress._simulation.time_limit import LimitedRuns
+from stepstress._numerics.arrays import add_up, offsets, owners
+from stepstress._simulation.like_runs import LikeRuns
+from stepstress._simulation.time_limit import TimeLimitedRuns
 
-#: The family's code, the shape, and whether hazards are proportional.
-KernelModel: TypeAlias = tuple[int, float, bool]
-
-_BYTES_AN_EVENT = 64 * 10 * 8  # the lanes of a block, in about ten arrays
-
-
-class Cohort(Protocol):
-    @property
-    def rows(self) -> int: ...
-
-    def draw(self, state: State, model: KernelModel, size: int) -> Events: ...
+_BYTES_PER_ROW = 64 * 10 * 8  # the lanes of a block, in about ten arrays
 
 
-@dataclass(frozen=True)
-class CountCohort:
-    levels: Ints
-    failures: Ints  # on each step
-    run: Ints
-    step: Ints
-    at_risk: Floats  # before each failure of each run
-    rates: Floats  # at each failure
+class _Part(NamedTuple):
+    """Runs of one kind, under one model."""
 
-    @property
-    def rows(self) -> int:
-        return self.at_risk.size
+    rows: int
+    draw: Callable[[State, int], Records]
 
-    def draw(self, state: State, model: KernelModel, size: int) -> Events:
-        times = np.empty((self.rows, size))
-        records_draws.by_count(state, *model, self.at_risk, self.rates, times)
-        edges = np.empty((len(self.at_risk), len(self.levels) + 1, size))
-        edges[:, 0], edges[:, -1] = 0.0, math.inf
-        edges[:, 1:-1] = times.reshape(len(edges), -1, size)[:, self.failures.cumsum()[:-1] - 1]
-        weight = -np.diff(self.at_risk, append=0.0).reshape(-1, 1)
-        failed = np.ones_like(weight)
-        return Events(self.levels, False, edges, times, failed, weight, self.run, self.step)
+
+def _kernel_model(ageing: Ageing) -> tuple[int, float, bool]:
+    family = ageing.lifetimes.common
+    assert isinstance(family, ShapeFamily)
+    return family._kernel_code, family._shape, not ageing.lifetimes.speeds_clock
 
 
 @dataclass(frozen=True)
-class LimitedCohort:
-    """Failure-step runs under a time limit.
+class _FailureStepRuns:
+    """With no time limit. A resample suspends units after the same failures as the sample did."""
 
-    A row keeps its run and step in every replicate, and has no weight where its event never came.
-    """
+    #: The rows, which are the failures, with their observed times.
+    template: Records
+    #: For each sample: its first row, its runs, and the failures in each.
+    groups: Ints
+    at_risk: Floats
 
-    runs: LimitedRuns
-    rates: Floats  # of the levels, for times as the runs have them
-    #: Whether the events' clock runs at the baselines' hazard; it is then divided by the
-    #: level's unit.
-    transformed: bool
+    @classmethod
+    def of(cls, samples: Sequence[tuple[Sample, Ints]]) -> "_FailureStepRuns":
+        at_risk, leaving = [], []
+        for sample, _ in samples:
+            runs = sample._runs
+            running = (
+                np.zeros(runs.times.shape) + sample.plan._units - np.arange(runs.times.shape[1])
+            )
+            for left in runs.withdrawn.T:
+                running -= left[:, np.newaxis] < runs.times
+            at_risk.append(running.ravel())
+            leaving.append(-np.diff(running, append=0.0).reshape(-1, 1))
+        first = offsets([len(rows) for rows in at_risk])
+        groups = np.column_stack([first[:-1], [sample._runs.times.shape for sample, _ in samples]])
+        records = Records.of((sample.plan, sample._runs, levels) for sample, levels in samples)
+        failures = {name: getattr(records, name)[: first[-1]] for name in ("run", "step", "failed")}
+        template = replace(records, **failures, leaving=np.concatenate(leaving))
+        return cls(template, groups, np.concatenate(at_risk))
+
+    def at(self, ageing: Ageing) -> _Part:
+        rates = ageing.rates[self.template.histories.levels[self.template.step]]
+        return _Part(len(rates), partial(self._draw, _kernel_model(ageing), rates))
+
+    def _draw(
+        self, model: tuple[int, float, bool], rates: Floats, state: State, size: int
+    ) -> Records:
+        times, template = np.empty((len(rates), size)), self.template
+        records_draws.by_count(state, *model, self.groups, self.at_risk, rates, times)
+        ends = times[np.flatnonzero(np.diff(template.step, append=-1))]
+        ends[template.histories.is_last] = math.inf
+        return replace(template, histories=replace(template.histories, ends=ends), times=times)
+
+
+@dataclass(frozen=True)
+class _LimitedRuns:
+    """Failure steps with a time limit. A resample suspends units at the sample's times."""
+
+    runs: TimeLimitedRuns
+    clock: Clock
+
+    def at(self, ageing: Ageing) -> _Part:
+        runs, clock = self.runs, self.clock
+        if clock.runs_at_hazard:  # The clock's reading at an exit then depends on the steps.
+            ageing = Ageing(clock.lifetimes, ageing.rates / clock.units[:, 0])
+        else:
+            runs = replace(runs, exits=runs.exits / clock.unit)
+        likely = np.minimum(runs.counts.sum(axis=1), 2 * runs.expected_rows(ageing) + 20)
+        rows = int(runs.runs @ (likely + np.diff(runs.first_exit)))
+        return _Part(rows, partial(self._draw, runs, ageing))
+
+    def _draw(self, runs: TimeLimitedRuns, ageing: Ageing, state: State, size: int) -> Records:
+        records = runs.records(state, ageing, size)
+        return self.clock.read_records(records) if self.clock.runs_at_hazard else records
+
+
+@dataclass(frozen=True)
+class _TimeStepRuns:
+    """A resample has the sample's suspension times and inspections. Each group is one history."""
+
+    histories: StressHistories
+    # One value per group.
+    runs: Ints
     units: Floats
-    rows: int
+    repaired: Bools
+    stop: Floats
+    start: Floats
+    first_exit: Ints  # And then the number of exits.
+    # One value per exit.
+    exits: Floats
+    leaving: Floats
+    #: Those in which failures are only counted.
+    windows: Windows
 
-    def draw(self, state: State, model: KernelModel, size: int) -> Events:
-        runs, levels = self.runs, self.runs.levels
-        began = np.zeros(runs.runs * size)
-        edges, blocks = [began], []
-        stays = runs.stays(state, self.rates, len(began), timed=True)
-        for level, stay in zip(levels.tolist(), stays, strict=True):
-            used = stay.left.any(axis=1)
-            exits = np.broadcast_to(runs.exits[used, np.newaxis], stay.left[used].shape)
-            weight = np.vstack([np.isfinite(stay.times), stay.left[used]])
-            times = np.where(weight > 0, np.vstack([stay.times, exits]), stay.ended)
-            clock = self._read(level, np.vstack([times, stay.ended]), began) + edges[-1]
-            failed = weight * (np.arange(len(weight)) < len(stay.times))[:, np.newaxis]
-            blocks.append(np.array([clock[:-1], failed, weight]))
-            edges.append(clock[-1])
-            began = stay.ended
-        edges[-1] = np.full(len(began), math.inf)
-        times, failed, weight = np.hstack(blocks).reshape(3, -1, size)
-        step = np.repeat(np.arange(len(levels)), [block.shape[1] * runs.runs for block in blocks])
-        run = np.arange(len(step)) % runs.runs
-        by_run = np.reshape(edges, (len(edges), runs.runs, size)).swapaxes(0, 1)
-        return Events(levels, False, by_run, times, failed, weight, run, step)
+    @classmethod
+    def of(cls, samples: Sequence[tuple[Sample, Ints]], clock: Clock) -> "_TimeStepRuns":
+        steps, described, exits, counted = [], [], [], []
+        for sample, levels in samples:
+            plan, (pairs, end) = sample.plan, _inspection(sample)
+            for group in LikeRuns.of(sample, levels):
+                exits.append(group.exits(min(end, group.emptied)))
+                runs, units, stop = group.runs, plan._units, plan._stop_count
+                if len(exits[-1][0]) == 1 and stop >= (math.inf if plan._repaired else units):
+                    runs, units, stop = 1, runs * units, math.inf  # Nothing ties a unit to its run.
+                described.append((runs, units, plan._repaired, stop, plan._start))
+                steps.append((levels, plan._changes(sample._runs.times)))
+                counted.append(pairs)
+        histories = StressHistories.of(steps)
+        copies, sizes, repaired, stops, start = np.array(described, dtype=np.float64).T
+        times, leaving = map(np.concatenate, zip(*exits, strict=True))
+        first = offsets([len(own) for own, _ in exits])
+        leaving = leaving.astype(np.float64)
+        leaving[first[1:] - 1] = math.inf
+        owner = owners(np.array([len(pairs) for pairs in counted]))
+        after, by = np.concatenate(counted).T
+        return cls(
+            clock.read_histories(histories),
+            *(copies.astype(np.int64), sizes, repaired > 0, stops),
+            clock.read(histories, start, np.arange(len(start))),
+            first,
+            clock.read(histories, times, owners(np.diff(first))),
+            leaving,
+            clock.read_windows(
+                histories, Windows.none()._replace(run=owner, after=after, by=by), owner
+            ),
+        )
 
-    def _read(self, level: int, times: Floats, began: Floats) -> Floats:
-        """How far the events' clock has run on a step."""
-        if not self.transformed:
-            return times - began
-        cumulative = self.runs.lifetimes.of(level)._cumulative
-        with np.errstate(invalid="ignore"):
-            gains = np.where(times > began, cumulative(times) - cumulative(began), 0.0)
-        return gains / float(self.units[level])
+    def at(self, ageing: Ageing) -> _Part:
+        histories, first, exits = self.histories, self.first_exit, np.diff(self.first_exit)
+        hazards = histories.hazard(ageing, self.exits, owners(exits))
+        origin = histories.hazard(ageing, self.start, np.arange(len(self.start)))
+        span = growth(origin, hazards[first[1:] - 1])
+        expected = self.units * np.where(self.repaired, span, -np.expm1(-span))
+        # More failures than this have a chance below 1e-14.
+        most = np.minimum(expected + 8 * np.sqrt(expected) + 12, self.stop)
+        each = np.minimum(most, np.where(self.repaired, 1e12, self.units)).astype(np.int64) + exits
+        _require_room(float(self.runs @ each.astype(np.float64)))
+        # A group that is watched from a later age has one more row, in which its units enter.
+        lengths = self.runs * each + (self.start > 0)
+        spans = histories.first[:-1], histories.first[1:], first[:-1], first[1:]
+        tables = (
+            np.column_stack([offsets(lengths)[:-1], self.runs, each, *spans, self.repaired]),
+            np.column_stack([self.units, self.stop, origin]),
+            np.column_stack([*histories.step_ages(ageing), ageing.rates[histories.levels]]),
+            np.column_stack([hazards, self.exits, self.leaving]),
+        )
+        draw = partial(self._draw, (*_kernel_model(ageing), *tables), lengths)
+        return _Part(int(self.runs @ each), draw)
+
+    def _draw(self, arguments: Any, lengths: Ints, state: State, size: int) -> Records:
+        run = owners(lengths)
+        times, failed, leaving = np.empty((3, len(run), size))
+        by_clock: Any = records_draws.by_clock
+        by_clock(state, *arguments, times, failed, leaving)
+        if len(late := np.flatnonzero(self.start)):
+            rows = lengths.cumsum()[late] - 1
+            times[rows], failed[rows] = self.start[late, np.newaxis], 0.0
+            leaving[rows] = -(self.runs * self.units)[late, np.newaxis]
+        windows = self.windows
+        if len(windows.run):
+            stretch = self._stretches.step_at(times, run)
+            hidden = failed * self._stretches.levels[stretch]
+            found = add_up(stretch, len(self._stretches.levels), hidden)
+            windows = windows._replace(found=found[self._stretches.levels > 0])
+            failed -= hidden
+            leaving -= hidden * ~self.repaired[run, np.newaxis]
+        runs = np.arange(len(lengths)), self.repaired
+        step = np.full(len(run), BY_TIME)
+        return Records(self.histories, *runs, run, step, times, failed, leaving, windows)
+
+    @cached_property
+    def _stretches(self) -> StressHistories:
+        """Each group's time, cut at its windows. The level is 1 inside one, and 0 outside."""
+        run, after, by, _ = self.windows
+        first = offsets(2 * np.bincount(run, minlength=len(self.runs)) + 1)
+        inside = 2 * np.arange(len(run)) + run + 1
+        levels, ends = np.zeros(first[-1], dtype=np.int64), np.full(first[-1], math.inf)
+        levels[inside], ends[inside - 1], ends[inside] = 1, after, by
+        return StressHistories(first, levels, ends[:, np.newaxis])
+
+
+def _inspection(sample: Sample) -> tuple[Floats, float]:
+    """The windows in which a resample's failures are only counted, and the time at which it ends.
+
+    A window with exact failure times and none found at inspection was watched throughout.
+    """
+    end = sample.plan._end
+    if not sample._inspected:
+        return np.empty((0, 2)), end
+    by, times = sample.inspections, finite(sample._runs.times)
+    after = np.append(sample.plan._start, by[:-1])
+    watched = np.diff(times.searchsorted(np.append(-1.0, by), side="right")) > 0
+    opened, closed = np.sort(sample._runs.intervals, axis=0).T
+    counted = opened.searchsorted(by) > closed.searchsorted(after, side="right")
+    if math.isinf(end) and sample._runs.stops[0] <= by[-1]:
+        end = float(by[-1])
+    return np.column_stack([after, by])[counted | ~watched], end
+
+
+def _require_room(rows: float) -> None:
+    require_memory(
+        _BYTES_PER_ROW * rows,
+        f"resampling {rows:,.0f} failures at a time",
+        "use method='likelihood_ratio' for intervals and method='asymptotic' for tests",
+    )
 
 
 @dataclass(frozen=True)
-class ClockCohort:
-    levels: Ints
-    edges: Floats
-    windows: Floats
-    start: float
-    rows: int
-    #: The kernel's arguments from ``runs`` to ``exits``.
-    runs: tuple[int, float, bool, float, float, Floats, Floats, Floats]
+class RecordsDraws:
+    """Draws an experiment's records from one model."""
 
-    def draw(self, state: State, model: KernelModel, size: int) -> Events:
-        runs, units, repaired, stop, first_hazard, worn, rates, exits = self.runs
-        block = np.empty((3, self.rows + (self.start > 0), size))
-        block[:, self.rows :] = np.reshape([self.start, 0.0, -runs * units], (3, 1, 1))
-        rows = block[0, : self.rows], block[1, : self.rows], block[2, : self.rows]
-        records_draws.by_clock(
-            state, *model, runs, units, repaired, stop, first_hazard, worn, rates, exits, *rows
-        )
-        events = Events(self.levels, repaired, self.edges, block[0], block[1], block[2])
-        return events.inspected(self.windows) if len(self.windows) else events
-
-
-@dataclass(frozen=True)
-class Sampler:
-    """Draws an experiment's events from one model."""
-
-    model: KernelModel
-    cohorts: tuple[Cohort, ...]
-
-    def __post_init__(self) -> None:
-        require_memory(
-            _BYTES_AN_EVENT * self.rows,
-            f"resampling {self.rows:,} failures at a time",
-            "use method='likelihood_ratio' for intervals and method='asymptotic' for tests",
-        )
+    parts: tuple[_Part, ...]
 
     @property
     def rows(self) -> int:
-        return sum(cohort.rows for cohort in self.cohorts)
+        return sum(part.rows for part in self.parts)
 
-    def draw(self, state: State, size: int) -> list[Events]:
-        return [cohort.draw(state, self.model, size) for cohort in self.cohorts]
+    def draw(self, state: State, size: int) -> Records:
+        return Records.joined([part.draw(state, size) for part in self.parts])
 
 
 @dataclass(frozen=True)
-class EventsJob(Job):
-    """Base of the jobs that start from redrawn events."""
+class RecordsSampler:
+    """What is needed to draw an experiment's records, from any model."""
 
-    sampler: Sampler
+    clock: Clock
+    kinds: tuple[_FailureStepRuns | _LimitedRuns | _TimeStepRuns, ...]
+
+    @classmethod
+    def of(cls, experiment: Experiment, clock: Clock) -> "RecordsSampler":
+        unlimited, limited, time_steps = [], [], []
+        for sample, levels in experiment:
+            if sample.plan._step_failures is None:
+                time_steps.append((sample, levels))
+            elif math.isinf(sample.plan._end):
+                unlimited.append((sample, levels))
+            else:
+                limited += LikeRuns.of(sample, levels)
+        kinds: list[Any] = [
+            unlimited and _FailureStepRuns.of(unlimited),
+            limited and _LimitedRuns(TimeLimitedRuns.of(limited), clock),
+            time_steps and _TimeStepRuns.of(time_steps, clock),
+        ]
+        return cls(clock, tuple(filter(None, kinds)))
+
+    def at(self, shape: float, log_rates: Floats) -> RecordsDraws:
+        """For the model with this shape, and one log rate per level in the samples' unit."""
+        ageing = self.clock.ageing(shape, log_rates)
+        prepared = RecordsDraws(tuple(kind.at(ageing) for kind in self.kinds))
+        _require_room(prepared.rows)
+        return prepared
+
+
+@dataclass(frozen=True)
+class RecordsJob(Job):
+    """Base of the jobs that start from redrawn records."""
+
+    source: RecordsDraws
 
     @property
     def work(self) -> float:
-        return 6.0 * self.sampler.rows
+        return 6.0 * self.source.rows

@@ -3,13 +3,14 @@
 import numpy as np
 
 from stepstress import _checks
-from stepstress._checks import Floats
 from stepstress._data.levels import Levels
-from stepstress._data.plans import Plan, as_plan
+from stepstress._data.plan import Plan, as_plan
 from stepstress._data.rates import Rates, rates_by_step
 from stepstress._data.sample import Sample
-from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
+from stepstress._models.ageing import Ageing
+from stepstress._models.lifetimes import resolve_lifetimes
 from stepstress._montecarlo.jobs import Seed, generator
+from stepstress._simulation.times import draw_times
 
 
 def simulate(
@@ -52,14 +53,12 @@ def simulate(
     values = rates_by_step(rates, Levels.of_plans([plan]))
     lifetimes = resolve_lifetimes(baseline, model, plan._steps, stepped=plan._steps > 1)
     runs = None if size is None else _checks.count(size, "size")
-    return draw_sample(plan, lifetimes, values, runs, generator(rng))
+    return draw_sample(plan, Ageing(lifetimes, values), runs, generator(rng))
 
 
-def draw_sample(
-    plan: Plan, lifetimes: Lifetimes, rates: Floats, runs: int | None, rng: np.random.Generator
-) -> Sample:
+def draw_sample(plan: Plan, ageing: Ageing, runs: int | None, rng: np.random.Generator) -> Sample:
     """`simulate` for arguments that have been validated."""
-    times = plan._draw(lifetimes, rates, runs or 1, rng)
+    times = draw_times(plan, ageing, runs or 1, rng)
     failed, left = (
         rows[np.isfinite(rows)] if runs is None else np.ma.MaskedArray(rows, mask=np.isinf(rows))
         for rows in (times, plan._suspended(times))

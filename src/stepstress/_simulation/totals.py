@@ -1,163 +1,155 @@
 """Level totals redrawn under the samples' own plans, without building samples."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from stepstress._checks import Floats, Ints
+from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.experiment import Experiment
-from stepstress._data.plans import ClockPlan, FailureStepPlan, Plan
 from stepstress._kernels import draws
-from stepstress._models.lifetimes import Lifetimes
+from stepstress._models.ageing import Ageing
+from stepstress._models.lifetimes import EXPONENTIAL, Lifetimes
 from stepstress._montecarlo.jobs import Job, State
-from stepstress._simulation.time_limit import LimitedRuns
+from stepstress._numerics.arrays import offsets
+from stepstress._simulation.like_runs import LikeRuns
+from stepstress._simulation.time_limit import TimeLimitedRuns
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """Runs of a clock plan, cut into segments at each change of stress and each withdrawal.
+class _TimeStepRuns:
+    """Groups of like runs, each cut into segments at its changes of stress and its suspensions."""
 
-    A resample withdraws running units at the plan's times and at the others at which the sample
-    did, and all of them where that emptied the sample's test.
-    """
-
-    plan: ClockPlan
-    runs: int
+    # One value per group.
+    runs: Floats
+    units: Floats
+    repaired: Bools
+    stop: Floats
+    first: Ints  # Its first segment; and then the number of segments.
+    # One value per segment.
     levels: Ints
-    widths: Floats  # the exposure of a unit that survives the segment
-    withdrawn: Floats  # units that leave at its end
+    widths: Floats  # The exposure of a unit that survives it.
+    leaving: Floats  # Units that are suspended at its end.
 
     @classmethod
-    def of(
-        cls,
-        plan: ClockPlan,
-        levels: Ints,
-        lifetimes: Lifetimes,
-        runs: int,
-        withdrawn: Floats,
-        emptied: float = math.inf,
-    ) -> "Schedule":
-        ends = np.union1d(plan._edges[1:], withdrawn)
-        starts = np.concatenate(([plan._start], ends[:-1]))
-        levels = levels[plan.change_times.searchsorted(ends)]
-        with np.errstate(invalid="ignore"):
-            widths = lifetimes.cumulative(ends, levels) - lifetimes.cumulative(starts, levels)
-        leaving = np.bincount(ends.searchsorted(withdrawn), minlength=len(ends))
-        leaving[ends >= emptied] = plan._units * math.isfinite(emptied)
-        return cls(plan, runs, levels, np.where(np.isnan(widths), 0, widths), leaving.astype(float))
+    def of(cls, groups: Sequence[LikeRuns], lifetimes: Lifetimes) -> "_TimeStepRuns":
+        parts = []
+        for plan, levels, _, suspensions, emptied in groups:
+            edges, steps, leaving = plan._segments(suspensions)
+            if math.isfinite(emptied):
+                leaving[edges[1:] >= emptied] = plan._units
+            parts.append((levels[steps], edges[:-1], edges[1:], leaving))
+        levels, starts, ends, leaving = map(np.concatenate, zip(*parts, strict=True))
+        described = [(g.runs, g.plan._units, g.plan._repaired, g.plan._stop_count) for g in groups]
+        runs, units, repaired, stop = np.array(described, dtype=np.float64).T
+        first = offsets([len(part[0]) for part in parts])
+        widths = lifetimes.exposure(levels, starts, ends)
+        return cls(runs, units, repaired > 0, stop, first, levels, widths, leaving.astype(float))
 
-    def _costs(self, rates: Floats) -> tuple[float, float]:
-        """Of one run, in gamma draws: unit by unit (if units are independent), and failure by
-        failure."""
-        plan, segments = self.plan, len(self.levels)
-        hazard = float((rates[self.levels] * self.widths).sum())
-        failures = hazard if plan._repaired else -plan._units * math.expm1(-hazard)
-        failures = min(failures, plan._stop_count)
-        stepwise = failures + 2.5 * math.sqrt(failures * segments) + 2 * segments
-        if plan._repaired or plan._stop_count < plan._units or self.withdrawn.any():
-            return math.inf, stepwise
-        return plan._units * (2 + segments) / 20, stepwise
-
-    def work(self, rates: Floats) -> float:
-        """The cost of one replicate, in gamma draws."""
-        return self.runs * min(self._costs(rates))
-
-    def endless(self) -> list[tuple[int, float]]:
-        """The level, if any, on which the clock sets no limit to a run's exposure, and the failures
-        that the run then has there whatever happened before."""
-        (open_ended,) = np.nonzero(np.isinf(self.widths))
-        if not len(open_ended):
-            return []
-        last, plan = int(open_ended[0]), self.plan
-        units = math.inf if plan._repaired else plan._units - float(self.withdrawn[:last].sum())
-        level = int(self.levels[last])
-        alone = (self.levels[:last][self.widths[:last] > 0] == level).all()
-        return [(level, min(plan._stop_count, units) if alone else 0.0)] * (units > 0)
-
-    def add(self, state: State, rates: Floats, failures: Floats, exposure: Floats) -> None:
-        plan = self.plan
-        segments = self.levels, self.widths, rates[self.levels]
-        unitwise, stepwise = self._costs(rates)
-        if unitwise < stepwise:
-            draws.add_units(state, self.runs * plan._units, *segments, failures, exposure)
-            return
-        runs, units, stop = self.runs, plan._units, plan._stop_count
-        if plan._repaired and math.isinf(stop):  # Poisson processes add up to one
-            runs, units = 1, runs
-        draws.add_runs(
-            state, runs, units, plan._repaired, stop, *segments, self.withdrawn, failures, exposure
-        )
+    def at(self, rates: Floats) -> "_TimeStepDraws":
+        """Each group is drawn unit by unit or failure by failure, whichever costs less."""
+        units, starts, segments = self.units, self.first[:-1], np.diff(self.first)
+        with np.errstate(over="ignore"):
+            hazards = np.add.reduceat(rates[self.levels] * self.widths, starts)
+        failures = np.where(self.repaired, hazards, -units * np.expm1(-hazards))
+        failures = np.minimum(failures, self.stop)
+        by_failure = failures + 2.5 * np.sqrt(failures * segments) + 2 * segments
+        tied = self.repaired | (self.stop < units) | (np.add.reduceat(self.leaving, starts) > 0)
+        by_unit = np.where(tied, math.inf, units * (2 + segments) / 20)
+        groups = np.column_stack([self.runs, units, self.repaired, self.stop, by_unit < by_failure])
+        poisson = self.repaired & np.isinf(self.stop)  # Such processes add up to one.
+        groups[poisson, :2] = groups[poisson, 1::-1]
+        work = float(self.runs @ np.minimum(by_unit, by_failure))
+        return _TimeStepDraws(self, groups, rates[self.levels], work)
 
 
-def schedule_of(
-    plan: Plan,
-    levels: Ints,
-    lifetimes: Lifetimes,
-    runs: int,
-    withdrawn: Floats,
-    emptied: float = math.inf,
-) -> Schedule | LimitedRuns:
-    """What redraws the totals of runs whose plan does not fix their failures."""
-    if isinstance(plan, FailureStepPlan):
-        return LimitedRuns.of(plan, levels, lifetimes, runs, withdrawn)
-    assert isinstance(plan, ClockPlan)
-    return Schedule.of(plan, levels, lifetimes, runs, withdrawn, emptied)
+class _TimeStepDraws(NamedTuple):
+    runs: _TimeStepRuns
+    groups: Floats
+    rates: Floats
+    work: float
+
+    def add(self, state: State, failures: Floats, exposure: Floats) -> None:
+        runs = self.runs
+        segments = runs.first, runs.levels, runs.widths, self.rates, runs.leaving
+        draws.add_runs(state, self.groups, *segments, failures, exposure)
 
 
 @dataclass(frozen=True)
 class TotalsSampler:
-    """The sampling law of an experiment's level totals, for any rates."""
+    """What is needed to draw an experiment's level totals, at any rates."""
 
-    fixed: Floats  # failures a level in the runs that fix them, whose exposure is gamma
-    schedules: tuple[Schedule | LimitedRuns, ...] = ()
+    #: The failures on each level in the runs that fix them, whose exposure is gamma.
+    fixed: Floats
+    lifetimes: Lifetimes = EXPONENTIAL
+    limited: TimeLimitedRuns | None = None
+    time_steps: _TimeStepRuns | None = None
 
     @classmethod
     def of(cls, experiment: Experiment) -> "TotalsSampler":
-        fixed = np.zeros(len(experiment.levels))
-        schedules = []
+        fixed, groups = np.zeros(len(experiment.levels)), []
         for sample, levels in experiment:
-            plan = sample.plan
-            failures = plan._fixed_failures(sample._withdrawals)
-            if failures is not None:
+            if (failures := sample._fixed_failures) is None:
+                groups += LikeRuns.of(sample, levels)
+            else:
                 np.add.at(fixed, levels, failures * sample.n_runs)
-                continue
-            schedules += [
-                schedule_of(plan, levels, experiment.lifetimes, *pattern)
-                for pattern in sample._withdrawal_patterns
-            ]
-        return cls(fixed, tuple(schedules))
+        return cls.of_runs(fixed, groups, experiment.lifetimes)
 
-    def work(self, rates: Floats) -> float:
-        """The cost of one replicate, in gamma draws."""
-        return len(self.fixed) + sum(schedule.work(rates) for schedule in self.schedules)
+    @classmethod
+    def of_runs(
+        cls, fixed: Floats, groups: Sequence[LikeRuns], lifetimes: Lifetimes
+    ) -> "TotalsSampler":
+        """``groups`` are the runs whose plans do not fix their failures."""
+        limited = [group for group in groups if group.plan._step_failures is not None]
+        others = [group for group in groups if group.plan._step_failures is None]
+        return cls(
+            fixed,
+            lifetimes,
+            TimeLimitedRuns.of(limited) if limited else None,
+            _TimeStepRuns.of(others, lifetimes) if others else None,
+        )
 
-    def draw(self, state: State, rates: Floats, size: int) -> tuple[Floats, Floats]:
-        """Failures and exposure, one row a level and one column a replicate.
-
-        Failures that are the same in every replicate come as a single column. Rates are positive.
-        """
-        exposure = np.empty((len(rates), size))
-        draws.gamma(state, self.fixed, 1 / rates, exposure)
-        failures = self.fixed[:, np.newaxis]
-        if self.schedules:
-            failures = np.repeat(failures, size, axis=1)
-            for schedule in self.schedules:
-                schedule.add(state, rates, failures, exposure)
-        return failures, exposure
+    @property
+    def all_fixed(self) -> bool:
+        return self.limited is None and self.time_steps is None
 
 
 @dataclass(frozen=True)
 class TotalsJob(Job):
-    """Base of the jobs that start from level totals drawn at these rates."""
+    """Base of the jobs that start from level totals drawn at these positive rates."""
 
-    law: TotalsSampler
+    sampler: TotalsSampler
     rates: Floats
 
     @cached_property
+    def _time_steps(self) -> _TimeStepDraws | None:
+        return self.sampler.time_steps.at(self.rates) if self.sampler.time_steps else None
+
+    @property
+    def _ageing(self) -> Ageing:
+        return Ageing(self.sampler.lifetimes, self.rates.view())
+
+    @cached_property
     def work(self) -> float:
-        return self.law.work(self.rates)
+        limited, others = self.sampler.limited, self._time_steps
+        work = len(self.rates) + (limited.work(self._ageing) if limited else 0.0)
+        return work + (others.work if others else 0.0)
 
     def draw(self, state: State, size: int) -> tuple[Floats, Floats]:
-        return self.law.draw(state, self.rates, size)
+        """Failures and exposure, with one row per level and one column per replicate.
+
+        Failures that are the same in every replicate come as a single column.
+        """
+        sampler, exposure = self.sampler, np.empty((len(self.rates), size))
+        draws.gamma(state, sampler.fixed, 1 / self.rates, exposure)
+        if sampler.all_fixed:
+            return sampler.fixed[:, np.newaxis], exposure
+        failures = np.repeat(sampler.fixed[:, np.newaxis], size, axis=1)
+        if sampler.limited:
+            sampler.limited.add(state, self._ageing, failures, exposure)
+        if self._time_steps:
+            self._time_steps.add(state, failures, exposure)
+        return failures, exposure

@@ -316,3 +316,14 @@ SINGLE = ss.TimeStepPlan(8, [], end_time=5)
 def test_what_cannot_be_identified_is_named(sample, options, message):
     with pytest.raises(ss.StepStressError, match=message):
         ss.fit(sample, **(CE | options))
+
+
+def test_a_step_that_begins_after_the_last_unit_has_failed_is_untested():
+    times = [12, 31, 47, 58, 66, 71]
+    longer = ss.TimeStepPlan(6, [50, 80], stress=[1, 2, 3], end_time=100)
+    with pytest.warns(ss.StepStressWarning, match="no unit ran on level 2"):
+        fit = ss.fit(ss.Sample(longer, times), baseline=ss.Lognormal())
+    shorter = ss.TimeStepPlan(6, [50], stress=[1, 2], end_time=80)
+    expected = ss.fit(ss.Sample(shorter, times), baseline=ss.Lognormal())
+    assert fit.n_parameters == 3
+    assert fit.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-9)

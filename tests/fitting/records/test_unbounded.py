@@ -5,10 +5,8 @@ import pytest
 from scipy import stats
 
 import stepstress as ss
-from stepstress._data.clock import Timeline
 from stepstress._data.experiment import Experiment
 from stepstress._fitting.records.model import RecordsModel
-from stepstress._fitting.records.unbounded import unbounded
 
 from reference.records_likelihood import log_hazard, log_survival
 
@@ -77,8 +75,7 @@ def test_a_known_shape_makes_the_tails_count():
 
 def diagnosis(sample, baseline):
     """With separate scales, whether or not the search would stop at a local maximum."""
-    problem = RecordsModel(Timeline(Experiment.of(sample, baseline, CE["model"])), None)
-    return unbounded(problem.timeline, problem.likelihood)
+    return RecordsModel(Experiment.of(sample, baseline, CE["model"]), None).unbounded()
 
 
 @pytest.mark.parametrize(("shape", "rises"), [(0.5, True), (3, False)])

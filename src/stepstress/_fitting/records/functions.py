@@ -1,20 +1,22 @@
-"""The functions of a point that the six questions ask for."""
+"""The functions of a point that the questions ask for."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from stepstress._checks import Floats, Ints
 from stepstress._fitting.answers import Scale
-from stepstress._fitting.records.likelihood import Constraint
+from stepstress._fitting.quantities import ParameterFunction
+from stepstress._fitting.records.likelihood import LOG_SHAPE, Constraint
 from stepstress._models.baseline import Baseline
 from stepstress._models.scale_families import ShapeFamily
+from stepstress._numerics.arrays import quadratic_form
 
 
 @dataclass(frozen=True)
-class Target(ABC):
+class PointFunction(ParameterFunction):
     """A function of the shape and of u = weights @ point + shift, a sum of log rates."""
 
     weights: Floats
@@ -26,8 +28,11 @@ class Target(ABC):
             total += self.weights[index] * points[index]
         return total
 
-    @abstractmethod
-    def value(self, points: Floats) -> Floats: ...
+    def error(self, table: Floats) -> Floats:
+        """A table has the points, and then the lower triangles of their covariances."""
+        size = len(self.weights)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.sqrt(quadratic_form(table[size:], self.gradient(table[:size])))
 
     def gradient(self, points: Floats) -> Floats:
         return self.weights[:, np.newaxis]
@@ -41,7 +46,7 @@ class Target(ABC):
     def constraint(self, value: float) -> Constraint: ...
 
 
-class Combination(Target):
+class LogRate(PointFunction):
     """u itself. With a weight on the log shape alone, it is that."""
 
     def value(self, points: Floats) -> Floats:
@@ -51,16 +56,22 @@ class Combination(Target):
         return Constraint(self.weights, value - self.shift)
 
 
-class Standardised(Target):
+def log_shape(size: int) -> LogRate:
+    """Of a point with so many rows."""
+    return LogRate(np.eye(size)[LOG_SHAPE], 0.0)
+
+
+class Standardised(PointFunction):
     """shape * u: a log hazard under proportional hazards, or the z of a reliability."""
 
     def value(self, points: Floats) -> Floats:
-        values: Floats = np.exp(points[0]) * self.combination(points)
+        with np.errstate(invalid="ignore", over="ignore"):
+            values: Floats = np.exp(points[LOG_SHAPE]) * self.combination(points)
         return values
 
     def gradient(self, points: Floats) -> Floats:
-        gradient: Floats = self.weights[:, np.newaxis] * np.exp(points[0])
-        gradient[0] = self.value(points)
+        gradient: Floats = self.weights[:, np.newaxis] * np.exp(points[LOG_SHAPE])
+        gradient[LOG_SHAPE] = self.value(points)
         return gradient
 
     @property
@@ -72,7 +83,7 @@ class Standardised(Target):
 
 
 @dataclass(frozen=True)
-class LogLife(Target):
+class LogLife(PointFunction):
     """z / shape - u, a log quantile; or, given a family in place of z, the log mean."""
 
     z: float = 0.0
@@ -80,18 +91,19 @@ class LogLife(Target):
 
     def _standard(self, points: Floats) -> tuple[Floats, Floats]:
         """The log life at rate 1, and its derivative in the log shape."""
-        sigma = np.exp(-points[0])
+        sigma = np.exp(-points[LOG_SHAPE])
         if self.mean_of is None:
             return self.z * sigma, -self.z * sigma
         value, slope = self.mean_of._log_mean(sigma)
         return value, -sigma * slope
 
     def value(self, points: Floats) -> Floats:
-        return self._standard(points)[0] - self.combination(points)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self._standard(points)[0] - self.combination(points)
 
     def gradient(self, points: Floats) -> Floats:
         gradient = np.repeat(-self.weights[:, np.newaxis], points.shape[1], axis=1)
-        gradient[0] = self._standard(points)[1]
+        gradient[LOG_SHAPE] = self._standard(points)[1]
         return gradient
 
     @property
@@ -103,16 +115,16 @@ class LogLife(Target):
 
 
 @dataclass(frozen=True)
-class Survival(Scale):
-    """Reliability from z, given the family's law at shape 1."""
+class ReliabilityAtZ(Scale):
+    """Reliability from z, given the family at shape 1."""
 
-    law: Baseline
+    standard: Baseline
     increasing = False
 
     def _map(self, working: Floats, elements: Ints) -> Floats:
-        return np.exp(-self.law._cumulative(np.exp(working)))
+        return np.exp(-self.standard._cumulative(np.exp(working)))
 
 
-def standard_quantile(law: Baseline, p: float) -> float:
+def standard_quantile(standard: Baseline, p: float) -> float:
     """The z by which a share p has failed."""
-    return math.log(law._inverse(np.array(-math.log1p(-p))))
+    return math.log(standard._inverse(np.array(-math.log1p(-p))))

@@ -1,4 +1,4 @@
-"""The likelihood of the units' times, and its maximisation by the kernel.
+"""The likelihood of the records, and its maximisation by the kernel.
 
 A *point* is the log shape, then the link's (a, b) or each level's log rate. Here a rate is
 1 / scale under either model, in the samples' unit of time. Points are columns.
@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stepstress._checks import Bools, Floats
-from stepstress._data.records import Packed
+from stepstress._fitting.records.packing import Packed
 from stepstress._kernels import records_fit
 
 MAXIMUM, FLAT, CLIMBING, INVALID = range(4)
+LOG_SHAPE = 0  # the first row of a point
 
 
 class Effort(NamedTuple):
@@ -57,6 +58,11 @@ class Maxima(NamedTuple):
         heights = np.nan_to_num(self.log_likelihood, nan=-math.inf, neginf=-math.inf)
         return self.lane(int((heights + 1e-7 * (self.status == MAXIMUM)).argmax()))
 
+    def identified(self, needs_two_levels: bool) -> Bools:
+        """The lanes that `fit` would accept."""
+        proper: Bools = self.status == MAXIMUM
+        return proper & (self.levels_failing > 1) if needs_two_levels else proper
+
     def lane(self, index: int) -> "Maxima":
         return Maxima(*(part[..., index : index + 1] for part in self))
 
@@ -64,7 +70,7 @@ class Maxima(NamedTuple):
 @dataclass(frozen=True)
 class RecordsLikelihood:
     family: int
-    timed: bool
+    proportional: bool
     free: bool
     #: Each level's x and offset. The offsets include the log of the clock's unit.
     design: Floats
@@ -105,7 +111,7 @@ class RecordsLikelihood:
         rows = self.size + covariance * self.size * (self.size + 1) // 2
         out = np.empty((3 + rows, max(data.columns, starts.shape[1])))
         starts = np.ascontiguousarray(starts)
-        model = self.family, self.timed, self.design, self.free
+        model = self.family, self.proportional, self.design, self.free
         records_fit.maximise(*model, *data, starts, active, held, terms, *effort, out)
         return Maxima(out[0], out[1], out[2], out[3:])
 
@@ -113,28 +119,10 @@ class RecordsLikelihood:
         """Rows: the log-likelihood, its gradient, and its Hessian's lower triangle."""
         rows = 1 + self.size + self.size * (self.size + 1) // 2
         out = np.empty((rows, max(data.columns, points.shape[1])))
-        model = self.family, self.timed, self.design, self.free
+        model = self.family, self.proportional, self.design, self.free
         records_fit.derivatives(*model, *data, np.ascontiguousarray(points), out)
         return out
 
     def best(self, data: Packed, starts: Floats, constraint: Constraint | None = None) -> Maxima:
         """The highest end of the searches from several starts."""
         return self.maximise(data, starts, OBSERVED, constraint).highest()
-
-
-def quadratic_form(triangles: Floats, vectors: Floats) -> Floats:
-    """v' C v in each column, for symmetric matrices C given by their lower triangles."""
-    total = np.zeros(triangles.shape[1])
-    used = np.flatnonzero(vectors.any(axis=1)).tolist()
-    for p in used:
-        for q in (q for q in used if q <= p):
-            total += (1 + (p != q)) * vectors[p] * vectors[q] * triangles[p * (p + 1) // 2 + q]
-    return total
-
-
-def symmetric(triangle: Floats) -> Floats:
-    """The matrix with this lower triangle."""
-    size = int(math.sqrt(2 * len(triangle)))
-    matrix = np.zeros((size, size))
-    matrix[np.tril_indices(size)] = triangle
-    return matrix + np.tril(matrix, -1).T

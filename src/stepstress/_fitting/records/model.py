@@ -1,4 +1,4 @@
-"""One model for the units' times: its likelihood, where to start, and why a fit can fail."""
+"""One model for the records: its likelihood, where to start, and why a fit can fail."""
 
 import math
 from dataclasses import dataclass
@@ -7,20 +7,26 @@ from functools import cached_property
 import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
-from stepstress._data.clock import Timeline
-from stepstress._data.records import Packed, pack
+from stepstress._data.clock import Clock
+from stepstress._data.experiment import Experiment
+from stepstress._data.records import Records
+from stepstress._data.totals import level_totals
 from stepstress._errors import StepStressError
 from stepstress._fitting.records.likelihood import (
     INVALID,
+    LOG_SHAPE,
     MAXIMUM,
     OBSERVED,
     Maxima,
     RecordsLikelihood,
-    symmetric,
 )
-from stepstress._fitting.records.unbounded import unbounded
-from stepstress._fitting.totals.linked_rates import LogLink
+from stepstress._fitting.records.packing import Packed, pack
+from stepstress._fitting.records.unbounded import why_unbounded
+from stepstress._models.design import Design
+from stepstress._models.lifetimes import EXPONENTIAL
 from stepstress._models.links import Link
+from stepstress._numerics.arrays import symmetric
+from stepstress._simulation.records import RecordsSampler
 
 MAX_FREE_LEVELS = 200
 
@@ -40,30 +46,45 @@ _TILTS = np.array([0.0, -1.5, 1.5, 4.0])
 
 @dataclass(frozen=True)
 class RecordsModel:
-    timeline: Timeline
+    experiment: Experiment
     link: Link | None
 
     @cached_property
-    def line(self) -> LogLink | None:
-        """The link's geometry."""
-        link, experiment = self.link, self.timeline.experiment
+    def clock(self) -> Clock:
+        return Clock.of(self.experiment)
+
+    @cached_property
+    def design(self) -> Design | None:
+        link, experiment = self.link, self.experiment
         if link is None:
             return None
         link.require_levels(int(experiment.visited.sum()))
         stress = experiment.levels.values
         on_life_scale = np.array_equal(link.offset(stress, 2.0), 2 * link.offset(stress, 1.0))
-        if not link.log_scale or (self.timeline.timed and not on_life_scale):
+        if not link.log_scale or (self.clock.proportional and not on_life_scale):
             raise StepStressError(
                 f"the {link.name} link needs a known baseline under proportional hazards and exact "
                 f"failure times, and here the model is {experiment.lifetimes}; use "
                 "'inverse_power' or another log-scale link, or link=None"
             )
-        power = experiment.lifetimes.power if self.timeline.transformed else 1.0
-        return LogLink(experiment.levels, link, experiment.visited, power, False, None)
+        return Design(link, stress, self.clock.power)
+
+    @cached_property
+    def records(self) -> Records:
+        """On the clock."""
+        return self.clock.read_records(self.experiment.records.merged())
 
     @cached_property
     def data(self) -> Packed:
-        return pack([course.observed for course in self.timeline.courses], self.timeline.timed)
+        return pack(self.records, self.clock.proportional)
+
+    @cached_property
+    def log_jacobian(self) -> float:
+        return self.clock.log_jacobian(self.experiment.records)
+
+    @cached_property
+    def sampler(self) -> RecordsSampler:
+        return RecordsSampler.of(self.experiment, self.clock)
 
     @cached_property
     def _tallies(self) -> tuple[Ints, Floats, Floats]:
@@ -71,27 +92,16 @@ class RecordsModel:
 
         A failure found at inspection counts where it was found, and runs to its window's middle.
         """
-        timed, size = self.timeline.timed, len(self.timeline.experiment.levels)
-        failures, exposure, longest = np.zeros((3, size))
-        for course in self.timeline.courses:
-            events = course.observed
-            step = events.step
-            times, weight, failed = events.times, events.weight[:, 0], events.failed[:, 0]
-            if step is None:
-                changes = events.edges[0, 1:-1, 0]
-                step = changes.searchsorted(np.append(times, events.windows[:, 1]))
-                failed = np.append(failed, events.found)
-                times = np.append(times, events.windows.mean(axis=1))[:, np.newaxis]
-                weight = np.append(weight, events.found * (not events.repaired))
-            failures += np.bincount(events.levels[step], failed, size)
-            for level, start, reached in events.spans(times, events.run):
-                exposure[level] += weight @ (reached - start)[:, 0]
-                ages = np.where(reached > start, reached, 0) if timed else reached - start
-                longest[level] = max(longest[level], ages.max())
-            if len(events.windows):
-                for level, start, reached in events.spans(events.windows[:, 1:], None):
-                    longest[level] = max(longest[level], (reached - start).max())
-        return failures.astype(np.int64), exposure, longest
+        (_, after, by, _), size = self.records.windows, len(self.experiment.levels)
+        records = self.records.with_windows_at(by, failed=True, leaving=False)
+        records = records.with_windows_at((after + by) / 2, failed=False, leaving=True)
+        failures, exposure = level_totals(records, EXPONENTIAL, size)
+        histories, latest, longest = records.histories, records.last_seen(), np.zeros(size)
+        ages = histories.time_on_steps(latest)
+        if self.clock.proportional:
+            ages = np.where(ages > 0, histories.until(latest), 0.0)
+        np.maximum.at(longest, histories.levels, ages)
+        return failures[:, 0].astype(np.int64), exposure[:, 0], longest
 
     @property
     def failures(self) -> Ints:
@@ -99,7 +109,7 @@ class RecordsModel:
 
     @cached_property
     def exposure(self) -> Floats:
-        return self._tallies[1] * self.timeline.unit * self.timeline.scales
+        return self._tallies[1] * self.clock.units[:, 0]
 
     @property
     def tested(self) -> Bools:
@@ -108,29 +118,32 @@ class RecordsModel:
 
     @cached_property
     def likelihood(self) -> RecordsLikelihood:
-        timeline, line, size = self.timeline, self.line, len(self.failures)
-        if line is None and size > MAX_FREE_LEVELS:
+        clock, design, size = self.clock, self.design, len(self.failures)
+        if design is None and size > MAX_FREE_LEVELS:
             raise StepStressError(
                 f"there are {size:,} stress levels, and this model takes a free scale on at most "
                 f"{MAX_FREE_LEVELS}; fit a link"
             )
-        design = np.array(line.design) if line else np.zeros((2, size))
-        design[1] += (log_units := timeline.log_units)[:, 0]
-        rates = [line.link.has_intercept, line.link.has_slope] if line else self.tested
-        active = np.array([not timeline.family._known, *rates])
-        code = timeline.family._kernel_code
-        return RecordsLikelihood(code, timeline.timed, line is None, design, active, log_units)
+        rows = np.array([design.x, design.offsets]) if design else np.zeros((2, size))
+        rows[1] += clock.log_units[:, 0]
+        active = np.array([not clock.family._known, *(design.estimated if design else self.tested)])
+        model = clock.family._kernel_code, clock.proportional, design is None
+        return RecordsLikelihood(*model, rows, active, clock.log_units)
 
     def starts(self) -> Floats:
         """Points around a crude exponential fit, each shifted so that the oldest age is near 1."""
-        family, model, tested = self.timeline.family, self.likelihood, self.tested
+        family, model, tested = self.clock.family, self.likelihood, self.tested
         (failures, exposure, longest), (x, offsets) = self._tallies, model.design
         crude = np.log((failures + 0.5) / np.maximum(exposure, 1e-6 * exposure.sum())) - offsets
         shapes = np.full(1, family._shape) if family._known else _SHAPES
         shapes, tilts = np.repeat(shapes, len(_TILTS)), np.tile(_TILTS, len(shapes))
-        damping = 1 / shapes if self.timeline.timed or not self._stepped else 1 / np.sqrt(shapes)
+        damping = (
+            1 / shapes
+            if self.clock.proportional or not self.experiment.levels.stepped
+            else 1 / np.sqrt(shapes)
+        )
         points = np.zeros((model.size, len(shapes)))
-        points[0] = np.log(shapes)
+        points[LOG_SHAPE] = np.log(shapes)
         if model.free:
             crude = np.where(tested, crude, crude[tested].max()) - crude[tested].mean()
             order = np.linspace(-1, 1, len(crude))[:, np.newaxis]
@@ -146,20 +159,22 @@ class RecordsModel:
             points[1 : model.size if model.free else 2] -= np.logaddexp.reduce(log_ages)
         return points
 
-    @property
-    def _stepped(self) -> bool:
-        return self.timeline.experiment.levels.stepped
-
     @cached_property
     def needs_two_levels(self) -> bool:
         """Whether failures on one level would leave the slope to be told from the shape alone."""
-        inspected = any(sample._inspected for sample in self.timeline.experiment.samples)
-        return self.line is not None and bool(self.likelihood.active.all()) and not inspected
+        all_estimated = self.design is not None and bool(self.likelihood.active.all())
+        return all_estimated and not self.experiment.inspected
+
+    def unbounded(self) -> str | None:
+        """Why the likelihood has no upper bound, and the way out; or None if it has one."""
+        return why_unbounded(
+            self.records, self.experiment.levels, self.clock.family, self.likelihood
+        )
 
     def solve(self) -> tuple[Maxima, tuple[str, ...]]:
         """The maximum and any warning; or an error that says why there is none."""
-        levels, failing = self.timeline.experiment.levels, self.failures > 0
-        _ = self.timeline.log_jacobian  # it refuses times outside the support
+        levels, failing = self.experiment.levels, self.failures > 0
+        _ = self.log_jacobian  # it refuses times outside the support
         if not failing.any():
             raise self._refusal("there is no failure")
         if not self.exposure.any():
@@ -183,7 +198,7 @@ class RecordsModel:
         if self.likelihood.free:  # resamples may reach a level that the data did not
             rates, units = best.table[1:size], self.likelihood.log_units
             rates[~self.tested] = (rates + units)[self.tested].max() - units[~self.tested]
-        if (cause := unbounded(self.timeline, self.likelihood)) is not None:
+        if (cause := self.unbounded()) is not None:
             return best, (
                 "the likelihood is unbounded, so the estimate is only a local maximum, and its "
                 f"intervals and AIC may mislead: {cause}",
@@ -193,8 +208,8 @@ class RecordsModel:
         )
         if len(rivals) == 0:
             return best, ()
-        rival, family = rivals[drops[rivals].argmin()], self.timeline.family
-        shape = family._with_shape(math.exp(ends.table[0, rival]))._value
+        rival, family = rivals[drops[rivals].argmin()], self.clock.family
+        shape = family._with_shape(math.exp(ends.table[LOG_SHAPE, rival]))._value
         return best, (
             f"the likelihood has a second maximum, only {drops[rival]:.2g} lower, at "
             f"{family._parameter} {shape:.3g}; the data cannot choose between the two, and the "
@@ -202,12 +217,12 @@ class RecordsModel:
         )
 
     def _cause(self, end: Maxima) -> str:
-        model, family = self.likelihood, self.timeline.family
-        levels, point = self.timeline.experiment.levels, end.table[: model.size]
+        model, family = self.likelihood, self.clock.family
+        levels, point = self.experiment.levels, end.table[: model.size]
         if end.status[0] == INVALID:
             return "the data are impossible under it, or too extreme for floating point"
-        shape = math.exp(point[0, 0])
-        if model.active[0] and not 0.01 < shape < 200:
+        shape = math.exp(point[LOG_SHAPE, 0])
+        if model.active[LOG_SHAPE] and not 0.01 < shape < 200:
             limit = "infinity" if (shape > 1) == (family._parameter == "shape") else "0"
             return (
                 f"the maximum is at the boundary, where the {family._parameter} goes to {limit}; "
@@ -221,26 +236,26 @@ class RecordsModel:
         start = model.log_rates(np.zeros((model.size, 1)))
         moves = np.abs(model.log_rates(direction[:, np.newaxis]) - start)[:, 0]
         empty = self.tested & (self.failures == 0) & (moves > 0.1 * moves.max())
-        if empty.any() and abs(direction[0]) < 0.01:
+        if empty.any() and abs(direction[LOG_SHAPE]) < 0.01:
             return (
                 f"the maximum is at the boundary, as {levels.names(empty)} has no failure and the "
                 "likelihood keeps rising while the rate there falls to 0"
             )
         if (self.failures > 0).sum() == 1 and model.active[1:].sum() > 1:
             return f"all failures are on one level, {levels.names(self.failures > 0)}"
-        what = "shape and scale" if abs(direction[0]) > 0.01 else "rates"
+        what = "shape and scale" if abs(direction[LOG_SHAPE]) > 0.01 else "rates"
         return (
             "the likelihood has a flat ridge, or a maximum at the boundary, along which very "
             f"different values of the {what} fit equally well"
         )
 
     def _refusal(self, cause: str) -> StepStressError:
-        family = self.timeline.family
+        family = self.clock.family
         ways = [f"fix the {family._parameter}"] * (not family._known)
         ways += ["fit a link"] * (self.link is None and len(self.failures) > 1)
         ways += ["add runs with more failures"]
         link = f"the {self.link.name} link" if self.link else "a free scale a level"
         return StepStressError(
-            f"the data cannot identify {self.timeline.experiment.lifetimes} with {link}, so there "
+            f"the data cannot identify {self.experiment.lifetimes} with {link}, so there "
             f"is no maximum likelihood estimate: {cause}. Ways out: {', or '.join(ways)}"
         )

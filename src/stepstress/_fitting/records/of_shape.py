@@ -7,54 +7,58 @@ from functools import cached_property
 import numpy as np
 
 from stepstress._checks import Floats
-from stepstress._fitting.own_bounds import OwnBounds
-from stepstress._fitting.records.functions import Combination, Target
-from stepstress._fitting.records.quantities import Maximum, RecordsQuantity
+from stepstress._fitting.quantities import Bounding, Quantity
+from stepstress._fitting.records.functions import PointFunction, log_shape
+from stepstress._fitting.records.likelihood import LOG_SHAPE
+from stepstress._fitting.records.quantities import RecordsMaximum, RecordsQuantity
 
-#: A Weibull's mean over its scale, Γ(1 + 1 / shape), is least at this log shape. Every other target
+#: A Weibull's mean over its scale, Γ(1 + 1 / shape), is least at this log shape. Every other answer
 #: is monotone in the shape.
 _TURN = -math.log(0.4616321449683623)
 _FAR = 300.0
 
 
 @dataclass(frozen=True)
-class OfShape(OwnBounds):
+class OfShape(Quantity):
     """Its bounds are the least and greatest values that it takes between the shape's bounds."""
 
-    peak: Maximum
-    target: Target
+    function: PointFunction
+    maximum: RecordsMaximum
 
     @cached_property
-    def _log_shape(self) -> RecordsQuantity:
-        return RecordsQuantity(self.peak, Combination(np.eye(len(self.peak.point))[0], 0.0))
+    def basis(self) -> RecordsQuantity:
+        return RecordsQuantity(log_shape(len(self.maximum.point)), self.maximum)
 
     def _at(self, log_shapes: list[float]) -> Floats:
-        points = np.zeros((len(self.peak.point), len(log_shapes)))
-        points[0] = np.clip(log_shapes, -_FAR, _FAR)
-        return self.target.value(points)
+        points = np.zeros((len(self.maximum.point), len(log_shapes)))
+        points[LOG_SHAPE] = np.clip(log_shapes, -_FAR, _FAR)
+        return self.function.value(points)
 
     @property
     def value(self) -> float:
-        return float(self.target.value(self.peak.point)[0])
+        return float(self.function.value(self.maximum.point)[0])
 
     @property
     def error(self) -> float:
-        return math.inf if math.isinf(self.value) else float(self.resampled(self.peak.table)[1][0])
+        return (
+            math.inf if math.isinf(self.value) else float(self.resampled(self.maximum.table)[1][0])
+        )
 
     @property
     def _rising(self) -> bool:
-        return math.isfinite(self.value) and self.target.gradient(self.peak.point)[0, 0] > 0
+        if not math.isfinite(self.value):
+            return False
+        return bool(self.function.gradient(self.maximum.point)[LOG_SHAPE, 0] > 0)
 
-    def bound(self, method: str, tail: float, upper: bool) -> float:
-        shape = self._log_shape
+    def bound(self, method: Bounding, tail: float, upper: bool) -> float:
         if tail >= 0.5:
-            return float(self._at([shape.bound(method, tail, upper == self._rising)])[0])
-        low, high = (shape.bound(method, tail, side) for side in (False, True))
+            return float(self._at([self.basis.bound(method, tail, upper == self._rising)])[0])
+        low, high = (self.basis.bound(method, tail, side) for side in (False, True))
         values = self._at([low, high, min(max(_TURN, low), high)])
         return float(values.max() if upper else values.min())
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
-        return RecordsQuantity(self.peak, self.target).resampled(table)
+        return self.function.value(table), self.function.error(table)
 
     def acceleration(self) -> float:
-        return self._log_shape.acceleration() * (1 if self._rising else -1)
+        return self.basis.acceleration() * (1 if self._rising else -1)

@@ -1,39 +1,31 @@
-"""Profile likelihoods of the units' times, in the data and in resamples."""
+"""Profile likelihoods of the records, in the data and in resamples."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
-from stepstress._checks import Bools, Floats
-from stepstress._data.records import Packed, pack
+from stepstress._checks import Floats
 from stepstress._fitting.quantities import (
     CALIBRATION,
     LEAP,
-    WALD,
-    WALD_OBSERVED,
-    Quantity,
+    Bounding,
+    Profiled,
     sixth_of_skewness,
 )
-from stepstress._fitting.records.functions import LogLife, Target
+from stepstress._fitting.records.functions import LogLife, PointFunction, log_shape
 from stepstress._fitting.records.likelihood import (
-    FLAT,
-    HEIGHT,
     INVALID,
-    MAXIMUM,
-    RESAMPLE,
+    LOG_SHAPE,
     Constraint,
     Maxima,
-    RecordsLikelihood,
-    quadratic_form,
-    symmetric,
 )
 from stepstress._fitting.records.model import RecordsModel
-from stepstress._montecarlo.jobs import MonteCarlo, State
+from stepstress._fitting.records.refits import Roots, Scores
+from stepstress._montecarlo.jobs import MonteCarlo
+from stepstress._numerics.arrays import symmetric
 from stepstress._numerics.roots import solve_increasing
-from stepstress._simulation.records import EventsJob
 
 _CALIBRATION = MonteCarlo(8192, CALIBRATION.key)
 _LOG_SHAPE_TRIALS = np.array([0.0, 0.7, -0.7, -2.0])
@@ -43,76 +35,17 @@ _FAR = 2.0
 
 
 @dataclass(frozen=True)
-class Refitting(EventsJob):
-    """Base of the jobs that draw from a point, and search from there."""
-
-    model: RecordsLikelihood
-    point: Floats
-    needs_two_levels: bool
-
-    @classmethod
-    def at(cls, problem: RecordsModel, point: Floats, *fields: Any) -> Self:
-        model = problem.likelihood
-        sampler = problem.timeline.sampler(math.exp(point[0, 0]), model.log_rates(point)[:, 0])
-        return cls(sampler, model, point, problem.needs_two_levels, *fields)
-
-    def draw(self, state: State, size: int) -> Packed:
-        return pack(self.sampler.draw(state, size), self.model.timed)
-
-    def refit(self, data: Packed, *, covariance: bool = False) -> Maxima:
-        return self.model.maximise(data, self.point, RESAMPLE, covariance=covariance)
-
-    def identified(self, ends: Maxima) -> Bools:
-        """The resamples that `fit` would accept."""
-        proper: Bools = ends.status == MAXIMUM
-        return proper & (ends.levels_failing > 1) if self.needs_two_levels else proper
-
-
-@dataclass(frozen=True)
-class Roots(Refitting):
-    """Signed likelihood roots at the true value of a target, as `simulated_roots` has them."""
-
-    target: Target
-    truth: float
-
-    rows = 2
-
-    def run(self, state: State, size: int) -> Floats:
-        data = self.draw(state, size)
-        held = self.model.maximise(data, self.point, HEIGHT, self.target.constraint(self.truth))
-        ends = self.model.maximise(data, held.table, HEIGHT)
-        with np.errstate(invalid="ignore", over="ignore"):
-            roots = np.sqrt(2 * np.maximum(ends.log_likelihood - held.log_likelihood, 0))
-            roots *= np.sign(self.target.value(ends.table) - self.truth)
-        # With no failure the likelihood tends to 1, and only rounding says where the search ends.
-        level = (ends.status == FLAT) & (np.abs(ends.log_likelihood) > 1e-6)
-        return np.where([self.identified(ends), (ends.status == MAXIMUM) | level], roots, math.nan)
-
-
-@dataclass(frozen=True)
-class _Scores(Refitting):
-    direction: Floats
-
-    rows = 1
-
-    def run(self, state: State, size: int) -> Floats:
-        sums = self.model.derivatives(self.draw(state, size), self.point)
-        scores: Floats = self.direction[np.newaxis] @ sums[1 : 1 + self.model.size]
-        return scores
-
-
-@dataclass(frozen=True)
-class Maximum:
+class RecordsMaximum:
     """The observed maximum."""
 
-    problem: RecordsModel
+    model: RecordsModel
     table: Floats
     height: float
     large_sample: bool
 
     @property
     def point(self) -> Floats:
-        return self.table[: self.problem.likelihood.size]
+        return self.table[: self.model.likelihood.size]
 
     @cached_property
     def covariance(self) -> Floats:
@@ -120,86 +53,75 @@ class Maximum:
 
     def holding(self, constraint: Constraint, guess: Floats) -> Maxima:
         """The maximum under a constraint, searched from around the guess and the estimate."""
-        model = self.problem.likelihood
+        likelihood = self.model.likelihood
         starts = np.repeat(np.hstack([guess, self.point]), len(_LOG_SHAPE_TRIALS), axis=1)
-        starts[0] += model.active[0] * np.tile(_LOG_SHAPE_TRIALS, 2)
-        return model.best(self.problem.data, starts, constraint)
+        starts[LOG_SHAPE] += likelihood.active[LOG_SHAPE] * np.tile(_LOG_SHAPE_TRIALS, 2)
+        return likelihood.best(self.model.data, starts, constraint)
 
     def too_extreme(self, point: Floats) -> bool:
         """Whether its rates are so far from the test's time scale that ages may overflow."""
-        model = self.problem.likelihood
-        return not (np.abs(model.log_rates(point) + model.log_units) < _MOST_LOG_RATE).all()
+        likelihood = self.model.likelihood
+        return not (
+            np.abs(likelihood.log_rates(point) + likelihood.log_units) < _MOST_LOG_RATE
+        ).all()
 
     def drop(self, end: Maxima) -> float:
         return math.inf if end.status[0] == INVALID else self.height - float(end.log_likelihood[0])
 
 
 @dataclass(frozen=True)
-class RecordsQuantity(Quantity):
-    peak: Maximum
-    target: Target
+class RecordsQuantity(Profiled):
+    function: PointFunction
+    maximum: RecordsMaximum
 
-    @cached_property
-    def value(self) -> float:
-        return float(self.target.value(self.peak.point)[0])
-
-    @cached_property
-    def error(self) -> float:
-        return float(self.resampled(self.peak.table)[1][0])
+    @property
+    def estimate(self) -> Floats:
+        return self.maximum.table
 
     @property
     def large_sample(self) -> bool:
-        return self.peak.large_sample
+        return self.maximum.large_sample
 
     @cached_property
     def _direction(self) -> Floats:
-        """How the point moves, to first order, for each unit by which the target is moved."""
-        gradient = self.target.gradient(self.peak.point)
-        direction: Floats = self.peak.covariance @ gradient / self.error**2
+        """How the point moves, to first order, for each unit by which the quantity is moved."""
+        gradient = self.function.gradient(self.maximum.point)
+        direction: Floats = self.maximum.covariance @ gradient / self.error**2
         return direction
 
     def _guess(self, value: float) -> Floats:
         move = (value - self.value) * self._direction
-        move[0] = np.clip(move[0], -2, 2)
-        return self.peak.point + move
+        move[LOG_SHAPE] = np.clip(move[LOG_SHAPE], -2, 2)
+        return self.maximum.point + move
 
     def holding(self, value: float) -> Maxima:
-        return self.peak.holding(self.target.constraint(value), self._guess(value))
+        return self.maximum.holding(self.function.constraint(value), self._guess(value))
 
     def likelihood_drop(self, value: float) -> float:
-        return self.peak.drop(self.holding(value))
+        return self.maximum.drop(self.holding(value))
 
     def roots(self, value: float) -> Roots:
         """The job that simulates signed roots from the best fit with this value."""
-        point = self.holding(value).table[: len(self.peak.point)]
-        return Roots.at(self.peak.problem, point, self.target, value)
+        point = self.holding(value).table[: len(self.maximum.point)]
+        return Roots.at(self.maximum.model, point, self.function, value)
 
     def simulated_roots(self, value: float) -> Floats:
-        point = self.holding(value).table[: len(self.peak.point)]
-        if self.peak.too_extreme(point):
+        point = self.holding(value).table[: len(self.maximum.point)]
+        if self.maximum.too_extreme(point):
             return np.full((Roots.rows, _CALIBRATION.size), math.nan)
-        return _CALIBRATION.collect(Roots.at(self.peak.problem, point, self.target, value))
+        return _CALIBRATION.collect(Roots.at(self.maximum.model, point, self.function, value))
 
     def where_root_is(self, root: float) -> float:
         bound = super().where_root_is(root)
         if math.isfinite(bound) and abs(bound - self.value) > _FAR:
             # Where the profile levels off or rises again, overflow must not pass for a bound.
             end = self.holding(bound + 1e-6 * (self.value - bound))
-            if self.peak.too_extreme(end.table):
+            if self.maximum.too_extreme(end.table):
                 return self.limits[root < 0]
         return bound
 
-    def resampled(self, table: Floats) -> tuple[Floats, Floats]:
-        size = len(self.peak.point)
-        with np.errstate(invalid="ignore", over="ignore"):
-            variance = quadratic_form(table[size:], self.target.gradient(table[:size]))
-            return self.target.value(table[:size]), np.sqrt(variance)
-
-    def values(self, table: Floats) -> Floats:
-        return self.target.value(table[: len(self.peak.point)])
-
     def acceleration(self) -> float:
-        job = _Scores.at(self.peak.problem, self.peak.point, self._direction[:, 0])
+        job = Scores.at(self.maximum.model, self.maximum.point, self._direction[:, 0])
         scores = _CALIBRATION.collect(job)[0]
         return sixth_of_skewness(scores[np.isfinite(scores)])
 
@@ -208,48 +130,50 @@ class RecordsQuantity(Quantity):
 class MeanLifeQuantity(RecordsQuantity):
     """The log mean life, which is infinite where a loglogistic's shape is 1 or less."""
 
-    target: LogLife
+    function: LogLife
 
     @cached_property
     def _drop_at_infinity(self) -> float:
         """The likelihood's drop to the nearest model with an infinite mean."""
-        peak, family = self.peak, self.target.mean_of
+        maximum, family = self.maximum, self.function.mean_of
         assert family is not None
         if math.isinf(self.value):
             return 0.0
-        if not (family._heavy_tailed and peak.problem.likelihood.active[0]):
+        if not (family._heavy_tailed and maximum.model.likelihood.active[LOG_SHAPE]):
             return math.inf
-        return peak.drop(peak.holding(Constraint(np.eye(len(peak.point))[0], 0.0), peak.point))
+        return maximum.drop(
+            maximum.holding(log_shape(len(maximum.point)).constraint(0.0), maximum.point)
+        )
 
     @cached_property
     def error(self) -> float:
-        return math.inf if math.isinf(self.value) else super().resampled(self.peak.table)[1][0]
+        return math.inf if math.isinf(self.value) else float(self.function.error(self.estimate)[0])
 
     @property
     def _log_scale(self) -> float:
-        return -float(self.target.combination(self.peak.point)[0])
+        return -float(self.function.combination(self.maximum.point)[0])
 
     def _guess(self, value: float) -> Floats:
         if math.isinf(self._drop_at_infinity):
             return super()._guess(value)
         # Keep the scale, and take the shape that gives this mean, if one does.
-        guess = self.peak.point.copy()
+        guess = self.maximum.point.copy()
 
-        def excess(log_shape: float) -> float:
-            guess[0] = log_shape
-            return value - float(self.target.value(guess)[0])
+        def excess(trial: float) -> float:
+            guess[LOG_SHAPE] = trial
+            return value - float(self.function.value(guess)[0])
 
-        guess[0] = solve_increasing(excess, 0.3, 0.1, (1e-12, max(guess[0, 0], 0.7)), 1e-10)
+        guess[LOG_SHAPE] = solve_increasing(
+            excess, 0.3, 0.1, (1e-12, max(guess[LOG_SHAPE, 0], 0.7)), 1e-10
+        )
         return guess
 
     def likelihood_drop(self, value: float) -> float:
         drop = super().likelihood_drop(value)
         return min(drop, self._drop_at_infinity) if value > self.value else drop
 
-    def bound(self, method: str, tail: float, upper: bool) -> float:
-        if math.isinf(self.value) and (upper or method in (WALD, WALD_OBSERVED)):
-            return self.limits[upper]
-        return super().bound(method, tail, upper)
+    def bound(self, method: Bounding, tail: float, upper: bool) -> float:
+        return math.inf if math.isinf(self.value) and upper else super().bound(method, tail, upper)
 
     def where_root_is(self, root: float) -> float:
         if root < 0 and root**2 >= 2 * self._drop_at_infinity:

@@ -1,41 +1,42 @@
-"""The fit to the units' times, and the answers that follow from it."""
+"""The fit to the records, and the answers that follow from it."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from stepstress._checks import Floats, Ints
-from stepstress._data.clock import Timeline
 from stepstress._data.experiment import Experiment
-from stepstress._fitting.answers import Answer, Exp, Scale
+from stepstress._data.levels import NEEDS_LINK
+from stepstress._data.records import Records
+from stepstress._fitting.answers import Answer, Exp, Multiple, Scale
+from stepstress._fitting.fitted_model import FittedModel
 from stepstress._fitting.known_life import KnownLife
 from stepstress._fitting.quantities import Known, Quantity
 from stepstress._fitting.questions import Question
 from stepstress._fitting.records.functions import (
-    Combination,
     LogLife,
+    LogRate,
+    PointFunction,
+    ReliabilityAtZ,
     Standardised,
-    Survival,
-    Target,
+    log_shape,
     standard_quantile,
 )
+from stepstress._fitting.records.likelihood import LOG_SHAPE, RESAMPLE, RecordsLikelihood
 from stepstress._fitting.records.model import RecordsModel
 from stepstress._fitting.records.of_shape import OfShape
-from stepstress._fitting.records.quantities import (
-    Maximum,
-    MeanLifeQuantity,
-    RecordsQuantity,
-    Refitting,
-)
+from stepstress._fitting.records.packing import pack
+from stepstress._fitting.records.quantities import MeanLifeQuantity, RecordsMaximum, RecordsQuantity
+from stepstress._fitting.records.refits import Refits
 from stepstress._fitting.solution import Solution
-from stepstress._fitting.totals.free_rates import NEEDS_LINK
-from stepstress._fitting.totals.linked_rates import Contrast
-from stepstress._fitting.totals.rate_model import Functional
+from stepstress._models.ageing import Ageing
+from stepstress._models.design import Combination
 from stepstress._models.links import Link
-from stepstress._montecarlo.jobs import State
+from stepstress._models.scale_families import ShapeFamily
+from stepstress._montecarlo.jobs import Job
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,46 +50,46 @@ class RecordsSolution(Solution):
     def solve(cls, experiment: Experiment, link: Link | None, ordered: bool) -> "RecordsSolution":
         if ordered:
             experiment.require_totals("ordered=True")
-        problem = RecordsModel(Timeline(experiment), link)
-        best, doubts = problem.solve()
+        model = RecordsModel(experiment, link)
+        best, doubts = model.solve()
         height = float(best.log_likelihood[0])
         solution = cls(experiment, link, False, best.table.copy(), height, doubts)
-        solution._assign(problem=problem)
+        solution._assign(model=model)
         return solution
 
     @cached_property
-    def problem(self) -> RecordsModel:
-        return RecordsModel(Timeline(self.experiment), self.link)
+    def model(self) -> RecordsModel:
+        return RecordsModel(self.experiment, self.link)
 
     @cached_property
-    def peak(self) -> Maximum:
-        return Maximum(self.problem, self.estimate, self.height, self.large_sample)
+    def maximum(self) -> RecordsMaximum:
+        return RecordsMaximum(self.model, self.estimate, self.height, self.large_sample)
 
     @property
     def failures(self) -> Ints:
-        return self.problem.failures.copy()
+        return self.model.failures.copy()
 
     @property
     def exposure(self) -> Floats:
-        return self.problem.exposure.copy()
+        return self.model.exposure.copy()
 
     @property
     def log_likelihood(self) -> float:
-        return self.height + self.problem.timeline.log_jacobian
+        return self.height + self.model.log_jacobian
 
     @property
     def n_parameters(self) -> int:
-        return int(self.problem.likelihood.active.sum())
+        return int(self.model.likelihood.active.sum())
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        family = self.problem.timeline.family
+        family = self.model.clock.family
         shape = () if family._known else (family._parameter,)
         return (self.link.parameter_names if self.link else ()) + shape
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        unseen = ~self.problem.tested
+        unseen = ~self.model.tested
         if self.link or not unseen.any():
             return self.doubts
         return (
@@ -97,101 +98,113 @@ class RecordsSolution(Solution):
             "maximum likelihood estimate and is NaN; a link would give one on every level",
         )
 
-    def refits(self) -> Refitting:
-        return _Refits.at(self.problem, self.peak.point)
+    def refits(self) -> Job:
+        return Refits.at(self.model, self.maximum.point)
+
+    def refits_under(self, truth: Ageing, only_level: int | None) -> Job:
+        family, model, likelihood = truth.lifetimes.common, self.model, self.model.likelihood
+        assert isinstance(family, ShapeFamily)
+        log_rates = np.log(truth.rates) / (family._shape if likelihood.proportional else 1)
+        # The searches start from the point nearest to the truth. Log rates are affine in a point.
+        origin = likelihood.log_rates(np.zeros((likelihood.size, 1)))
+        slopes = (likelihood.log_rates(np.eye(likelihood.size)) - origin) * likelihood.active
+        point = np.linalg.pinv(slopes) @ (log_rates[:, np.newaxis] - origin)
+        point[LOG_SHAPE] = math.log(family._shape)
+        source = model.sampler.at(family._shape, log_rates)
+        return Refits(source, likelihood, point, model.needs_two_levels)
+
+    def fitted_model(self) -> FittedModel:
+        model, point = self.model, self.maximum.point
+        shape, log_rates = math.exp(point[LOG_SHAPE, 0]), model.likelihood.log_rates(point)[:, 0]
+        refit = partial(_refit, model.likelihood, point, model.needs_two_levels)
+        return FittedModel(self.experiment, model.clock, shape, log_rates, refit)
 
     def answer(self, question: Question) -> Answer:
-        timeline, name = self.problem.timeline, question.name
+        clock, name = self.model.clock, question.name
         # Under proportional hazards the public rate is the hazard's, the shape-th power of ours.
-        hazard = Standardised if timeline.timed else Combination
+        hazard = Standardised if clock.proportional else LogRate
         if question.is_parameter:
             return Answer.single(*self._parameter(name, hazard))
         if name == "acceleration_factor":
             self.experiment.lifetimes.require_common()
-            power = self.experiment.lifetimes.power if timeline.transformed else 1.0
-            return Answer.of_each(self._log_ratio, Exp(1 / power), question.stress, question.other)
+            scale = Exp(1 / clock.power)
+            return Answer.of_each(self._log_ratio, scale, question.stress, question.other)
 
-        def each(make: Callable[..., Target], scale: Scale, *others: Floats) -> Answer:
+        def each(make: Callable[..., PointFunction], scale: Scale, *others: Floats) -> Answer:
             def quantity(stress: float, *other: float) -> Quantity:
-                rate = self._log_rate(stress, question.all_levels)
-                return (
-                    self._quantity(make(rate.weights, rate.shift, *other))
-                    if rate
-                    else Known(math.nan, exact=False)
-                )
+                if (rate := self._log_rate(stress, question.all_levels)) is None:
+                    return Known(math.nan, exact=False)
+                return self._quantity(make(*rate, *other))
 
             return Answer.of_each(quantity, scale, question.stress, *others)
 
-        if timeline.transformed:
-            return each(Combination, KnownLife.of(question, self.experiment))
+        if clock.runs_at_hazard:
+            return each(LogRate, KnownLife.of(question, self.experiment))
         if name == "rate":
             return each(hazard, Exp())
         if name == "mean_life":
-            return each(lambda w, shift: LogLife(w, shift, mean_of=timeline.family), Exp())
+            return each(lambda w, shift: LogLife(w, shift, mean_of=clock.family), Exp())
         if name == "quantile":
-            scores = np.array([standard_quantile(timeline.law, p) for p in question.other])
+            scores = np.array([standard_quantile(clock.standard, p) for p in question.other])
             return each(LogLife, Exp(), scores)
         with np.errstate(divide="ignore"):
             log_times = np.log(question.other)
-        survival = Survival(timeline.law)
+        survival = ReliabilityAtZ(clock.standard)
         return each(lambda w, shift, log_t: Standardised(w, shift + log_t), survival, log_times)
 
-    def _parameter(self, name: str, hazard: type[Target]) -> tuple[Quantity, Scale]:
-        line, size = self.problem.line, self.problem.likelihood.size
-        if line is None or name not in line.link.parameter_names:
-            return self._quantity(Combination(np.eye(size)[0], 0.0)), Exp(
-                1 if name == "shape" else -1
-            )
-        functional, scale = line.parameter(name, self.estimate)
-        rate = self._on_line(functional)
-        kind = Combination if name == line.link.life_slope else hazard
-        return self._quantity(kind(rate.weights, rate.shift)), scale
-
-    def _on_line(self, functional: Functional | float) -> Combination:
-        if isinstance(functional, float):
-            return Combination(np.zeros(3), functional)
-        assert isinstance(functional, Contrast)
-        return Combination(np.array([0.0, functional.height, functional.at]), functional.shift)
+    def _parameter(self, name: str, hazard: type[PointFunction]) -> tuple[Quantity, Scale]:
+        design = self.model.design
+        if design is None or name not in design.link.parameter_names:
+            shape = self._quantity(log_shape(self.model.likelihood.size))
+            return shape, Exp(1 if name == "shape" else -1)
+        combination, factor = design.parameter(name)
+        kind = LogRate if name == design.link.life_slope else hazard
+        scale = Exp() if name == design.link.factor else Multiple(factor)
+        return self._quantity(kind(*_of_point(combination))), scale
 
     def _log_rate(self, stress: float, all_levels: bool = False) -> Combination | None:
-        """None where the level was not tested and the question is about all levels."""
-        if (line := self.problem.line) is not None:
-            return self._on_line(line.rate(stress, self.estimate))
-        level = int(self.experiment.levels.find(np.array(stress), NEEDS_LINK))
-        if self.problem.tested[level]:
-            return Combination(np.eye(self.problem.likelihood.size)[1 + level], 0.0)
+        """Of a point. None where the level was not tested and the question is about all levels."""
+        if (design := self.model.design) is not None:
+            return _of_point(design.log_rate(stress))
+        levels = self.experiment.levels
+        level = int(levels.find(np.array(stress), NEEDS_LINK))
+        if self.model.tested[level]:
+            return _of_point(Combination(np.eye(len(levels))[level], 0.0))
         if all_levels:
             return None
-        raise self.experiment.levels.untested(level)
+        raise levels.untested(level)
 
     def _log_ratio(self, stress: float, use_stress: float) -> Quantity:
         top, bottom = self._log_rate(stress), self._log_rate(use_stress)
         assert top is not None and bottom is not None
-        return self._quantity(Combination(top.weights - bottom.weights, top.shift - bottom.shift))
+        return self._quantity(LogRate(*top.minus(bottom)))
 
-    def _quantity(self, target: Target) -> Quantity:
-        active = self.problem.likelihood.active
-        if math.isinf(target.shift):
-            return Known(target.shift)
-        value = float(target.value(self.peak.point)[0])
-        if (target.weights * active).any():
-            if isinstance(target, LogLife) and target.mean_of is not None:
-                if math.isinf(value) and not active[0]:
+    def _quantity(self, function: PointFunction) -> Quantity:
+        active = self.model.likelihood.active
+        if math.isinf(function.shift):
+            return Known(function.shift)
+        value = float(function.value(self.maximum.point)[0])
+        if (function.weights * active).any():
+            if isinstance(function, LogLife) and function.mean_of is not None:
+                if math.isinf(value) and not active[LOG_SHAPE]:
                     return Known(value)
-                return MeanLifeQuantity(self.peak, target)
-            return RecordsQuantity(self.peak, target)
+                return MeanLifeQuantity(function, self.maximum)
+            return RecordsQuantity(function, self.maximum)
         # The link sets the scale here, whatever the data.
-        if active[0] and target.varies_with_shape:
-            return OfShape(self.peak, target)
+        if active[LOG_SHAPE] and function.varies_with_shape:
+            return OfShape(function, self.maximum)
         return Known(value)
 
 
-class _Refits(Refitting):
-    @property
-    def rows(self) -> int:
-        return self.model.size * (self.model.size + 3) // 2
+def _of_point(combination: Combination) -> Combination:
+    """A combination of the coefficients, as one of a point, which has the log shape first."""
+    return Combination(np.append(0.0, combination.weights), combination.shift)
 
-    def run(self, state: State, size: int) -> Floats:
-        ends = self.refit(self.draw(state, size), covariance=True)
-        ends.table[0, ~self.identified(ends)] = math.nan
-        return ends.table
+
+def _refit(
+    likelihood: RecordsLikelihood, start: Floats, needs_two_levels: bool, records: Records
+) -> tuple[Floats, Floats]:
+    """For `FittedModel`."""
+    ends = likelihood.maximise(pack(records, likelihood.proportional), start, RESAMPLE)
+    shapes = np.where(ends.identified(needs_two_levels), np.exp(ends.table[LOG_SHAPE]), math.nan)
+    return shapes, likelihood.log_rates(ends.table)

@@ -1,4 +1,4 @@
-"""Whether the likelihood of the units' times rises without limit, told from the data's structure.
+"""Whether the likelihood of the records rises without limit, told from the data's structure.
 
 At constant stress and under proportional hazards the log-likelihood is concave, so the search
 follows any such rise itself. With steps under cumulative exposure it can stop at a local maximum.
@@ -15,28 +15,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
-from stepstress._data.clock import Timeline
-from stepstress._data.records import Events
-from stepstress._fitting.records.likelihood import RecordsLikelihood
+from stepstress._data.levels import Levels
+from stepstress._data.records import Records
+from stepstress._fitting.records.likelihood import LOG_SHAPE, RecordsLikelihood
+from stepstress._models.scale_families import ShapeFamily
+from stepstress._numerics.arrays import owners, ranges
 
 #: Up to this many levels with separate scales, every set of them is tried.
 _FEW_LEVELS = 10
 _ROUNDING = 1e-9
 
 
-def unbounded(timeline: Timeline, model: RecordsLikelihood) -> str | None:
+def why_unbounded(
+    records: Records, levels: Levels, family: ShapeFamily, model: RecordsLikelihood
+) -> str | None:
     """Why the likelihood has no upper bound, and the way out; or None if it has one."""
-    levels, family = timeline.experiment.levels, timeline.family
-    if timeline.timed or not levels.stepped or not (model.free or model.active[2]):
+    if model.proportional or not levels.stepped or not (model.free or model.active[2]):
         return None
-    records = [_Records.of(course.observed) for course in timeline.courses]
-    if (instant := _InstantFailures(records, timeline, model).rising()) is not None:
+    seen = _Seen.of(records)
+    if (instant := _InstantFailures(seen, family, model).rising()) is not None:
         return (
             f"some failures on {levels.names(instant)} came at the instant the step began, so they "
             "added no age, and the rate there can grow without limit. Record the times more "
             "finely, or use a Weibull with model='proportional_hazards'"
         )
-    if model.active[0] and _OneAge(records, model).rising():
+    if model.active[LOG_SHAPE] and _OneAge(records, seen, model).rising():
         return (
             "the rates can be set so that every failure comes at almost the same age, and the "
             "distribution can then narrow to that age. That happens when a level has one failure, "
@@ -45,42 +48,31 @@ def unbounded(timeline: Timeline, model: RecordsLikelihood) -> str | None:
     return None
 
 
-class _Records(NamedTuple):
-    """A sample's events, one row each. Failures found at inspection stand where they were found."""
+class _Seen(NamedTuple):
+    """The records, with the failures found at inspection as rows where they were found."""
 
-    levels: Ints  # of each step
-    #: The run of each row, where runs have their own stress histories; otherwise 0.
-    history: Ints
+    rows: Records
+    #: Of each row: its level, and its failures that were known exactly, or found.
     level: Ints
     exact: Floats
     found: Floats
-    leaving: Floats
-    #: The time spent on each step by then, and by when the row's units were last seen working.
-    spent: Floats
-    working: Floats
 
     @classmethod
-    def of(cls, events: Events) -> "_Records":
-        found, rows = events.found[:, 0], len(events.times)
-        times = np.append(events.times, events.windows[:, 1])
-        history = np.zeros(len(times), dtype=np.int64) if events.run is None else events.run
-        step = events.edges[0, 1:-1, 0].searchsorted(times) if events.step is None else events.step
+    def of(cls, records: Records) -> "_Seen":
+        rows = records.with_windows_at(records.windows.by, failed=True, leaving=True)
+        exact = np.append(records.failed, 0 * records.windows.found)
+        return cls(rows, rows.histories.levels[rows.step], exact, rows.failed[:, 0] - exact)
 
-        def on_steps(until: Floats) -> Floats:
-            edges = np.minimum(events.edges[history, :, 0], until[:, np.newaxis])
-            return np.diff(edges, axis=1)
-
-        spent = on_steps(times)
-        return cls(
-            *(events.levels, history, events.levels[step]),
-            exact=np.append(events.failed, 0 * found),
-            found=np.append(np.zeros(rows), found),
-            leaving=np.append(np.maximum(events.weight, 0), found * (not events.repaired)),
-            spent=spent,
-            working=on_steps(np.append(events.times, events.windows[:, 0]))
-            if len(found)
-            else spent,
-        )
+    def levels_run(self, rows: Ints, size: int) -> Bools:
+        """For each of these rows, the levels on which its units have spent any time."""
+        histories, times = self.rows.histories, self.rows.times[rows, 0]
+        first = histories.first[self.rows.history[rows]]
+        lengths = self.rows.step[rows] + 1 - first
+        row, step = owners(lengths), ranges(first, lengths)
+        spent = np.minimum(times[row], histories.ends[step, 0]) > histories.starts[step, 0]
+        ran = np.zeros((len(rows), size), dtype=bool)
+        ran[row[spent], histories.levels[step[spent]]] = True
+        return ran
 
 
 @dataclass(frozen=True)
@@ -92,16 +84,18 @@ class _InstantFailures:
     distribution take a share too, unless an estimated shape flattens them.
     """
 
-    records: list[_Records]
-    timeline: Timeline
+    seen: _Seen
+    family: ShapeFamily
     model: RecordsLikelihood
 
     def rising(self) -> Bools | None:
         """The levels whose instant failures lift the likelihood without limit."""
-        instant = np.zeros(self.model.design.shape[1], dtype=bool)
-        for each in self.records:
-            ran = ((each.spent > 0) & (each.levels == each.level[:, np.newaxis])).any(axis=1)
-            instant[each.level[(each.exact > 0) & ~ran]] = True
+        (records, level, exact, _), size = self.seen, self.model.design.shape[1]
+        tied = np.flatnonzero(
+            (exact > 0) & (records.times == records.histories.starts[records.step])[:, 0]
+        )
+        ran = self.seen.levels_run(tied, size)[np.arange(len(tied)), level[tied]]
+        instant = np.isin(np.arange(size), level[tied[~ran]])
         if not instant.any():
             return None
         rays = np.array(list(self._rays(instant)), dtype=np.float64)
@@ -115,26 +109,28 @@ class _InstantFailures:
             yield from (np.arange(1, 2**size)[:, np.newaxis] >> np.arange(size)) & 1
         else:  # One level, or all that a run had yet to reach.
             yield from np.eye(size)[instant]
-            for order in {tuple(each.levels.tolist()) for each in self.records}:
+            histories = self.seen.rows.histories
+            for order in {tuple(own) for own in np.split(histories.levels, histories.first[1:-1])}:
                 for step in np.flatnonzero(instant[list(order)]):
                     yield ~np.isin(np.arange(size), order[:step])
 
     def _slopes(self, rays: Floats) -> Floats:
         """Of the log-likelihood along each ray, with the intercept moving as suits it best."""
-        parts = []
-        for each in self.records:
-            # Rows that fail on one level, having run on the same steps, move alike.
-            keys = np.column_stack([each.level, each.spent > 0])
-            kinds, kind = np.unique(keys, axis=0, return_inverse=True)
-            ages = np.where(kinds[:, 1:], rays[:, np.newaxis, each.levels], -math.inf).max(axis=2)
-            counts = [np.bincount(kind.ravel(), n) for n in (each.exact + each.found, each.leaving)]
-            aged = kinds[:, 1:].any(axis=1)
-            parts.append([x[..., aged] for x in (rays[:, kinds[:, 0]], ages, *counts)])
-        own, ages, failed, leaving = (np.hstack(part) for part in zip(*parts, strict=True))
-        slopes: Floats = (own - ages) @ failed
-        if self.model.active[0]:
+        # Rows that fail on one level, having run on the same levels, move alike.
+        records, ran = (
+            self.seen.rows,
+            self.seen.levels_run(np.arange(len(self.seen.level)), rays.shape[1]),
+        )
+        aged = ran.any(axis=1)
+        keys = np.column_stack([self.seen.level, ran])[aged]
+        kinds, kind = np.unique(keys, axis=0, return_inverse=True)
+        ages = np.where(kinds[:, 1:], rays[:, np.newaxis], -math.inf).max(axis=2)
+        counts = records.failed[aged, 0], np.maximum(records.leaving[aged, 0], 0)
+        failed, leaving = (np.bincount(kind.ravel(), units) for units in counts)
+        slopes: Floats = (rays[:, kinds[:, 0]] - ages) @ failed
+        if self.model.active[LOG_SHAPE]:
             return slopes
-        family, costs = self.timeline.family, []
+        family, costs = self.family, []
         for centre in np.unique(ages) if self.model.free or self.model.active[1] else [0.0]:
             young = np.maximum(centre - ages, 0) @ failed
             old = np.maximum(ages - centre, 0) @ leaving
@@ -153,13 +149,14 @@ class _OneAge:
     failures then gain nothing, and those on a still slower level lose.
     """
 
-    records: list[_Records]
+    records: Records
+    seen: _Seen
     model: RecordsLikelihood
 
     def rising(self) -> bool:
-        slowed = np.zeros(self._size, dtype=bool)
-        for each, (first, last) in zip(self.records, self._spans, strict=True):
-            slowed[each.levels[(last > first).any(axis=0)]] = True
+        histories, (first, last) = self.records.histories, self._spans
+        later = histories.time_on_steps(last) > histories.time_on_steps(np.minimum(first, last))
+        slowed = np.isin(np.arange(self._size), histories.levels[later])
         if not self._exact[~slowed].any():
             return False
         if self.model.free:
@@ -174,38 +171,33 @@ class _OneAge:
 
     @cached_property
     def _exact(self) -> Floats:
-        counts = [np.bincount(each.level, each.exact, self._size) for each in self.records]
-        return np.asarray(np.sum(counts, axis=0))
+        return np.bincount(self.seen.level, self.seen.exact, self._size).astype(np.float64)
 
     @cached_property
-    def _spans(self) -> list[tuple[Floats, Floats]]:
-        """Each run's time on each step: to its first failure (inf if none), and in all."""
-        spans = []
-        for each in self.records:
-            shape = each.history.max() + 1, len(each.levels)
-            first, last = np.full(shape, math.inf), np.zeros(shape)
-            failed = each.exact + each.found > 0
-            seen = failed | (each.leaving > 0)
-            np.minimum.at(first, each.history[failed], each.spent[failed])
-            np.maximum.at(last, each.history[seen], each.working[seen])
-            spans.append((first, last))
-        return spans
+    def _spans(self) -> tuple[Floats, Floats]:
+        """For each history: the time of its first failure, or inf; and when one last worked."""
+        rows, first = self.seen.rows, np.full(len(self.records.histories), math.inf)
+        failed = rows.failed[:, 0] > 0
+        np.minimum.at(first, rows.history[failed], rows.times[failed, 0])
+        working = self.records.with_windows_at(
+            self.records.windows.after, failed=True, leaving=True
+        )
+        return first, working.last_seen()
 
     @cached_property
     def _times(self) -> tuple[Any, Any]:
-        """`_spans` as two sparse matrices with a column per level, less the infinite rows."""
+        """The time on each level by the `_spans`, as sparse matrices, less the infinite rows."""
         from scipy import sparse
 
-        def by_level(each: _Records, times: Floats) -> Any:
-            times = times[np.isfinite(times[:, 0])]
-            runs, steps = np.nonzero(times)
-            cells = times[runs, steps], (runs, each.levels[steps])
-            return sparse.coo_array(cells, shape=(len(times), self._size))
+        histories = self.records.histories
 
-        first, last = (
-            sparse.vstack(list(map(by_level, self.records, part)), format="csc")
-            for part in zip(*self._spans, strict=True)
-        )
+        def by_level(times: Floats) -> Any:
+            spent = histories.time_on_steps(np.where(np.isfinite(times), times, 0.0))
+            cells = spent, (histories.owner, histories.levels)
+            matrix = sparse.csr_array(cells, shape=(len(histories), self._size))
+            return matrix[np.flatnonzero(np.isfinite(times))].tocsc()
+
+        first, last = map(by_level, self._spans)
         return first, last
 
     def _with_separate_scales(self, slowed: Bools) -> bool:
@@ -238,7 +230,7 @@ class _OneAge:
             return False
         # The rate on the level where the ages part must fall as 1 / shape.
         gains = (x - x[level]) / (top - x[level])
-        losses = sum(each.found @ np.minimum(gains, 0)[each.level] for each in self.records)
+        losses = self.seen.found @ np.minimum(gains, 0)[self.seen.level]
         return bool(self._exact @ gains + losses > _ROUNDING)
 
     def _at_some_slope(self) -> bool:

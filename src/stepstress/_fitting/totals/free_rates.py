@@ -8,16 +8,15 @@ import numpy as np
 
 from stepstress._checks import Bools, Floats
 from stepstress._data.experiment import Experiment
-from stepstress._data.levels import Levels
-from stepstress._distributions.regression_bounds import GammaPivot, RatioPivot
+from stepstress._data.levels import NEEDS_LINK, Levels
+from stepstress._data.totals import Totals
+from stepstress._distributions.gamma_bounds import GammaPivot, Pivot, RatioPivot
 from stepstress._distributions.time_step_bounds import level_pivot
 from stepstress._errors import StepStressError
-from stepstress._fitting.quantities import Pivot
-from stepstress._fitting.totals.rate_model import Functional, RateModel
+from stepstress._fitting.solution import drop_estimates
+from stepstress._fitting.totals.rate_model import RateFunction, RateModel
 from stepstress._kernels import isotonic
 from stepstress._numerics.roots import bisect_decreasing
-
-NEEDS_LINK = "for any other stress, fit a link"
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +61,10 @@ class FreeRates(RateModel):
         if not estimated[0]:
             table[0] = 0.0  # so that a level without data does not read as a failed resample
         if self.fixed is None:
-            table[0, ~(self.rates(table)[estimated] > 0).all(axis=0)] = math.nan
+            drop_estimates(table, np.asarray(~(self.rates(table)[estimated] > 0).all(axis=0)))
         return table
 
-    def check(self, experiment: Experiment, estimate: Floats) -> tuple[str, ...]:
+    def check(self, totals: Totals, estimate: Floats) -> tuple[str, ...]:
         rates, names = self.rates(estimate)[:, 0], self.levels.names
         if (instant := rates == math.inf).any():
             raise StepStressError(
@@ -94,10 +93,10 @@ class FreeRates(RateModel):
     def level(self, stress: float) -> int:
         return int(self.levels.find(np.array(stress), NEEDS_LINK))
 
-    def rate(self, stress: float, estimate: Floats) -> Functional | float:
+    def rate(self, stress: float, estimate: Floats) -> RateFunction | float:
         return LevelRate(self, self.level(stress))
 
-    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> Functional | float:
+    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> RateFunction | float:
         top, bottom = self.level(stress), self.level(use_stress)
         if top == bottom:
             return 0.0
@@ -125,15 +124,16 @@ class FreeRates(RateModel):
         rates[high] = ratio * rates[low]
         return rates
 
-    def pivot(self, experiment: Experiment, level: int) -> Pivot | None:
-        totals = experiment.totals
-        if all(
-            level not in steps or sample.plan._fixed_failures(sample._withdrawals) is not None
+    def gamma_pivot(self, experiment: Experiment, totals: Totals, level: int) -> GammaPivot | None:
+        """Where the plans fix the level's failures, which makes it independent of the others."""
+        if self.is_ordered or any(
+            level in steps and sample._fixed_failures is None
             for sample, steps in ([] if experiment.fixed_failures else experiment)
         ):
-            return GammaPivot(float(totals.failures[level]), float(totals.exposure[level]))
-        return level_pivot(experiment, level)
+            return None
+        return GammaPivot(float(totals.failures[level]), float(totals.exposure[level]))
 
+    is_ordered = False
     #: The least log ratio of a higher level's rate to a lower one's.
     least_rise = -math.inf
 
@@ -142,6 +142,7 @@ class FreeRates(RateModel):
 class OrderedRates(FreeRates):
     """Adjacent levels that break the order are pooled into blocks with one rate."""
 
+    is_ordered = True
     least_rise = 0.0
 
     def _estimate(self, failures: Floats, exposure: Floats, out: Floats) -> None:
@@ -192,9 +193,6 @@ class OrderedRates(FreeRates):
             overall = np.log(np.maximum(failures.sum(axis=0), 1) / exposure.sum(axis=0))
             return clipped(bisect_decreasing(score, overall - math.log(ratio) - 60, overall + 60))
 
-    def pivot(self, experiment: Experiment, level: int) -> Pivot | None:
-        return None
-
 
 def _ordered_between(failures: Floats, exposure: Floats, cuts: list[int]) -> Floats:
     """Ordered rates on each run of levels between the cuts, and NaN on the cuts."""
@@ -207,7 +205,7 @@ def _ordered_between(failures: Floats, exposure: Floats, cuts: list[int]) -> Flo
 
 
 @dataclass(frozen=True)
-class LevelRate(Functional):
+class LevelRate(RateFunction):
     """One level's log rate."""
 
     model: FreeRates
@@ -233,12 +231,15 @@ class LevelRate(Functional):
     ) -> Floats:
         return self.model.holding(self.level, math.exp(min(value, 700)), failures, exposure)
 
-    def pivot(self, experiment: Experiment, estimate: Floats) -> Pivot | None:
-        return self.model.pivot(experiment, self.level)
+    def pivot(self, experiment: Experiment, totals: Totals, estimate: Floats) -> Pivot | None:
+        if self.model.is_ordered:
+            return None
+        gamma = self.model.gamma_pivot(experiment, totals, self.level)
+        return gamma or level_pivot(experiment, self.level)
 
 
 @dataclass(frozen=True)
-class LevelRatio(Functional):
+class LevelRatio(RateFunction):
     """The log ratio of two levels' rates."""
 
     model: FreeRates
@@ -266,8 +267,7 @@ class LevelRatio(Functional):
         ratio = math.exp(max(min(value if high == self.top else -value, 300), -300))
         return self.model.holding_ratio(low, high, ratio, failures, exposure)
 
-    def pivot(self, experiment: Experiment, estimate: Floats) -> Pivot | None:
-        top, bottom = (self.model.pivot(experiment, k) for k in (self.top, self.bottom))
-        if isinstance(top, GammaPivot) and isinstance(bottom, GammaPivot):
-            return RatioPivot(top, bottom)
-        return None
+    def pivot(self, experiment: Experiment, totals: Totals, estimate: Floats) -> Pivot | None:
+        levels = self.top, self.bottom
+        top, bottom = (self.model.gamma_pivot(experiment, totals, level) for level in levels)
+        return top and bottom and RatioPivot(top, bottom)

@@ -7,20 +7,22 @@ from functools import cached_property
 import numpy as np
 
 from stepstress._checks import Bools, Floats
-from stepstress._data.experiment import Experiment
+from stepstress._data.totals import Totals
 from stepstress._errors import StepStressError
 from stepstress._fitting.answers import Multiple, Scale
-from stepstress._fitting.totals.linked_rates import SAME_PLACE, LinkedRates, line_error
-from stepstress._fitting.totals.rate_model import Functional
+from stepstress._fitting.solution import drop_estimates
+from stepstress._fitting.totals.linked_rates import LINE, SAME_PLACE, LineCovariance, LinkedRates
+from stepstress._fitting.totals.rate_model import RateFunction
 from stepstress._kernels import linear_link
 from stepstress._numerics.roots import bisect_decreasing
 
 #: A rate below this fraction of the line's highest is a rounding error away from 0.
 _NEGLIGIBLE = 1e-10
+LOW, HIGH = 0, 1  # the rows of a table that place the line
 
 
 @dataclass(frozen=True, eq=False)
-class LinearLink(LinkedRates):
+class LinearRates(LinkedRates):
     """A table starts with the rates at x = 0 and 1, the lowest and highest stress, over `unit`."""
 
     #: A typical rate, which keeps the table free of the unit of time.
@@ -46,14 +48,14 @@ class LinearLink(LinkedRates):
         linear_link.fit(self.x, self._weights, failures, exposure, table)
         if self.fixed is None:
             self._settle_ties(table, failures, exposure)
-        if self.ordered and (falling := table[1] < table[0]).any():
+        if self.ordered and (falling := table[HIGH] < table[LOW]).any():
             r = np.broadcast_to(failures, exposure.shape)[:, falling]
             table[:, falling] = self._level_line(r, exposure[:, falling])
         return table
 
     def _settle_ties(self, table: Floats, failures: Floats, exposure: Floats) -> None:
         """Decide the cases in which the kernel's answer rests on a rounding error."""
-        for end in (0, 1):
+        for end in (LOW, HIGH):
             empty = failures[self.x == end].sum(axis=0) == 0
             table[end, empty & (table[end] < _NEGLIGIBLE * table[1 - end])] = 0.0
         table[:, self._seesaw(failures, exposure)] = math.nan
@@ -73,34 +75,31 @@ class LinearLink(LinkedRates):
         rate = total / (self.unit * exposure.sum(axis=0))
         # Failures on one level have no observed information on the slope; the expected stands in.
         counts = np.where((failures > 0).sum(axis=0) > 1, failures, self.unit * rate * exposure)
-        centre = self.x @ counts / total
-        spread = (counts * (self.x[:, np.newaxis] - centre) ** 2).sum(axis=0)
-        return np.array([rate, rate, centre, rate**2 / total, rate**2 / spread])
+        centre, at_centre, slope = LineCovariance.of(self.x, counts)
+        return np.array([rate, rate, centre, rate**2 * at_centre, rate**2 * slope])
 
     def rates(self, table: Floats) -> Floats:
         x = self.x[:, np.newaxis]
-        rates: Floats = self.unit * ((1 - x) * table[0] + x * table[1])
+        rates: Floats = self.unit * ((1 - x) * table[LOW] + x * table[HIGH])
         return rates
 
     @staticmethod
     def positive(table: Floats) -> Bools:
         """The columns that `check` accepts: both ends of the line are above 0."""
-        positive: Bools = table[0] * table[1] > 0
+        positive: Bools = table[LOW] * table[HIGH] > 0
         return positive
 
     def interior(self, table: Floats, estimate: Floats) -> Floats:
-        table[0, ~self.positive(table)] = math.nan
-        return table
+        return drop_estimates(table, ~self.positive(table))
 
-    def check(self, experiment: Experiment, estimate: Floats) -> tuple[str, ...]:
-        if (estimate[:2] == 0).any():
-            end = self.visited & (self.x == (estimate[1, 0] == 0))
+    def check(self, totals: Totals, estimate: Floats) -> tuple[str, ...]:
+        if (estimate[LINE] == 0).any():
+            end = self.visited & (self.x == (estimate[HIGH, 0] == 0))
             raise StepStressError(
                 "the linear link has no maximum likelihood estimate with positive rates: the "
                 f"likeliest line reaches 0 on {self.levels.names(end)}, which has no failure; use "
                 "a log-scale link such as 'log_linear', or link=None for bounds on each level"
             )
-        totals = experiment.totals
         if (totals.exposure > 0).sum() > 1 and self._seesaw(*totals.columns)[0]:
             raise StepStressError(
                 "the linear link has no maximum likelihood estimate: every failure is on "
@@ -108,7 +107,7 @@ class LinearLink(LinkedRates):
                 "slopes fit equally well; use a log-scale link such as 'log_linear', or link=None "
                 "for bounds on each level"
             )
-        cautions = super().check(experiment, estimate)
+        cautions = super().check(totals, estimate)
         if (beyond := ~np.array([self.reaches(s, estimate) for s in self.levels.values])).any():
             return (
                 *cautions,
@@ -125,8 +124,10 @@ class LinearLink(LinkedRates):
         return out
 
     def _height(self, stress: float, estimate: Floats) -> float:
-        rate = self.unit * float(Blend(self, 1.0, float(self.place(stress))).value(estimate)[0])
-        return 0.0 if abs(rate) < _NEGLIGIBLE * self.unit * estimate[:2].max() else rate
+        rate = self.unit * float(
+            LineHeight(self, 1.0, float(self.place(stress))).value(estimate)[0]
+        )
+        return 0.0 if abs(rate) < _NEGLIGIBLE * self.unit * estimate[LINE].max() else rate
 
     def reaches(self, stress: float, estimate: Floats) -> bool:
         return self._height(stress, estimate) > 0
@@ -141,29 +142,31 @@ class LinearLink(LinkedRates):
             )
         return rate
 
-    def rate(self, stress: float, estimate: Floats) -> Functional:
+    def rate(self, stress: float, estimate: Floats) -> RateFunction:
         height = self.unit / self.rate_at(stress, estimate)
-        return Blend(self, height, height * float(self.place(stress)), 0.0)
+        return LineHeight(self, height, height * float(self.place(stress)), 0.0)
 
-    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> Functional | float:
+    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> RateFunction | float:
         for value in (stress, use_stress):
             self.rate_at(value, estimate)
         if stress == use_stress:
             return 0.0
         return LineRatio(self, float(self.place(stress)), float(self.place(use_stress)))
 
-    def parameter(self, name: str, estimate: Floats) -> tuple[Functional, Scale]:
+    def parameter(self, name: str, estimate: Floats) -> tuple[RateFunction, Scale]:
         if name == "intercept":
-            return Blend(self, 1.0, float(self.place(0.0))), Multiple(self.unit)
+            return LineHeight(self, 1.0, float(self.place(0.0))), Multiple(self.unit)
         span = float(np.ptp(self.levels.values[self.visited]))
-        return Blend(self, 0.0, 1.0, 0.0 if self.ordered else -math.inf), Multiple(self.unit / span)
+        return LineHeight(self, 0.0, 1.0, 0.0 if self.ordered else -math.inf), Multiple(
+            self.unit / span
+        )
 
 
 @dataclass(frozen=True)
-class Blend(Functional):
+class LineHeight(RateFunction):
     """height * (the line at x = 0) + at * (its rise)."""
 
-    model: LinearLink
+    model: LinearRates
     height: float
     at: float
     least: float = -math.inf
@@ -173,7 +176,7 @@ class Blend(Functional):
         return self.least, math.inf
 
     def value(self, table: Floats) -> Floats:
-        values: Floats = (self.height - self.at) * table[0] + self.at * table[1]
+        values: Floats = (self.height - self.at) * table[LOW] + self.at * table[HIGH]
         return values
 
     def answered(self, table: Floats) -> Bools:
@@ -181,7 +184,7 @@ class Blend(Functional):
         return positive & (self.value(table) > 0) if self.height and self.least == 0 else positive
 
     def error(self, table: Floats) -> Floats:
-        return line_error(table[2:], self.height, self.at)
+        return np.sqrt(LineCovariance.in_table(table).variance(self.height, self.at))
 
     def constrained(
         self, value: float, failures: Floats, exposure: Floats, estimate: Floats
@@ -218,16 +221,16 @@ class Blend(Functional):
 
 
 @dataclass(frozen=True)
-class LineRatio(Functional):
+class LineRatio(RateFunction):
     """The log ratio of the line's heights at two places; infinite where one is not positive."""
 
-    model: LinearLink
+    model: LinearRates
     top: float
     bottom: float
 
     def _heights(self, table: Floats) -> list[Floats]:
         places = self.top, self.bottom
-        return [np.maximum(Blend(self.model, 1.0, x).value(table), 0) for x in places]
+        return [np.maximum(LineHeight(self.model, 1.0, x).value(table), 0) for x in places]
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -245,7 +248,7 @@ class LineRatio(Functional):
 
     def error(self, table: Floats) -> Floats:
         top, bottom = self._heights(table)
-        centre, at_centre, slope = table[2:]
+        centre, at_centre, slope = LineCovariance.in_table(table)
         with np.errstate(divide="ignore", invalid="ignore"):
             lever = (self.top - centre) / top - (self.bottom - centre) / bottom
             error: Floats = np.sqrt((1 / top - 1 / bottom) ** 2 * at_centre + lever**2 * slope)

@@ -3,26 +3,23 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from stepstress._checks import Floats, Ints
+from stepstress._distributions.gamma_bounds import AffinePivot, Pivot
 from stepstress._fitting.answers import Scale
-from stepstress._fitting.own_bounds import OwnBounds
-from stepstress._fitting.quantities import EXACT, Known, Quantity
+from stepstress._fitting.quantities import Bounding, Known, Quantity, stretched
+from stepstress._fitting.totals.location_model import LOCATION, RATES, LocationModel
 from stepstress._models.baseline import Baseline
 from stepstress._models.threshold import mean_beyond
 
-if TYPE_CHECKING:
-    from stepstress._fitting.totals.location import LocationSolution
-
-FIDUCIAL = "fiducial"
 _STEP = 1e-4
 
 
 @dataclass(frozen=True)
-class OfRates(OwnBounds):
+class OfRates(Quantity):
     """A function of the rates alone: estimated from all failures, bounded without the first."""
 
     likeliest: Quantity
@@ -41,26 +38,26 @@ class OfRates(OwnBounds):
         return self.gamma.limits
 
     @property
-    def methods(self) -> tuple[str, ...]:
-        return self.gamma.methods
+    def basis(self) -> Quantity:
+        return self.gamma
 
-    def bound(self, method: str, tail: float, upper: bool) -> float:
+    def bound(self, method: Bounding, tail: float, upper: bool) -> float:
         return self.gamma.bound(method, tail, upper)
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
-        return self.likeliest.resampled(table[:-1])
+        return self.likeliest.resampled(table[RATES])
 
     def acceleration(self) -> float:
         return self.gamma.acceleration()
 
 
 @dataclass(frozen=True)
-class Location(OwnBounds):
-    solution: "LocationSolution"
+class Location(Quantity):
+    solution: LocationModel
 
     @property
-    def methods(self) -> tuple[str, ...]:
-        return (EXACT,)
+    def pivot(self) -> Pivot:
+        return AffinePivot(self.solution.first_failure, 1.0, self.value)
 
     @property
     def value(self) -> float:
@@ -70,13 +67,10 @@ class Location(OwnBounds):
     def error(self) -> float:
         return float(self.resampled(self.solution.table)[1][0])
 
-    def bound(self, method: str, tail: float, upper: bool) -> float:
-        return self.value + self.solution.first_failure.location(tail, upper)
-
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         solution = self.solution
-        log_rate = solution.first_rate.resampled(table[:-1])[0]
-        return table[-1], np.exp(-log_rate) / solution.units
+        log_rate = solution.first_rate.resampled(table[RATES])[0]
+        return table[LOCATION], np.exp(-log_rate) / solution.units
 
 
 class Untested(Known):
@@ -99,10 +93,10 @@ class FromHazard(Scale):
 
 
 @dataclass(frozen=True)
-class LocatedLife(OwnBounds):
+class LocatedLife(Quantity):
     """A mean life, a quantile, or the cumulative hazard behind a reliability, at one stress."""
 
-    solution: "LocationSolution"
+    solution: LocationModel
     name: str
     stress: float
     #: The level whose baseline applies.
@@ -171,21 +165,14 @@ class LocatedLife(OwnBounds):
         return None if link.has_slope else math.exp(self._rate.value - solution.first_rate.value)
 
     @property
-    def methods(self) -> tuple[str, ...]:
-        return (EXACT,) * (self._known_ratio is not None) + (FIDUCIAL,)
+    def pivot(self) -> Pivot | None:
+        return None if self._known_ratio is None else _ExactLife(self)
 
-    def bound(self, method: str, tail: float, upper: bool) -> float:
+    def bound(self, method: Bounding, tail: float, upper: bool) -> float:
         if self.name == "reliability" and math.isinf(self.value):
             return self.value
-        if method == EXACT:
-            bound = self._exact(tail, upper)
-        else:
-            rank = math.floor(tail * (len(self._draws) + 1))
-            bound = self._draws[-rank if upper else rank - 1] if rank else self.limits[upper]
-        if self.solution.ordered and tail < 0.5:
-            # The bounds do not use the order, so they are stretched to its estimate.
-            bound = max(bound, self.value) if upper else min(bound, self.value)
-        return float(bound)
+        bound = super().bound(method, tail, upper)
+        return stretched(bound, self.value, tail, upper) if self.solution.ordered else bound
 
     def _exact(self, tail: float, upper: bool) -> float:
         pivot, ratio, location = (
@@ -201,14 +188,16 @@ class LocatedLife(OwnBounds):
         return float(self._baseline._inverse(np.array(max(reached, 0.0))))
 
     @cached_property
-    def _draws(self) -> Floats:
+    def fiducial_draws(self) -> Floats:
         solution, table = self.solution, self.solution.fiducial
-        log_rate = solution.log_rate(solution.unordered, self.stress).resampled(table[:-1])[0]
-        return np.sort(self._at(table[-1], log_rate))
+        log_rate = solution.log_rate(solution.gamma.unordered, self.stress).resampled(table[RATES])[
+            0
+        ]
+        return np.sort(self._at(table[LOCATION], log_rate))
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         location, location_error = Location(self.solution).resampled(table)
-        log_rate, rate_error = self._rate.resampled(table[:-1])
+        log_rate, rate_error = self._rate.resampled(table[RATES])
         values = self._at(location, log_rate)
         with np.errstate(invalid="ignore"):
             by_location = self._at(location + _STEP * location_error, log_rate) - values
@@ -217,3 +206,10 @@ class LocatedLife(OwnBounds):
 
     def acceleration(self) -> float:
         return self._rate.acceleration() * (1 if self.name == "reliability" else -1)
+
+
+class _ExactLife(NamedTuple):
+    life: LocatedLife
+
+    def bound(self, tail: float, upper: bool) -> float:
+        return self.life._exact(tail, upper)

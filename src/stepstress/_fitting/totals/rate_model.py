@@ -2,10 +2,9 @@
 
 Totals come as (failures, exposure), one row a level and one column a replicate; the observed data
 are a single column. Failures may be one column for all. A model's fit to them is a *table* with
-one column a replicate, whose rows only the model and its functionals read.
+one column a replicate, whose rows only the model and its functions read.
 """
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -13,19 +12,14 @@ import numpy as np
 
 from stepstress._checks import Bools, Floats
 from stepstress._data.experiment import Experiment
-from stepstress._fitting.quantities import Pivot
+from stepstress._data.totals import Totals
+from stepstress._distributions.gamma_bounds import Pivot
+from stepstress._fitting.quantities import ParameterFunction
 from stepstress._frozen import Frozen
 
 
-class Functional(ABC):
-    """A number that depends on the rates. Subclasses are frozen dataclasses."""
-
-    @abstractmethod
-    def value(self, table: Floats) -> Floats: ...
-
-    @abstractmethod
-    def error(self, table: Floats) -> Floats:
-        """The standard error in each column; one value, if it is the same in all."""
+class RateFunction(ParameterFunction):
+    """Subclasses are frozen dataclasses."""
 
     def observed_error(self, table: Floats, exposure: Floats) -> Floats:
         """`error` from the observed information, if that is not what it uses already."""
@@ -41,21 +35,13 @@ class Functional(ABC):
     ) -> Floats:
         """The likeliest rates that give it this value. ``estimate`` is the observed table."""
 
-    @property
-    def limits(self) -> tuple[float, float]:
-        return -math.inf, math.inf
-
-    def exponentiated(self, table: Floats) -> Floats | None:
-        """See `Quantity.exponentiated`."""
-        return None
-
-    def pivot(self, experiment: Experiment, estimate: Floats) -> Pivot | None:
+    def pivot(self, experiment: Experiment, totals: Totals, estimate: Floats) -> Pivot | None:
         return None
 
 
 @dataclass(frozen=True, eq=False)
 class RateModel(Frozen, ABC):
-    """Questions are answered by a `Functional`, or by a float where the model leaves no doubt."""
+    """Questions are answered by a `RateFunction`, or by a float where the model leaves no doubt."""
 
     #: Whether `rate` works on the log rate. If not, it is the rate over its estimate.
     log_scale = True
@@ -81,17 +67,17 @@ class RateModel(Frozen, ABC):
         return table
 
     @abstractmethod
-    def check(self, experiment: Experiment, estimate: Floats) -> tuple[str, ...]:
+    def check(self, totals: Totals, estimate: Floats) -> tuple[str, ...]:
         """Refuse observed data that have no estimate; return what the user must be told."""
 
     @abstractmethod
     def n_parameters(self, estimate: Floats) -> int: ...
 
     @abstractmethod
-    def rate(self, stress: float, estimate: Floats) -> Functional | float: ...
+    def rate(self, stress: float, estimate: Floats) -> RateFunction | float: ...
 
     @abstractmethod
-    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> Functional | float:
+    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> RateFunction | float:
         """Of the rate at ``stress`` to that at ``use_stress``."""
 
 

@@ -1,4 +1,4 @@
-"""Failures and exposure a step, from times on the scale of the cumulative hazard."""
+"""The exposure on each step of many complete failure-step runs, in one pass over their times."""
 
 from libc.stdint cimport int64_t
 
@@ -49,7 +49,7 @@ cdef void across_runs(
                 sums[i] = 0.0
 
 
-def spacings(
+def add(
     const double[:, ::1] values, double units, const int64_t[::1] cuts, double[::1] exposure
 ):
     """Add to exposure[k] the normalised spacings of the columns cuts[k] <= j < cuts[k + 1].
@@ -79,38 +79,3 @@ def spacings(
                         &values[i, 0], j, min(j + TILE, <Py_ssize_t>cuts[k + 1]), units
                     )
                     j += TILE
-
-
-def by_clock(
-    const double[::1] times,
-    const double[::1] values,
-    const double[::1] changes,
-    const double[::1] entry,
-    double[::1] counts,
-    double[::1] gains,
-):
-    """Add to counts[k] the times on step k, and to gains[k] their values less entry[k].
-
-    A time equal to changes[k] belongs to step k. Any order will do; sorted runs are quickest.
-    """
-    cdef Py_ssize_t size = times.shape[0], last = changes.shape[0]
-    cdef Py_ssize_t i = 0, k = 0, first, stop
-    cdef double total, low, high, origin
-    with nogil:
-        while i < size:
-            while k < last and times[i] > changes[k]:
-                k += 1
-            while k > 0 and times[i] <= changes[k - 1]:
-                k -= 1
-            low = changes[k - 1] if k > 0 else -1.0
-            high = changes[k] if k < last else 1.7976931348623157e308
-            origin = entry[k]
-            first = i
-            stop = min(size, i + TILE)
-            total = values[i] - origin
-            i += 1
-            while i < stop and low < times[i] <= high:
-                total += values[i] - origin
-                i += 1
-            counts[k] += i - first
-            gains[k] += total

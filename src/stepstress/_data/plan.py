@@ -1,0 +1,250 @@
+"""What every plan describes: when stress steps, when the test stops, and which units are at risk.
+
+Fitting, simulation and planning read that description, and never ask for a plan's type.
+"""
+
+import copy
+import inspect
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stepstress import _checks
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._data.runs import Runs, row_counts
+from stepstress._errors import StepStressError
+from stepstress._frozen import Frozen
+from stepstress._tables import show
+
+MAX_STEPS = 1_000_000
+
+
+class Segments(NamedTuple):
+    """The stretches of a time-step run between its changes of stress and its suspensions."""
+
+    edges: Floats
+    steps: Ints
+    #: The units that are suspended at the end of each.
+    leaving: Ints
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Plan(Frozen, ABC):
+    """Base of the plans.
+
+    In the private methods, runs are the rows of an array of sorted times, padded with inf.
+    """
+
+    stress: Floats | None
+    stress_unit: str | None
+
+    # The units at risk.
+
+    #: Whether a failed unit is repaired and stays at risk.
+    _repaired: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def _units(self) -> int:
+        """Units at risk when a run starts."""
+
+    @property
+    def _start(self) -> float:
+        """The age from which they are watched."""
+        return 0.0
+
+    @property
+    def _suspensions(self) -> Floats:
+        """The sorted clock times at which the plan takes a running unit off test."""
+        return np.empty(0)
+
+    def _suspended(self, times: Floats) -> Floats:
+        """The planned suspensions that runs with these failures, and no other loss, carry out."""
+        return np.empty((len(times), 0))
+
+    def _at_risk(self, failures: Ints, suspended: Ints | int = 0) -> Ints:
+        """The units still running after so many failures and suspensions."""
+        return self._units - suspended - failures * (not self._repaired)
+
+    def _survivors(self, runs: Runs) -> Ints:
+        """The units still running at each run's stop."""
+        return self._at_risk(runs.failures, row_counts(runs.withdrawn))
+
+    # The steps.
+
+    @property
+    @abstractmethod
+    def _steps(self) -> int: ...
+
+    @property
+    def _step_failures(self) -> Ints | None:
+        """The failures that end each step; None if the clock ends them."""
+        return None
+
+    @property
+    def _reachable(self) -> Bools:
+        """The steps that a run can reach; the others are skipped by design."""
+        counts = self._step_failures
+        return np.ones(self._steps, dtype=bool) if counts is None else counts > 0
+
+    @abstractmethod
+    def _changes(self, times: Floats) -> Floats:
+        """The times at which stress steps: one row per run, or one row for all.
+
+        A change that waits for a failure that never came is at inf.
+        """
+
+    def _reached_changes(self, times: Floats) -> Floats:
+        """The `_changes` between the reachable steps."""
+        if self._step_failures is None:
+            return self._changes(times)
+        return self._changes(times)[:, np.flatnonzero(self._reachable)[:-1]]
+
+    def _step_after(self, failures: Ints) -> Ints:
+        """With failure steps, the reachable step that runs after so many failures, or the last."""
+        assert self._step_failures is not None
+        return self._step_failures[self._reachable].cumsum()[:-1].searchsorted(failures, "right")
+
+    def _edges_after(self, times: Floats) -> Floats:
+        """The start, the changes and the end of a run that has had these failures so far."""
+        changes = np.minimum(self._changes(times[np.newaxis])[0], self._end)
+        return np.concatenate(([self._start], changes, [self._end]))
+
+    @property
+    def _edges(self) -> Floats:
+        """With time steps: the start, the change times and the end."""
+        return self._edges_after(np.empty(0))
+
+    def _segments(self, suspensions: Floats) -> Segments:
+        """With time steps, for a run that suspends a unit at each of these times."""
+        edges = self._edges
+        ends = np.union1d(edges[1:], suspensions) if len(suspensions) else edges[1:]
+        leaving = np.bincount(ends.searchsorted(suspensions), minlength=len(ends))
+        return Segments(np.append(edges[0], ends), edges[1:-1].searchsorted(ends), leaving)
+
+    # The stop.
+
+    @property
+    @abstractmethod
+    def _end(self) -> float:
+        """The time limit, or inf."""
+
+    @property
+    @abstractmethod
+    def _stop_count(self) -> float:
+        """The failure count that ends a run, or inf."""
+
+    @property
+    def _most_failures(self) -> float:
+        """That one run can have."""
+        return self._stop_count if self._repaired else min(self._stop_count, self._units)
+
+    @abstractmethod
+    def _fixed_failures(self, unplanned: int) -> Ints | None:
+        """A run's failures on each step, if the plan fixes them. The totals are then gamma.
+
+        ``unplanned`` counts the units that were suspended besides the plan's own.
+        """
+
+    @abstractmethod
+    def _fixed_total(self, unplanned: int) -> int | None:
+        """A run's failures in all, if the plan fixes them."""
+
+    @abstractmethod
+    def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
+        """When each run ended. Refuses counts that contradict the plan."""
+
+    def _as_planned(self, failures: Ints) -> Bools:
+        """Whether each run was ended by the plan's own stop, and not by running out of units."""
+        planned: Bools = (failures == self._stop_count) | math.isfinite(self._end)
+        return planned
+
+    def _require_suspended(self, listed: Floats, until: float, subject: str) -> None:
+        """Refuse a run that had units running ``until`` then, and lacks a suspension due before."""
+        times, due = np.unique(self._suspensions[self._suspensions < until], return_counts=True)
+        found = listed.searchsorted(times, side="right") - listed.searchsorted(times)
+        if (short := found < due).any():
+            raise StepStressError(
+                f"the plan suspends {due[short][0]} at time {float(times[short][0])!r}, and units "
+                f"were still running then, but {subject} has {found[short][0]} censored at that "
+                "time; list each suspension that took place as censored, or correct the plan's "
+                "suspensions"
+            )
+
+    # Plans like this one.
+
+    def _joined(self, firsts: Ints) -> Self:
+        """The plan in which only these steps begin, each running on through those that follow."""
+        plan = copy.copy(self)
+        stress = None if self.stress is None else self.stress[firsts]
+        plan._assign(stress=stress, **self._joined_steps(firsts))
+        return plan
+
+    @abstractmethod
+    def _joined_steps(self, firsts: Ints) -> dict[str, object]:
+        """The fields that say when the steps of `_joined` end."""
+
+    def _sizes(self, max_units: int) -> range:
+        """The sizes that `_resized` takes, given the most units that are to be had."""
+        return range(1, max_units + 1)
+
+    def _resized(self, size: int) -> tuple["Plan", int]:
+        """A smaller or larger test in the same proportions: its plan, and its runs."""
+        return self, size
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """Those that would make this plan again, in the order of the signature."""
+        names = list(inspect.signature(type(self).__init__).parameters)[1:]
+        return {name: getattr(self, name) for name in names}
+
+    def _with(self, **changes: object) -> Self:
+        return type(self)(**self._arguments | changes)
+
+    def _assign_stress(self, stress: ArrayLike | None, stress_unit: str | None) -> None:
+        if self._steps > MAX_STEPS:
+            raise StepStressError(f"the plan has {self._steps:,} steps; the limit is {MAX_STEPS:,}")
+        values = None if stress is None else _checks.vector(stress, "stress")
+        if values is not None and len(values) != self._steps:
+            raise StepStressError(
+                f"stress has {len(values)} values, but the plan has {self._steps} steps; give one "
+                "for each step, the first included"
+            )
+        if stress_unit is not None and not isinstance(stress_unit, str):
+            raise StepStressError(f"stress_unit must be text such as 'C', got {stress_unit!r}")
+        self._assign(stress=values, stress_unit=stress_unit)
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(
+            f"{name}={repr(value) if isinstance(value, str) else show(value)}"
+            for name, value in self._arguments.items()
+            if value is not None
+        )
+        return f"{type(self).__name__}({arguments})"
+
+
+def as_plan(plan: object, name: str = "plan") -> Plan:
+    """Refuse anything but a plan."""
+    if not isinstance(plan, Plan):
+        raise StepStressError(
+            f"{name} must be a FailureStepPlan, TimeStepPlan or RepairPlan, "
+            f"got {type(plan).__name__}"
+        )
+    return plan
+
+
+def as_plans(plans: object, wanted: str) -> list[Plan]:
+    """The ``plans`` argument: one plan or several. ``wanted`` says what several stand for."""
+    given = plans if isinstance(plans, Iterable) else [plans]
+    if not (listed := [as_plan(plan, "plans") for plan in given]):
+        raise StepStressError(f"plans is empty; give one plan, or a list {wanted}")
+    return listed
+
+
+def first_flagged(flags: Bools) -> int | None:
+    return int(flags.argmax()) if flags.any() else None

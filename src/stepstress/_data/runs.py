@@ -1,0 +1,60 @@
+"""The validated times of one plan's runs, with one row per run."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stepstress._checks import Floats, Ints
+from stepstress._frozen import Frozen
+
+
+@dataclass(frozen=True, eq=False)
+class Runs(Frozen):
+    """Each row of times is sorted and padded with inf."""
+
+    times: Floats  # failures known exactly
+    failures: Ints  # of each run, those found at inspection included
+    withdrawn: Floats  # units taken off test before the stop
+    stops: Floats
+    #: For a single run, the sorted (after, by) of each failure found at inspection.
+    intervals: Floats = field(default_factory=lambda: np.empty((0, 2)))
+
+    def last_running(self, units: int) -> Floats:
+        """When each run of unrepaired units stopped, or lost its last unit if that came first."""
+        last = last_finite(np.hstack([self.times, self.withdrawn]), 0.0)
+        return np.where(self.failures + row_counts(self.withdrawn) < units, self.stops, last)
+
+
+def _is_full(rows: Floats) -> bool:
+    return rows.size == 0 or bool(np.isfinite(rows[:, -1]).all())
+
+
+def finite(rows: Floats) -> Floats:
+    """Padded rows as one flat array, run after run."""
+    return rows.ravel() if _is_full(rows) else rows[np.isfinite(rows)]
+
+
+def row_counts(rows: Floats) -> Ints:
+    """How many times each padded row holds."""
+    if _is_full(rows):
+        return np.full(len(rows), rows.shape[1], dtype=np.int64)
+    counts: Ints = np.isfinite(rows).sum(axis=1, dtype=np.int64)
+    return counts
+
+
+def last_finite(rows: Floats, default: float) -> Floats:
+    last: Floats = rows.max(axis=1, where=np.isfinite(rows), initial=default)
+    return last
+
+
+def nth(times: Floats, ranks: Ints) -> Floats:
+    """The times of the failures with these ranks: 0 for rank 0, and inf for one that never came."""
+    found = np.tile(np.where(ranks > 0, np.inf, 0.0), (len(times), 1))
+    listed = (ranks > 0) & (ranks <= times.shape[1])
+    found[:, listed] = times[:, ranks[listed] - 1]
+    return found
+
+
+def run_name(name: str, run: int, runs: Ints | Floats) -> str:
+    """How a message points at one run of an argument."""
+    return name if len(runs) == 1 else f"{name}[{run}]"
