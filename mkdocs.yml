@@ -46,3 +46,4 @@ nav:
       - performance.md
       - api.md
       - contributing.md
+  - architecture.md
