@@ -45,5 +45,6 @@ nav:
       - papers.md
       - performance.md
       - api.md
+      - architecture.md
       - contributing.md
   - architecture.md
