@@ -1,4 +1,7 @@
-"""Turning arguments into clean values, or into errors that name the argument and the way out."""
+"""Turning arguments into clean values, or into errors that name the argument and the way out.
+
+Each check marks its ``name`` as an argument, except `require`, whose caller decides.
+"""
 
 import math
 import numbers
@@ -10,7 +13,7 @@ from numpy.typing import NDArray
 
 from stepstress._decimals import as_float64 as as_float64
 from stepstress._decimals import widened
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -33,7 +36,7 @@ def real_array(values: object, name: str) -> Floats:
     A float32 or float16 stands for the decimal that it prints as.
     """
     if np.ma.is_masked(values):
-        raise StepStressError(f"{name} has masked entries; fill them in or remove them")
+        raise StepStressError(f"{arg(name)} has masked entries; fill them in or remove them")
     try:
         array = np.asarray(widened(values))
         if array.dtype.kind == "O" and not any(
@@ -42,12 +45,12 @@ def real_array(values: object, name: str) -> Floats:
             array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise StepStressError(
-            f"{name} must be real numbers in a list or array, with rows of equal length and no "
-            f"missing value; got {_brief(values)}"
+            f"{arg(name)} must be real numbers in a list or array, with rows of equal length and "
+            f"no missing value; got {_brief(values)}"
         ) from None
     if array.dtype.kind not in "iuf":
         hint = "; convert dates and durations to hours or cycles" * (array.dtype.kind in "mM")
-        raise StepStressError(f"{name} must be real numbers, got {_brief(values)}{hint}")
+        raise StepStressError(f"{arg(name)} must be real numbers, got {_brief(values)}{hint}")
     return np.array(array, dtype=np.float64, order="C")
 
 
@@ -62,7 +65,9 @@ def require(ok: Bools | np.bool_, array: Floats, name: str, rule: str) -> None:
 def finite_array(values: object, name: str) -> Floats:
     """Finite real numbers of any shape."""
     array = real_array(values, name)
-    require(np.isfinite(array), array, name, "it must be a finite number; correct or remove it")
+    require(
+        np.isfinite(array), array, arg(name), "it must be a finite number; correct or remove it"
+    )
     return array
 
 
@@ -70,14 +75,14 @@ def vector(values: object, name: str) -> Floats:
     """Finite real numbers in one dimension; a single number counts as a list of one."""
     array = np.atleast_1d(finite_array(values, name))
     if array.ndim != 1:
-        raise StepStressError(f"{name} must be a flat list, but it has shape {array.shape}")
+        raise StepStressError(f"{arg(name)} must be a flat list, but it has shape {array.shape}")
     return array
 
 
 def positive_vector(values: object, name: str) -> Floats:
     """A `vector` of numbers above zero."""
     array = vector(values, name)
-    require(array > 0, array, name, "it must be positive")
+    require(array > 0, array, arg(name), "it must be positive")
     return array
 
 
@@ -85,7 +90,7 @@ def count_vector(values: object, name: str) -> Ints:
     """A `vector` of whole numbers from zero up."""
     array = vector(values, name)
     whole = (array >= 0) & (array <= MAX_COUNT) & (array == np.floor(array))
-    require(whole, array, name, f"it must be a whole number from 0 to {MAX_COUNT:,}")
+    require(whole, array, arg(name), f"it must be a whole number from 0 to {MAX_COUNT:,}")
     return array.astype(np.int64)
 
 
@@ -95,7 +100,7 @@ def number(value: object, name: str) -> float:
         return value
     array = finite_array(value, name) if value is not None else None
     if array is None or array.ndim:
-        raise StepStressError(f"{name} must be one number, got {_brief(value)}")
+        raise StepStressError(f"{arg(name)} must be one number, got {_brief(value)}")
     return float(array)
 
 
@@ -103,7 +108,7 @@ def positive(value: object, name: str) -> float:
     """One number above zero."""
     result = number(value, name)
     if result <= 0:
-        raise StepStressError(f"{name} is {result:g}, but it must be positive")
+        raise StepStressError(f"{arg(name)} is {result:g}, but it must be positive")
     return result
 
 
@@ -112,7 +117,7 @@ def probability(value: object, name: str) -> float:
     result = number(value, name)
     if not 0 < result < 1:
         hint = f"; for {result:g}% write {result / 100:g}" * (1 < result < 100)
-        raise StepStressError(f"{name} is {result:g}, but it must lie between 0 and 1{hint}")
+        raise StepStressError(f"{arg(name)} is {result:g}, but it must lie between 0 and 1{hint}")
     return result
 
 
@@ -124,7 +129,8 @@ def count(value: object, name: str, *, least: int = 1, most: int = MAX_COUNT) ->
         result = number(value, name)
     if result != int(result) or not least <= result <= most:
         raise StepStressError(
-            f"{name} is {_brief(value)}, but it must be a whole number from {least:,} to {most:,}"
+            f"{arg(name)} is {_brief(value)}, but it must be a whole number from {least:,} to "
+            f"{most:,}"
         )
     return int(result)
 
@@ -132,7 +138,7 @@ def count(value: object, name: str, *, least: int = 1, most: int = MAX_COUNT) ->
 def flag(value: object, name: str) -> bool:
     """True or False, and nothing that merely looks like them."""
     if not isinstance(value, bool | np.bool_):
-        raise StepStressError(f"{name} must be True or False, got {_brief(value)}")
+        raise StepStressError(f"{arg(name)} must be True or False, got {_brief(value)}")
     return bool(value)
 
 
@@ -141,7 +147,7 @@ def choice(value: object, name: str, options: Collection[str]) -> str:
     if isinstance(value, str) and value in options:
         return value
     raise StepStressError(
-        f"{name} is {_brief(value)}, but it must be one of "
+        f"{arg(name)} is {_brief(value)}, but it must be one of "
         f"{', '.join(map(repr, options))}{suggestion(value, options)}"
     )
 

@@ -1,17 +1,61 @@
-"""What the library raises and warns."""
+"""What the library raises and warns, and how a message says which of its words are arguments."""
 
 import os
+import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _RECORD: ContextVar[list[str] | None] = ContextVar("record", default=None)
 
+# Unicode keeps these two code points for a program's own use. They are not printable, so `repr`
+# and the reader's quoting spell them out, and no quoted text can pass for a mark.
+_OPEN, _CLOSE = "\ufdd0", "\ufdd1"
+_MARK = re.compile(f"{_OPEN}([^={_CLOSE}]*)=?([^{_CLOSE}]*){_CLOSE}")
 
-class StepStressError(ValueError):
+
+def arg(name: str, value: object = ...) -> str:
+    """For a message: an argument, perhaps with a value, or the name of a public function or class.
+
+    Python users read ``name`` or ``name=value``. The mark around it lets the command line show its
+    flag instead, and a study file its key.
+    """
+    if value is not ...:
+        name += f"={value:.15g}" if isinstance(value, float) else f"={value!r}"
+    return _OPEN + name + _CLOSE
+
+
+def respelt(message: str, spell: Callable[[str, str], str | None]) -> str:
+    """The message with each mark replaced by ``spell(name, value)``, unless that is None.
+
+    The value comes as Python writes it, and is empty if there is none.
+    """
+    return _MARK.sub(lambda mark: spell(mark[1], mark[2]) or mark[0], message)
+
+
+def unmarked(message: str) -> str:
+    """The message as Python users read it."""
+    return message.replace(_OPEN, "").replace(_CLOSE, "")
+
+
+def marked(error: BaseException | str) -> str:
+    """An error's or warning's message with its marks, to respell it or to quote it in another."""
+    return getattr(error, "_marked", None) or str(error)
+
+
+class _Marked(Exception):
+    """Its text is plain, and the marked message is kept beside that."""
+
+    def __init__(self, *args: object) -> None:
+        if len(args) == 1 and isinstance(args[0], str):
+            self._marked, args = args[0], (unmarked(args[0]),)
+        super().__init__(*args)
+
+
+class StepStressError(_Marked, ValueError):
     """Base of every error that stepstress raises.
 
     Examples
@@ -27,7 +71,7 @@ class StepStressError(ValueError):
     __module__ = "stepstress"
 
 
-class StepStressWarning(UserWarning):
+class StepStressWarning(_Marked, UserWarning):
     """Base of every warning that stepstress gives.
 
     Examples
@@ -50,13 +94,13 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, StepStressWarning, stacklevel=level)
+    warnings.warn(StepStressWarning(message), stacklevel=level)
 
 
 @contextmanager
 def recorded_warnings() -> Iterator[list[str]]:
-    """Collect this call's warnings, for a result that lists them. Python's filters, which all
-    threads share, are left alone."""
+    """Collect this call's warnings with their marks, for a result that lists them. Python's
+    filters, which all threads share, are left alone."""
     messages: list[str] = []
     token = _RECORD.set(messages)
     try:

@@ -22,7 +22,9 @@ class Terminal:
 
     def run(self, line, *more):
         status = main(["analyze", *shlex.split(line), *map(str, more)])
-        return status, *self.capsys.readouterr()
+        out, err = self.capsys.readouterr()
+        assert "\\ufdd" not in ascii(out + err), "a message was shown with its marks"
+        return status, out, err
 
     def json(self, line, *more):
         status, out, err = self.run(line, *more, "--json", "--test-resamples", 199, "--workers", 1)

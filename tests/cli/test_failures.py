@@ -9,7 +9,6 @@ import pytest
 
 import stepstress as ss
 from stepstress._cli import terminal
-from stepstress._study.spelling import respell
 
 
 @pytest.mark.parametrize(
@@ -52,7 +51,7 @@ def test_bad_options(cli, words, advice):
         ("--stress 1 2 3 --failures 3 3 3", "give --n"),
         ("--n 12 --stress 1 2", "give --change-at"),
         ("--n 12 --change-at 50", "give --end-time"),
-        ("--n 12 --failures 5 5", "give --end-time"),
+        ("--n 12 --failures 5 5", "give it an --end-time"),
     ],
 )
 def test_a_plan_is_never_guessed(cli, plan, advice):
@@ -84,13 +83,6 @@ def test_control_characters_never_reach_the_terminal(cli):
         assert out.replace("\n", "").isprintable()
         assert '"=1+1"' in out
     assert cli.error("\x1b[2J.csv").rstrip("\n").isprintable()
-
-
-def test_respelling_leaves_the_users_own_words():
-    message = "column \"end_time\" of end_time.csv; give end_time or model='x'"
-    assert respell(message, "command_line") == (
-        'column "end_time" of end_time.csv; give --end-time or --model x'
-    )
 
 
 @pytest.mark.parametrize("where", ["stepstress.link_test", "os.replace"])

@@ -9,7 +9,7 @@ import warnings
 
 from stepstress._cli import options
 from stepstress._cli.terminal import ProgressLine
-from stepstress._errors import StepStressError, StepStressWarning
+from stepstress._errors import StepStressError, StepStressWarning, arg
 from stepstress._extras import require_extra
 from stepstress._study import output, settings, spelling, toml
 from stepstress._study.analysis import run_study
@@ -102,7 +102,7 @@ def _study(arguments: argparse.Namespace, from_file: bool) -> Study:
         first = sources[0]
         if len(sources) > 1 or any(key in run for run in first.runs.values() for key in plan):
             raise StepStressError(
-                f"the study has several files or plans, and `{next(iter(plan | reading))}` does "
+                f"the study has several files or plans, and {arg(next(iter(plan | reading)))} does "
                 "not say which it means; change the study file instead"
             )
         sources = (Source(first.reading | reading, first.plan | plan, first.runs),)

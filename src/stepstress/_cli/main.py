@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 import stepstress as ss
 from stepstress import _checks
 from stepstress._cli.terminal import complain
-from stepstress._study.spelling import COMMAND_LINE, explain, respell
+from stepstress._study.spelling import COMMAND_LINE, spell
 
 #: The modules of this package that are subcommands.
 COMMANDS = ("analyze", "plan")
@@ -72,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except _UsageError as error:
         message = str(error)
     except ss.StepStressError as error:
-        message = explain(error, COMMAND_LINE)
+        message = spell(error, COMMAND_LINE)
     except MemoryError:
         message = "out of memory; ask for fewer resamples"
     except OSError as error:
@@ -92,8 +92,8 @@ def _run(argv: Sequence[str] | None) -> None:
             arguments = build_parser().parse_args(argv)
             arguments.run(arguments)
     _print(answer.getvalue())
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        complain(f"warning: {respell(message, COMMAND_LINE)}")
+    for message in dict.fromkeys(spell(warning.message, COMMAND_LINE) for warning in caught):
+        complain(f"warning: {message}")
 
 
 def _print(answer: str) -> None:

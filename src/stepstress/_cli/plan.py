@@ -13,9 +13,10 @@ import stepstress as ss
 from stepstress import _checks
 from stepstress._cli import options
 from stepstress._cli.terminal import progress
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, recorded_warnings, warn
 from stepstress._study import settings
 from stepstress._study.settings import Setting, Values
+from stepstress._study.spelling import COMMAND_LINE, spell, spelt
 from stepstress._tables import plain
 
 #: A result to print, and the same as a JSON object.
@@ -56,23 +57,18 @@ _OWN = {
 }
 _SETTINGS = _SHARED | _OWN
 _TARGET = ("use_stress", "quantile")
-_PHRASES = {
-    "pass estimate_shape=True": "give --estimate-shape",
-    "estimate_shape=True": "--estimate-shape",
-    "estimate_shape=False": "--known-shape",
+#: What this command calls the library's arguments, functions and classes.
+_WORDS = {key: setting.flag for key, setting in _OWN.items()} | {
     "estimate_shape": "--estimate-shape",
-    "with no end_time": "and no --end-time",
-    "but end_time": "but --end-time",
-    "a FailureStepPlan": "a plan with --failures",
-    "use evaluate_plan": "use stepstress plan evaluate",
-    "from evaluate_plan": "from stepstress plan evaluate",
-    "use fit": "use stepstress analyze",
-    "optimal_change_times": "change-times",
-    "smallest_test": "smallest",
-    "predict_failure": "predict",
-    "as now": "as --now",
-    "raise n": "raise --n",
-} | {key: setting.flag for key, setting in _OWN.items() if "_" in key or key == "minimum"}
+    "estimate_shape=False": "--known-shape",
+    "statistic": "--test-statistic",
+    "FailureStepPlan": "plan with --failures",
+    "fit": "stepstress analyze",
+    "evaluate_plan": "stepstress plan evaluate",
+    "optimal_change_times": "stepstress plan change-times",
+    "smallest_test": "stepstress plan smallest",
+    "predict_failure": "stepstress plan predict",
+}
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
@@ -218,14 +214,10 @@ def _add_precision(parser: argparse.ArgumentParser) -> None:
 def _run(answer: Callable[[argparse.Namespace], _Answer], arguments: argparse.Namespace) -> None:
     if "seed" in arguments:
         arguments.seed = options.seed_from(arguments)
-    try:
+    with spelt(COMMAND_LINE, _WORDS), recorded_warnings() as cautions:
         result, document = answer(arguments)
-    except StepStressError as error:
-        phrases = rf"(?<![\w-])(?:{'|'.join(_PHRASES)})(=|\b)"
-        message = re.sub(
-            phrases, lambda m: _PHRASES[m[0].rstrip("=")] + " " * len(m[1]), str(error)
-        )
-        raise StepStressError(message) from None
+    for caution in cautions:
+        warn(spell(caution, COMMAND_LINE, _WORDS))
     seed = {"seed": arguments.seed} if document.get("n_resamples") else {}
     if arguments.json:
         print(json.dumps(plain(document | seed), indent=2, allow_nan=False))

@@ -10,7 +10,7 @@ from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._data.plan import Plan, first_flagged
 from stepstress._data.runs import nth, run_name
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._numerics.apportion import apportion
 
 
@@ -60,10 +60,13 @@ class FailureStepPlan(Plan):
         self._assign(end_time=None if end_time is None else _checks.positive(end_time, "end_time"))
         total = int(self.failures.sum())
         if total == 0:
-            raise StepStressError("failures adds up to 0; the plan must wait for at least one")
+            raise StepStressError(
+                f"{arg('failures')} adds up to 0; the plan must wait for at least one"
+            )
         if total > self.n:
             raise StepStressError(
-                f"failures adds up to {total}, but n is {self.n}; a unit can fail only once"
+                f"{arg('failures')} adds up to {total}, but {arg('n')} is {self.n}; a unit can "
+                "fail only once"
             )
         self._assign_stress(stress, stress_unit)
 
@@ -99,13 +102,13 @@ class FailureStepPlan(Plan):
         wrong = failures != total if self.end_time is None else failures > total
         if (run := first_flagged(wrong)) is not None:
             advice = (
-                "if the test was stopped by the clock, give it an end_time"
+                f"if the test was stopped by the clock, give it an {arg('end_time')}"
                 if failures[run] < total
-                else "list units that did not fail under censored, or correct the plan"
+                else "list units that did not fail as censored, or correct the plan"
             )
             raise StepStressError(
-                f"{run_name('times', run, failures)} has {failures[run]} failures, but the plan's "
-                f"failures add up to {total}; {advice}"
+                f"{run_name(arg('times'), run, failures)} has {failures[run]} failures, but the "
+                f"plan's failures add up to {total}; {advice}"
             )
         return np.minimum(nth(times, np.array([total]))[:, 0], self._end)
 

@@ -8,7 +8,7 @@ import numpy as np
 from stepstress import _checks
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.plan import Plan
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
 from stepstress._tables import show
 
@@ -36,7 +36,7 @@ class Levels(Frozen):
         if len(units) > 1:
             raise StepStressError(
                 f"the plans give stress in several units ({', '.join(sorted(map(repr, units)))}); "
-                "convert them to one, and give every plan the same stress_unit"
+                f"convert them to one, and give every plan the same {arg('stress_unit')}"
             )
         stresses = [plan.stress for plan in plans if plan.stress is not None]
         if not stresses:
@@ -45,7 +45,7 @@ class Levels(Frozen):
         if len(stresses) < len(plans):
             raise StepStressError(
                 "some plans have stress values and some have none, so their levels cannot be "
-                "matched; give stress to all of them, or to none"
+                f"matched; give {arg('stress')} to all of them, or to none"
             )
         return cls.of_stresses(stresses, units.pop())
 

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.runs import Runs, row_counts
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
 from stepstress._tables import show
 
@@ -173,7 +173,7 @@ class Plan(Frozen, ABC):
                 f"the plan suspends {due[short][0]} at time {float(times[short][0])!r}, and units "
                 f"were still running then, but {subject} has {found[short][0]} censored at that "
                 "time; list each suspension that took place as censored, or correct the plan's "
-                "suspensions"
+                f"{arg('suspensions')}"
             )
 
     # Plans like this one.
@@ -212,11 +212,13 @@ class Plan(Frozen, ABC):
         values = None if stress is None else _checks.vector(stress, "stress")
         if values is not None and len(values) != self._steps:
             raise StepStressError(
-                f"stress has {len(values)} values, but the plan has {self._steps} steps; give one "
-                "for each step, the first included"
+                f"{arg('stress')} has {len(values)} values, but the plan has {self._steps} steps; "
+                "give one for each step, the first included"
             )
         if stress_unit is not None and not isinstance(stress_unit, str):
-            raise StepStressError(f"stress_unit must be text such as 'C', got {stress_unit!r}")
+            raise StepStressError(
+                f"{arg('stress_unit')} must be text such as 'C', got {stress_unit!r}"
+            )
         self._assign(stress=values, stress_unit=stress_unit)
 
     def __repr__(self) -> str:

@@ -10,7 +10,7 @@ from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._data.levels import Levels
 from stepstress._data.plan import Plan
-from stepstress._errors import StepStressError, warn
+from stepstress._errors import StepStressError, arg, warn
 from stepstress._tables import show
 
 Rates: TypeAlias = ArrayLike | Mapping[Any, float]
@@ -55,7 +55,7 @@ def look_up(rates: Mapping[Any, float], levels: Levels, name: str = "rates") -> 
     if not levels.has_stress:
         raise StepStressError(
             f"{name} maps stress to rate, but the steps have no stress values; give them "
-            "stress=[...], or give the rates as a list"
+            f"{arg('stress')}, or give the rates as a list"
         )
     stress = np.array([_checks.number(key, f"a stress in {name}") for key in rates])
     values = [

@@ -12,7 +12,7 @@ from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._data.plan import Plan, as_plan
 from stepstress._data.runs import Runs, row_counts, run_name
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
 
 _UNFAILED = "leave out units that did not fail, or give their time under censored"
@@ -82,7 +82,8 @@ class Sample(Frozen):
             run = int(leaving.argmax())
             raise StepStressError(
                 f"{run_name('the sample', run, leaving)} lists {leaving[run]} failed or censored "
-                f"units, but the plan has {plan._units}; correct n, or remove repeated rows"
+                f"units, but the plan has {plan._units}; correct {arg('n')}, or remove repeated "
+                "rows"
             )
         seen = np.sort(np.append(failed, pairs[:, 1]))[np.newaxis] if len(pairs) else failed
         stops = plan._stops(seen, failures, left)
@@ -96,7 +97,7 @@ class Sample(Frozen):
         if plan._repaired and left.size:
             raise StepStressError(
                 f"the system is censored at {left.min():g}, before its plan ends; give the "
-                "RepairPlan that time as end_time"
+                f"RepairPlan that time as {arg('end_time')}"
             )
         runs = Runs(failed, failures, left, stops, pairs)
         self._assign(plan=plan, intervals=pairs, inspections=schedule, _runs=runs, _flat=flat)
@@ -251,11 +252,11 @@ def _inspection(
         )
     if math.isfinite(plan._stop_count):
         raise StepStressError(
-            "a plan that acts at a failure count needs exact failure times; for failures found "
-            "at inspection use a plan with change_times and end_time"
+            "a plan that acts at a failure count needs exact failure times; for failures found at "
+            f"inspection use a plan with {arg('change_times')} and {arg('end_time')}"
         )
     if runs > 1:
-        raise StepStressError("intervals describe one run; pass a list with one Sample a run")
+        raise StepStressError("intervals describe one run; give each run as a sample of its own")
     pairs = pairs.reshape(-1, 2)
     after, by = pairs.T
     _checks.require(after >= plan._start, after, "intervals", "it begins before the test does")
@@ -269,7 +270,7 @@ def _inspection(
         if not (known := np.isin(named, schedule)).all():
             raise StepStressError(
                 f"intervals names the time {named[~known][0]:.15g}, which is not among "
-                "inspections; list every inspection"
+                f"{arg('inspections')}; list every inspection"
             )
     return pairs[np.lexsort((by, after))], schedule
 
@@ -278,8 +279,10 @@ def _inspection_schedule(plan: Plan, inspections: ArrayLike) -> Floats:
     """Sorted inspection times after the start. Units are always inspected at the end."""
     schedule = _checks.vector(inspections, "inspections")
     inside = (schedule >= plan._start) & (schedule <= plan._end)
-    _checks.require(inside, schedule, "inspections", "the test is not running then")
+    _checks.require(inside, schedule, arg("inspections"), "the test is not running then")
     schedule = np.append(schedule[schedule > plan._start], [plan._end] * math.isfinite(plan._end))
     if len(schedule) == 0:
-        raise StepStressError("inspections is empty; leave it out if every failure time is known")
+        raise StepStressError(
+            f"{arg('inspections')} is empty; leave it out if every failure time is known"
+        )
     return np.unique(schedule)

@@ -10,7 +10,7 @@ from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._data.plan import Plan, first_flagged
 from stepstress._data.runs import last_finite, nth, row_counts, run_name
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 
 _MOST_SUSPENSIONS = 10**6
 
@@ -30,7 +30,7 @@ class ClockPlan(Plan):
         _checks.require(
             np.diff(changes, prepend=self._start) > 0,
             changes,
-            "change_times",
+            arg("change_times"),
             f"they must increase, from after the start at {self._start:g}; give the clock time "
             "of each change, not the length of each step",
         )
@@ -38,8 +38,8 @@ class ClockPlan(Plan):
             end_time = _checks.number(end_time, "end_time")
             if end_time <= (last := changes[-1] if len(changes) else self._start):
                 raise StepStressError(
-                    f"end_time is {end_time:g}, but the last step starts at {last:g}; "
-                    "end the test later, or drop the steps that it never reaches"
+                    f"{arg('end_time')} is {end_time:g}, but the last step starts at {last:g}; end "
+                    "the test later, or drop the steps that it never reaches"
                 )
         if end_failures is not None:
             end_failures = _checks.count(end_failures, "end_failures")
@@ -69,8 +69,9 @@ class ClockPlan(Plan):
     def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
         if (run := first_flagged(failures > self._stop_count)) is not None:
             raise StepStressError(
-                f"{run_name('times', run, failures)} has {failures[run]} failures, but the plan "
-                f"stops at end_failures={self.end_failures}; correct the one or the other"
+                f"{run_name(arg('times'), run, failures)} has {failures[run]} failures, but the "
+                f"plan stops at {arg('end_failures', self.end_failures)}; correct the one or the "
+                "other"
             )
         last_failure = last_finite(times, self._start)
         counted = failures == self._stop_count
@@ -79,13 +80,14 @@ class ClockPlan(Plan):
         left = self._at_risk(failures, row_counts(withdrawn))
         if (run := first_flagged(~counted & (left > 0))) is not None:
             goal = (
-                f"end_failures={self.end_failures}"
+                arg("end_failures", self.end_failures)
                 if self.end_failures
                 else f"none of its {self._units} units is left"
             )
             raise StepStressError(
-                f"{run_name('times', run, failures)} has {failures[run]} failures, but the plan "
-                f"runs until {goal}; if the test was stopped by the clock, give it an end_time"
+                f"{run_name(arg('times'), run, failures)} has {failures[run]} failures, but the "
+                f"plan runs until {goal}; if the test was stopped by the clock, give it an "
+                f"{arg('end_time')}"
             )
         last_event = np.maximum(last_failure, last_finite(withdrawn, self._start))
         return np.where(counted, last_failure, last_event)
@@ -150,7 +152,8 @@ class TimeStepPlan(ClockPlan):
         self._assign_clock(change_times, end_time, end_failures)
         if self.end_failures is not None and self.end_failures > self.n:
             raise StepStressError(
-                f"end_failures is {self.end_failures}, but n is {self.n}; a unit can fail only once"
+                f"{arg('end_failures')} is {self.end_failures}, but {arg('n')} is {self.n}; a unit "
+                "can fail only once"
             )
         self._assign_suspensions(() if suspensions is None else suspensions)
         self._assign_stress(stress, stress_unit)
@@ -161,11 +164,11 @@ class TimeStepPlan(ClockPlan):
             f"the test ends at {self._end:g}; leave out the units that run to the end, "
             "which are survivors"
         )
-        _checks.require(times < self._end, times, "suspensions", rule)
+        _checks.require(times < self._end, times, arg("suspensions"), rule)
         if len(times) > self.n:
             raise StepStressError(
-                f"suspensions lists {len(times)} times, but n is {self.n}; give one time for each "
-                "unit that is to be taken off test"
+                f"{arg('suspensions')} lists {len(times)} times, but {arg('n')} is {self.n}; give "
+                "one time for each unit that is to be taken off test"
             )
         self._assign(suspensions=np.sort(times) if len(times) else None)
 
@@ -241,11 +244,13 @@ class RepairPlan(ClockPlan):
     ) -> None:
         self._assign(start=_checks.number(start, "start"))
         if self.start < 0:
-            raise StepStressError(f"start is {self.start:g}, but an age cannot be negative")
+            raise StepStressError(
+                f"{arg('start')} is {self.start:g}, but an age cannot be negative"
+            )
         if end_time is None and end_failures is None:
             raise StepStressError(
-                "a repaired system never runs out, so say when observation stops: give end_time, "
-                "end_failures or both"
+                "a repaired system never runs out, so say when observation stops: give "
+                f"{arg('end_time')}, {arg('end_failures')} or both"
             )
         self._assign_clock(change_times, end_time, end_failures)
         self._assign_stress(stress, stress_unit)

@@ -9,7 +9,7 @@ from scipy import special
 
 from stepstress._checks import Floats
 from stepstress._distributions.gamma_bounds import GammaPivot
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
 from stepstress._numerics.quadrature import gauss_legendre
 from stepstress._numerics.roots import newton
@@ -73,7 +73,7 @@ class Regression(Frozen):
         if last - first > _MOST_POINTS:
             raise StepStressError(
                 "this stress is too far from the tested ones, for their spread, to compute an "
-                "exact interval; check its unit, or use method='likelihood_ratio'"
+                f"exact interval; check its unit, or use {arg('method', 'likelihood_ratio')}"
             )
         return step * np.arange(math.floor(first), math.ceil(last) + 1)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from stepstress._checks import Floats
 from stepstress._distributions.gamma_bounds import Pivot
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._montecarlo.jobs import MonteCarlo
 from stepstress._numerics.roots import solve_increasing
 
@@ -64,7 +64,7 @@ class Quantity(ABC):
 
         An error that is the same in every column may have length 1.
         """
-        raise StepStressError("there is no bootstrap for this question; leave method out")
+        raise StepStressError(f"there is no bootstrap for this question; leave {arg('method')} out")
 
     def values(self, table: Floats) -> Floats:
         """The first half of `resampled`."""
@@ -76,7 +76,9 @@ class Quantity(ABC):
 
     def acceleration(self) -> float:
         """Efron's BCa constant: a sixth of the score's skewness in the least favourable family."""
-        raise StepStressError("there is no BCa interval for this question; leave method out")
+        raise StepStressError(
+            f"there is no BCa interval for this question; leave {arg('method')} out"
+        )
 
 
 class ParameterFunction(ABC):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.levels import Levels
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
 from stepstress._tables import TableRow
 
@@ -125,8 +125,8 @@ class Questions(ABC, Generic[_Estimate]):
     def _stress(self, values: ArrayLike, name: str) -> Floats:
         if not self._levels.has_stress:
             raise StepStressError(
-                f"{name} was given, but the plans have no stress values; give them stress=[...], "
-                "or leave stress out for one value a level"
+                f"a {name.replace('_', ' ')} was asked about, but the plans have no stress values; "
+                f"give them {arg('stress')}, or ask with no stress for one value per level"
             )
         return _checks.finite_array(values, name)
 

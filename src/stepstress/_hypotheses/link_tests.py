@@ -8,7 +8,7 @@ from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.experiment import Experiment, Samples
 from stepstress._data.rates import Rates, rates_by_level
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.solution import has_estimate
 from stepstress._fitting.totals.linked_rates import LinkedRates
 from stepstress._fitting.totals.solution import TotalsSolution
@@ -86,7 +86,7 @@ def link_test(
     ordered = _checks.flag(ordered, "ordered")
     run = MonteCarlo.of(n_resamples, rng, workers, progress)
     if ordered:
-        experiment.require_totals("ordered=True")
+        experiment.require_totals(arg("ordered", True))
     if not experiment.has_totals:
         return records_link_test(experiment, law, statistic, method, run)
     totals = experiment.totals
@@ -152,7 +152,7 @@ def rate_test(
     values = rates_by_level(rates, experiment.levels)
     statistic = _checks.choice(statistic, "statistic", STATISTICS)
     if ordered := _checks.flag(ordered, "ordered"):
-        rule = "with ordered=True the rates must not fall"
+        rule = f"with {arg('ordered', True)} the rates must not fall"
         _checks.require(np.diff(values, prepend=0) >= 0, values, "rates", rule)
     run = MonteCarlo.of(n_resamples, rng, workers, progress)
     exact = not any(
@@ -183,7 +183,7 @@ def _decide(
     if name != "likelihood_ratio" and empty.any():
         raise StepStressError(
             f"the {name} statistic needs a failure on every level, and {levels.names(empty)} has "
-            "none; use statistic='likelihood_ratio'"
+            f"none; use {arg('statistic', 'likelihood_ratio')}"
         )
     observed = float(statistics(*totals.columns)[row, 0])
     instant = (totals.failures > 0) & (totals.exposure == 0)
@@ -191,7 +191,7 @@ def _decide(
         raise StepStressError(
             f"{levels.names(instant)} has failures but no exposure, so its free rate has no "
             f"maximum likelihood estimate and the {name} statistic does not exist; use "
-            "statistic='score', or record the times more finely"
+            f"{arg('statistic', 'score')}, or record the times more finely"
         )
     if method != ASYMPTOTIC:
         null = NullSimulation(
@@ -201,6 +201,6 @@ def _decide(
     if ordered:
         raise StepStressError(
             "under an order restriction the statistic is not chi-square, even in large samples; "
-            "leave method out"
+            f"leave {arg('method')} out"
         )
     return HypothesisTest._asymptotic(hypothesis, name, observed, df)

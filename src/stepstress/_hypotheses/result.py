@@ -9,7 +9,7 @@ from scipy import special
 
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._errors import StepStressError, warn
+from stepstress._errors import StepStressError, arg, warn
 from stepstress._montecarlo.jobs import Job, MonteCarlo
 from stepstress._montecarlo.quantiles import rejection_rank, top_ranks
 from stepstress._tables import TableRow, Tabular, show
@@ -151,7 +151,9 @@ def choose_test_method(method: str | None, exact: bool, obstacle: str) -> str:
     if method is None:
         return EXACT if exact else BOOTSTRAP
     if _checks.choice(method, "method", METHODS) == EXACT and not exact:
-        raise StepStressError(f"there is no exact test, as {obstacle}; use method='bootstrap'")
+        raise StepStressError(
+            f"there is no exact test, as {obstacle}; use {arg('method', 'bootstrap')}"
+        )
     return method
 
 

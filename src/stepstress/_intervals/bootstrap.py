@@ -10,7 +10,7 @@ from scipy import special
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._data.levels import Levels
-from stepstress._errors import StepStressError, warn
+from stepstress._errors import StepStressError, arg, warn
 from stepstress._fitting.quantities import Quantity
 from stepstress._fitting.questions import Question, Questions
 from stepstress._fitting.solution import Solution, has_estimate
@@ -64,7 +64,7 @@ class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
         if n_failed == run.size:
             raise StepStressError(
                 f"none of the {run.size:,} resamples has a maximum likelihood estimate; raise "
-                "n_resamples, or fit a model with fewer parameters"
+                f"{arg('n_resamples')}, or fit a model with fewer parameters"
             )
         if n_failed:
             for row in table:
@@ -179,17 +179,20 @@ class BootstrapEstimate(PointEstimate):
             method = "percentile" if self._bounded else "t"
         elif _checks.choice(method, "method", METHODS) == "t" and self._bounded:
             warn(
-                "near the bound that ordered=True sets, the t interval is too short and can "
-                "shrink to a point; leave method out, or use the fit's own confidence_interval"
+                f"near the bound that {arg('ordered', True)} sets, the t interval is too short and "
+                f"can shrink to a point; leave {arg('method')} out, or use the fit's own "
+                "confidence_interval"
             )
         if _checks.flag(shortest, "shortest") and not (below and above):
-            raise StepStressError("a one-sided bound has no shortest form; drop shortest=True")
+            raise StepStressError(
+                f"a one-sided bound has no shortest form; drop {arg('shortest', True)}"
+            )
         size = self._table.shape[1]
         if (size + 1) * min(below or 1, above or 1) < 1 - 1e-9:
             raise StepStressError(
-                f"{size:,} resamples are too few for confidence_level={confidence_level:g}; use "
-                f"at least {math.ceil(1 / min(below or 1, above or 1)):,}, and better a hundred "
-                "times that"
+                f"{size:,} resamples are too few for {arg('confidence_level', confidence_level)}; "
+                f"use at least {math.ceil(1 / min(below or 1, above or 1)):,}, and better a "
+                "hundred times that"
             )
         answer = self._answer
         if not answer.scale.increasing:
@@ -308,7 +311,7 @@ class _ConfidenceLaw:
         if (ranks != wanted).any():
             warn(
                 "the BCa correction asks for a bound beyond the most extreme replicate, which "
-                "stands in for it; raise n_resamples, or use method='t'"
+                f"stands in for it; raise {arg('n_resamples')}, or use {arg('method', 't')}"
             )
         return self._bounds(select(self.draws, ranks.tolist()))
 

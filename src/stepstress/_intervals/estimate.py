@@ -73,8 +73,9 @@ class Interval(Tabular):
     def __repr__(self) -> str:
         side = f", alternative={self.alternative!r}" * (self.alternative != "two-sided")
         return (
-            f"Interval(low={show(self.low)}, high={show(self.high)}, confidence_level="
-            f"{self.confidence_level:.15g}{side}, method={self.method!r}, exact={self.exact})"
+            f"Interval(low={show(self.low)}, high={show(self.high)}, "
+            f"confidence_level={self.confidence_level:.15g}{side}, method={self.method!r}, "
+            f"exact={self.exact})"
         )
 
 

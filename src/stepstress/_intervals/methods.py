@@ -8,7 +8,7 @@ from scipy import special
 
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.quantities import Known, Profiled, Quantity
 from stepstress._intervals.calibration import Calibration
 
@@ -168,6 +168,7 @@ def choose_method(quantity: Quantity, name: str | None = None) -> IntervalMethod
     if isinstance(name, str) and name in known and name not in offered:
         raise StepStressError(
             f"there is no {name} interval for this question under this plan and model; leave "
-            f"method out for the best there is, or choose from {', '.join(map(repr, offered))}"
+            f"{arg('method')} out for the best there is, or choose from "
+            f"{', '.join(map(repr, offered))}"
         )
     return offered[_checks.choice(name, "method", offered)]

@@ -12,7 +12,7 @@ from stepstress import _checks
 from stepstress._checks import Bools, Floats
 from stepstress._data.levels import Levels
 from stepstress._data.rates import Rates, look_up, warn_unless_ascending
-from stepstress._errors import StepStressError, warn
+from stepstress._errors import StepStressError, arg, warn
 from stepstress._fitting.answers import Answer
 from stepstress._fitting.questions import Question
 from stepstress._fitting.solution import Solution, has_estimate
@@ -104,8 +104,8 @@ class ConfidenceRegion(Tabular):
         if isinstance(point, Mapping):
             if self._levels is None:
                 raise StepStressError(
-                    "point maps stress to rate, but this region is for the link's parameters; "
-                    f"give a list of {' and '.join(self.names)}, or fit with link=None"
+                    "point maps stress to rate, but this region is for the link's parameters; give "
+                    f"a list of {' and '.join(self.names)}, or fit with {arg('link', None)}"
                 )
             return bool(self._shape.contains(look_up(point, self._levels, "point")[:, None])[0])
         points = _checks.finite_array(point, "point")
@@ -131,7 +131,7 @@ class ConfidenceRegion(Tabular):
         if self.empty:
             warn(
                 "the region holds no ordered point, so its bounds are NaN; the data speak against "
-                "the order, and ordered=False gives the whole region"
+                f"the order, and {arg('ordered', False)} gives the whole region"
             )
         return self._bounds
 
@@ -232,7 +232,7 @@ def _calibration(solution: TotalsSolution, method: str, wanted: str | None) -> s
             "leave calibration out"
         )
     if wanted == RENYI and method != HELLINGER:
-        raise StepStressError(f"calibration={RENYI!r} is a form of method={HELLINGER!r} only")
+        raise StepStressError(f"calibration={RENYI!r} is a form of {arg('method', HELLINGER)} only")
     return wanted
 
 
@@ -250,8 +250,8 @@ def _limit(
         return -runs * math.log1p(-point / (8 * runs)) if point < 8 * runs else math.inf
     if math.floor((1 - level) * (run.size + 1) + 1e-9) < 1:
         raise StepStressError(
-            f"{run.size:,} resamples are too few for confidence_level={level:g}; raise "
-            f"n_resamples to {math.ceil(1 / (1 - level)):,} at least"
+            f"{run.size:,} resamples are too few for {arg('confidence_level', level)}; raise "
+            f"{arg('n_resamples')} to {math.ceil(1 / (1 - level)):,} at least"
         )
     job: Job
     if calibration == EXACT:
@@ -346,6 +346,6 @@ class _Resampled(TotalsJob):
                 return found[np.newaxis, :size]
             failures, exposure = self.draw(state, max(size // 4, 256))
         raise StepStressError(
-            "hardly any resample has a maximum likelihood estimate, so no radius can be "
-            "simulated; use calibration='asymptotic', or fit with link=None"
+            "hardly any resample has a maximum likelihood estimate, so no radius can be simulated; "
+            f"use calibration='asymptotic', or fit with {arg('link', None)}"
         )

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from stepstress._errors import arg
 from stepstress._io import headers, legends, vocabulary
 from stepstress._io.columns import Column
 from stepstress._io.errors import Fix, ReadError, listing, quote
@@ -158,10 +159,10 @@ def check_direction(reading: Reading, status: Status, timing: Timing, stated: bo
     if doubt:
         reading.warnings.append(
             f"{taken}, but then {evidence}; to say what the codes mean, list those of failures in "
-            "`failed` and the others in `censored`"
+            f"{arg('failed')} and the others in {arg('censored')}"
         )
     elif two_ways and not confirmed:
         reading.warnings.append(
             f"{taken}, but it could be meant the other way round, and the times do not show which; "
-            "give the code of a failure in `failed`"
+            f"give the code of a failure in {arg('failed')}"
         )

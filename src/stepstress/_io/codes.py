@@ -1,5 +1,6 @@
 """Which codes in a status column mean that the unit failed."""
 
+from stepstress._errors import arg
 from stepstress._io import headers, legends, vocabulary
 from stepstress._io.cells import UNCOMPUTED, code_of
 from stepstress._io.code_questions import (
@@ -45,7 +46,7 @@ def read_status(reading: Reading, timing: Timing) -> Status:
     if sum(modes.values()) > 1 and not asked and "status" not in options.columns:
         reading.warnings.append(
             f"the column {quote(column.header)} names several causes of failure, which cannot be "
-            "told apart yet and were pooled; name it as status_column to confirm that"
+            f"told apart yet and were pooled; name it as {arg('status_column')} to confirm that"
         )
     if not status.is_worded and not (options.failed and options.censored):
         check_direction(reading, status, timing, stated=bool(reason))

@@ -1,13 +1,18 @@
 """The reader's error, and safe quoting of text that came from a file."""
 
+import ast
 import json
 import shlex
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from stepstress import _checks
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, respelt, unmarked
 
+STYLES = PYTHON, COMMAND_LINE, STUDY_FILE = "python", "command_line", "study_file"
+
+#: The settings whose flag is not their key with dashes.
+_FLAGS = {"change_times": "--change-at", "n_resamples": "--resamples"}
 #: Invisible, but part of the spelling in Persian, Indic scripts and emoji.
 _JOINERS = "\u200c\u200d"
 
@@ -70,9 +75,11 @@ class ReadError(StepStressError):
     def _ask(self, questions: Iterable[Question]) -> "ReadError":
         """Make these the error's questions."""
         self._questions = tuple(questions)
-        self.problem = _numbered([question.problem for question in self._questions])
+        self._marked_problem = _numbered([question.problem for question in self._questions])
+        self.problem = unmarked(self._marked_problem)
         self.fixes = tuple(fix for question in self._questions for fix in question.fixes)
-        self.args = (self.message(),)
+        self._marked = self._with_fixes(PYTHON)
+        self.args = (unmarked(self._marked),)
         return self
 
     def _unless(self, *doubtful: Fix) -> "ReadError":
@@ -86,10 +93,15 @@ class ReadError(StepStressError):
 
     def message(self, style: str = "python") -> str:
         """The message, with options spelt for "python", the "command_line" or a "study_file"."""
-        _checks.choice(style, "style", ("python", "command_line", "study_file"))
+        if _checks.choice(style, "style", STYLES) == PYTHON:
+            return str(self)
+        return respelt(self._with_fixes(style), lambda key, value: spell_mark(key, value, style))
+
+    def _with_fixes(self, style: str) -> str:
+        """The questions, which keep their marks, and the fixes in that style."""
 
         def ways(fixes: tuple[Fix, ...]) -> str:
-            spelt = (f"{_spell(fix, style)} {fix.when}".rstrip() for fix in fixes)
+            spelt = (f"{_spell(fix.option, fix.value, style)} {fix.when}".rstrip() for fix in fixes)
             return f"; give {', or '.join(spelt)}" if fixes else ""
 
         return _numbered([q.problem + ways(q.fixes + q.doubtful) for q in self._questions])
@@ -102,17 +114,29 @@ def _numbered(texts: list[str]) -> str:
     return f"there are {len(texts)} things to settle. {items[:-1]}"
 
 
-def _spell(fix: Fix, style: str) -> str:
-    many = isinstance(fix.value, list)
-    values = fix.value if isinstance(fix.value, list) else [fix.value]
-    values = [escape(value, 100) if isinstance(value, str) else value for value in values]
-    if style == "command_line":
-        words = [shlex.quote(str(value)) for value in values if value is not True]
-        return " ".join(["--" + fix.option.replace("_", "-"), *words])
-    literal = json.dumps(values if many else values[0], ensure_ascii=False)
-    if style == "study_file":
-        return f"{fix.option} = {literal}"
-    return f"{fix.option}={'True' if fix.value is True else literal}"
+def flag_of(key: str) -> str:
+    """The command line's option for a setting."""
+    return _FLAGS.get(key) or "--" + key.replace("_", "-")
+
+
+def spell_mark(key: str, value: str, style: str) -> str:
+    """A setting that a message marks, as the command line or a study file spells it."""
+    name = flag_of(key) if style == COMMAND_LINE else key
+    if value == "None" or (value == "False" and style == COMMAND_LINE):
+        return f"no {name}"
+    return _spell(key, ast.literal_eval(value), style) if value else name
+
+
+def _spell(key: str, value: object, style: str) -> str:
+    items = value if isinstance(value, list) else [value]
+    items = [escape(item, 100) if isinstance(item, str) else item for item in items]
+    if style == COMMAND_LINE:
+        words = [shlex.quote(str(item)) for item in items if item is not True]
+        return " ".join([flag_of(key), *words])
+    literal = json.dumps(items if isinstance(value, list) else items[0], ensure_ascii=False)
+    if style == STUDY_FILE:
+        return f"{key} = {literal}"
+    return f"{key}={'True' if value is True else literal}"
 
 
 def escape(text: str, limit: int = 40) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
+from stepstress._errors import arg
 from stepstress._io import timing, vocabulary
 from stepstress._io.errors import ReadError, quote
 from stepstress._io.reading import Reading
@@ -60,8 +61,8 @@ def is_event_table(reading: Reading, status: Status, time: Floats, count: Floats
     if alike or alive < 2 or (repairs and ended):
         reading.warnings.append(
             f"the column {quote(status.column.header)} reads like the history of repaired systems, "
-            "but each row was taken as a unit; if they are such systems, give `repaired`, and name "
-            "each in a sample column"
+            f"but each row was taken as a unit; if they are such systems, give {arg('repaired')}, "
+            "and name each in a sample column"
         )
     return False
 
@@ -124,7 +125,8 @@ def repeated_units(
         return ""
     return (
         "gives one name to several rows, which were read as separate units; if those are the "
-        "failures of one repaired system, name it as sample_column and give `repaired`"
+        f"failures of one repaired system, name it as {arg('sample_column')} and give "
+        f"{arg('repaired')}"
     )
 
 

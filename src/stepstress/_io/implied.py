@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from stepstress import RepairPlan, TimeStepPlan
-from stepstress._errors import warn
+from stepstress._errors import arg, warn
 from stepstress._io import headers, vocabulary
 from stepstress._io.data import LifeData, Plan
 from stepstress._io.errors import Fix, ReadError, listing, quote
@@ -22,7 +22,8 @@ def at_constant_stress(data: LifeData) -> tuple[LifeData, dict[str, Run]]:
     if origin.step is not None and (origin.step != origin.step[0]).any():
         warn(
             f"the column {quote(origin.headers['step'].text)} numbers steps, but with no plan each "
-            "run was taken to be at constant stress; give the plan, or name it in ignore_columns"
+            "run was taken to be at constant stress; give the plan, or name it in "
+            f"{arg('ignore_columns')}"
         )
     if data.sample is None and data.stress is not None:
         runs = by_stress(data, data.stress)
@@ -49,8 +50,8 @@ def without_stress(data: LifeData, conflict: ReadError) -> LifeData:
     if (data.stress != data.stress[0]).any() or "no stress" not in conflict.problem:
         warn(
             f"the column {quote(data._origin.headers['stress'].text)} looks like a stress, but was "
-            f"not used ({conflict.problem}); if it has no bearing on life, name it in "
-            "ignore_columns"
+            f"not used ({conflict._marked_problem}); if it has no bearing on life, name it in "
+            f"{arg('ignore_columns')}"
         )
     return replace(data, stress=None, stress_unit=None)
 
@@ -71,8 +72,9 @@ def _refuse_steps(data: LifeData, runs: dict[str, Run]) -> None:
     if lower and all(run.failed.all() for run in lower) and alive.any() and not alive.all():
         warn(
             "units survived only at the highest stress, as when one test raises its stress in "
-            "steps, but each stress was taken as a run of its own; give the plan, with times_from "
-            "if each step's times count from 0, or name the stress as sample_column"
+            "steps, but each stress was taken as a run of its own; give the plan, with "
+            f"{arg('times_from')} if each step's times count from 0, or name the stress as "
+            f"{arg('sample_column')}"
         )
 
 
@@ -91,7 +93,8 @@ def check_runs_are_lots(data: LifeData, runs: dict[str, Run]) -> None:
     if (ended and len(runs) > 2) or (header.names_units and len(runs) > 1):
         warn(
             f"the rows of each name under {quote(header.text)} were read as separate units, but "
-            "may be the failures of one system; give `repaired` if they are, and a plan if not"
+            f"may be the failures of one system; give {arg('repaired')} if they are, and a plan if "
+            "not"
         )
 
 
@@ -101,7 +104,7 @@ def check_times_are_lives(data: LifeData) -> None:
     if header.says_gaps and data._origin.options.times_from is None:
         warn(
             f"the times under {quote(header.text)} were read as the lives of separate units; if "
-            "they lie between the repairs of a system, say so in times_from"
+            f"they lie between the repairs of a system, say so in {arg('times_from')}"
         )
     if data.start is None and header.has(frozenset({"inspection", "inspected", "readout"})):
         warn(
@@ -154,7 +157,7 @@ def check_ages(data: LifeData, runs: dict[str, Run]) -> None:
             Fix("times_from", "repair", "if they are"),
             Fix("times_from", "start", "if they are ages, in any order"),
         )
-    warn(f"{problem}; they were read as ages, so give times_from to say which they are")
+    warn(f"{problem}; they were read as ages, so give {arg('times_from')} to say which they are")
 
 
 def constant_plan(run: Run, unit: str | None) -> TimeStepPlan:

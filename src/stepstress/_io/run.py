@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, marked
 from stepstress._io import limits
 from stepstress._io.cells import cell_text
 from stepstress._io.data import LifeData
@@ -105,7 +105,7 @@ def _split(data: LifeData, names: list[str], codes: Ints) -> dict[str, Run]:
 
 def of_run(error: StepStressError, name: str) -> ReadError:
     """The error, with the name of the run that it is about."""
-    known = error if isinstance(error, ReadError) else ReadError(str(error))
+    known = error if isinstance(error, ReadError) else ReadError(marked(error))
     return known._reworded(lambda problem: f"run {quote(name)}: " * bool(name) + problem)
 
 

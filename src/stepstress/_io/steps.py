@@ -8,7 +8,7 @@ import numpy as np
 
 from stepstress import FailureStepPlan
 from stepstress._checks import Bools, Floats, Ints
-from stepstress._errors import warn
+from stepstress._errors import arg, warn
 from stepstress._io import headers, vocabulary
 from stepstress._io.data import LifeData, Plan
 from stepstress._io.errors import Fix, ReadError, quote, row_listing
@@ -39,12 +39,13 @@ def from_start(run: Run, plan: Plan, data: LifeData) -> Run:
         if run.step is not None:
             warn(
                 f"the time in {row_listing(run.row[~inside].tolist())} does not fall in the step "
-                "that its row names; correct it, or name the column of steps in ignore_columns"
+                "that its row names; correct it, or name the column of steps in "
+                f"{arg('ignore_columns')}"
             )
     if header.has(vocabulary.STEP):
         warn(
             f"the times under {quote(header.text)} were counted from the start of the test, but "
-            "the header speaks of steps; give times_from to say which it is"
+            f"the header speaks of steps; give {arg('times_from')} to say which it is"
         )
     return run
 

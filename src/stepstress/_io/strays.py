@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from stepstress._checks import Ints
+from stepstress._errors import arg
 from stepstress._io import headers, layout, vocabulary
 from stepstress._io.cells import UNCOMPUTED, Cell, cell_text, code_of, text_at
 from stepstress._io.errors import Fix, ReadError, listing, quote, row_listing
@@ -45,7 +46,7 @@ def data_above(table: Table, time: int, options: Options) -> list[str]:
         return []
     return [
         f"what looks like data stands above the header, in {row_listing(lost)}, and was not read; "
-        "move the header to the top, or name titles in skip_rows"
+        f"move the header to the top, or name titles in {arg('skip_rows')}"
     ]
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
+from stepstress._errors import arg
 from stepstress._io import vocabulary
 from stepstress._io.columns import Column
 from stepstress._io.errors import Fix, quote
@@ -156,7 +157,8 @@ def _how_inspected(reading: Reading, failed: Floats, units: Floats | None, first
             if follows or grows:
                 reading.warnings.append(
                     f"the units under {quote(header.text)} were taken to be inspected once each, "
-                    "but the rows could also follow the same units; give `inspected` to say which"
+                    f"but the rows could also follow the same units; give {arg('inspected')} to "
+                    "say which"
                 )
             return "once"
         if not header.has(vocabulary.AT_RISK):

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from stepstress._checks import Bools, Floats
+from stepstress._errors import arg
 from stepstress._io import headers, histories, roles, status, stresses, tallies, vocabulary, windows
 from stepstress._io.cells import cell_text
 from stepstress._io.columns import Column
@@ -25,7 +26,7 @@ _MOST_WARNINGS = 8
 _ENTRY_AGES = frozenset({"start age", "starting age", "age at start", "initial age"})
 _ENTRY_HEADER = vocabulary.ENTRY | vocabulary.TIME | vocabulary.USAGE | {"at", "of", "left", "h"}
 _COUNT_WORDS = vocabulary.COUNTED | {"count", "counts", "size", "freq"}
-_COULD_COUNT = "could give the number of units in each row (count_column)"
+_COULD_COUNT = f"could give the number of units in each row ({arg('count_column')})"
 _DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+.*|\d+[- ]\w{3,9}[- ]\d+.*|\w{3,9}\.? \d+, \d+.*")
 
 
@@ -84,12 +85,12 @@ def judge(reading: Reading, timing: Timing, failed: Bools) -> None:
     for position, doubt in itertools.islice(doubts.items(), _MOST_WARNINGS):
         reading.warnings.append(
             f"the column {reading.table.quoted(position)} was not used, but it {doubt}; if it has "
-            "no bearing on life, name it in ignore_columns"
+            f"no bearing on life, name it in {arg('ignore_columns')}"
         )
     if more := [reading.table.columns[i].header for i in list(doubts)[_MOST_WARNINGS:]]:
         reading.warnings.append(
             f"the columns {listing(more)} were not used either, and could change the answer; name "
-            "those that have no bearing on life in ignore_columns"
+            f"those that have no bearing on life in {arg('ignore_columns')}"
         )
 
 
@@ -184,7 +185,10 @@ def _count(c: _Unused) -> str | None:
     if header.says_working or tallies.is_size(header):
         if counts.max() == len(counts):
             return ""  # Every unit has its row.
-        return "could count units that have no row, or those inspected (give `inspected` if so)"
+        return (
+            f"could count units that have no row, or those inspected (give {arg('inspected')} if "
+            "so)"
+        )
     bare = header.terms <= vocabulary.NUMBERING
     worded = header.is_number_of or header.has(_COUNT_WORDS)
     if (header.is_label and not (worded or bare)) or (counts.min() < 1 and not worded):
@@ -230,7 +234,10 @@ def _stress(c: _Unused) -> str | None:
     if not (c.header.suggests_stress or is_temperature(c.column.cells[0])):
         return None
     if "stress" not in reading.roles:
-        return "could be a stress, and its levels were pooled; if it is, name it as stress_column"
+        return (
+            "could be a stress, and its levels were pooled; if it is, name it as "
+            f"{arg('stress_column')}"
+        )
     if stresses.are_one(reading, reading.roles["stress"], c.position):
         return ""
     return "could be a second stress, which cannot be used yet, and its levels were pooled"
@@ -296,7 +303,10 @@ def _numbers(c: _Unused) -> str | None:
         return "could be an entry age, the other end of a window, or another measure of life"
     if "stress" in c.reading.roles:
         return "varies, and could be a second stress or a grouping, which cannot be used yet"
-    return "varies, and could be a grouping, a count (count_column) or a stress (stress_column)"
+    return (
+        f"varies, and could be a grouping, a count ({arg('count_column')}) or a stress "
+        f"({arg('stress_column')})"
+    )
 
 
 def _follows_stress(c: _Unused) -> bool:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
+from stepstress._errors import arg
 from stepstress._io import status as statuses
 from stepstress._io import vocabulary
 from stepstress._io.cells import cell_text
@@ -74,7 +75,9 @@ def _without_starts(reading: Reading, time: Floats, status: Status | None) -> Li
             earlier = (i for i in reading.unused if _is_earlier(reading.numbers(i), time))
             fixes = [reading.using(i, "start", "if that column does") for i in earlier][:2]
             raise reading.table.error(reading.roles["status"], problem + "; add one", *fixes)
-        reading.warnings.append(f"{problem}; add one, or give the times of the `inspections`")
+        reading.warnings.append(
+            f"{problem}; add one, or give the times of the {arg('inspections')}"
+        )
     if not (before := status.kind(vocabulary.LEFT_CODES)).any():
         return Lives(time, failed, None)
     return _noted(reading, time, failed, np.where(before, 0.0, np.nan))
@@ -149,7 +152,8 @@ def _refuse_contradictions(reading: Reading, end: Floats, start: Floats, status:
         rows = row_listing(reading.table.rows[spanning].tolist())
         reading.warnings.append(
             f"the units in {rows} were read as survivors, as their status says, though their "
-            "windows have an end and other survivors' do not; give `censored` to confirm that"
+            f"windows have an end and other survivors' do not; give {arg('censored')} to confirm "
+            "that"
         )
 
 
@@ -212,7 +216,7 @@ def _require_inspections(
         reading.warnings.append(
             f"the column {quote(header.text)} was read as the inspection before each failure, but "
             "may give the ages at which units entered the test, which cannot be used yet; name it "
-            "as start_column to confirm the reading"
+            f"as {arg('start_column')} to confirm the reading"
         )
 
 

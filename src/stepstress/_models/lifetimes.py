@@ -7,7 +7,7 @@ import numpy as np
 
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS, Baseline
 from stepstress._models.own_hazard import CumulativeHazard
 from stepstress._models.scale_families import Exponential
@@ -94,7 +94,7 @@ class Lifetimes:
         if not self.has_totals:
             raise StepStressError(
                 f"{purpose} needs a fully known baseline under proportional hazards, but got "
-                f"{self}; fix the shape and pass model={PROPORTIONAL_HAZARDS!r}"
+                f"{self}; fix the shape and pass {arg('model', PROPORTIONAL_HAZARDS)}"
             )
 
     def __str__(self) -> str:
@@ -118,8 +118,8 @@ def resolve_lifetimes(baseline: object, model: object, levels: int, *, stepped: 
     if isinstance(baseline, Sequence | np.ndarray) and not isinstance(baseline, str):
         if len(baseline) != levels:
             raise StepStressError(
-                f"baseline lists {len(baseline)} baselines for {levels} levels; give one for all "
-                "levels, or one a level"
+                f"{arg('baseline')} lists {len(baseline)} baselines for {levels} levels; give one "
+                "for all levels, or one per level"
             )
         baselines = tuple(map(_as_baseline, baseline))
         if all(other == baselines[0] for other in baselines):
@@ -162,7 +162,8 @@ def _resolve_model(baselines: tuple[Baseline, ...], model: object, stepped: bool
         if chosen not in defined:
             what = repr(first) if len(baselines) == 1 else "a baseline a level"
             raise StepStressError(
-                f"model={chosen!r} is not defined for {what}; use {defined[0]!r} or leave model out"
+                f"{arg('model', chosen)} is not defined for {what}; use {defined[0]!r} or leave "
+                f"{arg('model')} out"
             )
         return chosen
     if defined[0] == CUMULATIVE_EXPOSURE or len(defined) == 1 or first._power == 1:
@@ -170,9 +171,9 @@ def _resolve_model(baselines: tuple[Baseline, ...], model: object, stepped: bool
     if stepped:
         raise StepStressError(
             f"with {first!r} and changing stress, say how stress acts: "
-            f"model={CUMULATIVE_EXPOSURE!r} (it speeds up the clock; what ALTA and JMP fit) or "
-            f"model={PROPORTIONAL_HAZARDS!r} (it multiplies the hazard; with a known shape this "
-            "has exact intervals)"
+            f"{arg('model', CUMULATIVE_EXPOSURE)} (it speeds up the clock; what ALTA and JMP fit) "
+            f"or {arg('model', PROPORTIONAL_HAZARDS)} (it multiplies the hazard; with a known "
+            "shape this has exact intervals)"
         )
     # At constant stress the two give the same lives. Take the one that is exact, if either is.
     return PROPORTIONAL_HAZARDS if first._known else CUMULATIVE_EXPOSURE

@@ -7,7 +7,7 @@ import numpy as np
 
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19  # eV / K, from the defining constants of the SI
 
@@ -50,7 +50,7 @@ class Link:
         if levels < self.n_parameters:
             raise StepStressError(
                 f"the {self.name} link has {self.n_parameters} parameters, but there is only "
-                f"{levels} stress level; add runs at another stress, or use link=None"
+                f"{levels} stress level; add runs at another stress, or leave out {arg('link')}"
             )
 
     def test_df(self, levels: int) -> int:
@@ -132,11 +132,11 @@ class Arrhenius(Link):
     def _kelvin(self, stress: Floats) -> Floats:
         if self.stress_unit not in _TO_KELVIN:
             raise StepStressError(
-                f"the {self.name} link needs a temperature unit, but stress_unit is "
-                f"{self.stress_unit!r}; give the plan stress_unit='K', 'C' or 'F'"
+                f"the {self.name} link needs a temperature unit, but {arg('stress_unit')} is "
+                f"{self.stress_unit!r}; give the plan {arg('stress_unit', 'K')}, 'C' or 'F'"
             )
         zero, degree = _TO_KELVIN[self.stress_unit]
-        rule = f"that is not above absolute zero in {self.stress_unit}; check stress_unit"
+        rule = f"that is not above absolute zero in {self.stress_unit}; check {arg('stress_unit')}"
         _checks.require(stress > -zero, stress, "stress", rule)
         return (stress + zero) * degree
 
@@ -165,7 +165,7 @@ def resolve_link(name: object, stress: Floats | None, stress_unit: str | None) -
         link.offset(stress, 1.0)
     elif link.needs_stress:
         raise StepStressError(
-            f"the {link.name} link ties the rate to stress, but no stress values were given; "
-            "pass stress=[...], one value a step"
+            f"the {link.name} link ties the rate to stress, but no stress values were given; give "
+            f"{arg('stress')}, with one value per step"
         )
     return link

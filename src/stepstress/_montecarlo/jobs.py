@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._frozen import InBand
 from stepstress._kernels import draws
 from stepstress._memory import require_memory
@@ -116,7 +116,7 @@ class MonteCarlo:
         require_memory(
             8 * (job.rows + spare_rows) * self.size,
             f"keeping {self.size:,} resamples",
-            "lower n_resamples",
+            f"lower {arg('n_resamples')}",
         )
         table = np.empty((job.rows, self.size))
         if isinstance(self.workers, int):

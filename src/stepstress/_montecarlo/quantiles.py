@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from stepstress._checks import Floats, Ints
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._kernels import selection
 from stepstress._montecarlo.jobs import Job, MonteCarlo
 from stepstress._numerics.arrays import offsets
@@ -55,8 +55,8 @@ def rejection_rank(alpha: float, size: int) -> int:
     rank = math.floor(alpha * (size + 1) + 1e-9)
     if rank < 1:
         raise StepStressError(
-            f"{size:,} resamples cannot give a p-value as small as alpha={alpha:g}; use at least "
-            f"{math.ceil(1 / alpha):,}"
+            f"{size:,} resamples cannot give a p-value as small as {arg('alpha', alpha)}; use at "
+            f"least {math.ceil(1 / alpha):,}"
         )
     return min(rank, size)
 

@@ -11,7 +11,7 @@ from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._data.levels import Levels
 from stepstress._data.rates import Rates, rates_by_step
-from stepstress._errors import StepStressError, warn
+from stepstress._errors import StepStressError, arg, warn
 from stepstress._fitting.totals.linked_rates import LineCovariance
 from stepstress._models.design import Design
 from stepstress._models.links import known_links, resolve_link
@@ -133,8 +133,8 @@ def optimal_allocation(
     needed = max(sum(least.tolist()), 1)
     if total < needed:
         raise StepStressError(
-            f"total_failures is {total}, but the levels need at least {show(least)}; raise it to "
-            f"{needed}, lower minimum, or drop a level"
+            f"{arg('total_failures')} is {total}, but the levels need at least {show(least)}; "
+            f"raise it to {needed}, lower {arg('minimum')}, or drop a level"
         )
     lines = [n for n, kind in known_links().items() if kind.log_scale and kind().n_parameters == 2]
     _checks.choice(link, "link", lines)
@@ -170,23 +170,29 @@ def _level_count(
 ) -> int:
     if criterion == "use_life" and use_stress is None:
         raise StepStressError(
-            "criterion='use_life' needs use_stress, the stress at which life is wanted; give it, "
-            "or choose 'variance' or 'determinant', which concern the tested levels alone"
+            f"{arg('criterion', 'use_life')} needs {arg('use_stress')}, the stress at which life "
+            "is wanted; give it, or choose 'variance' or 'determinant', which concern the tested "
+            "levels alone"
         )
     if criterion == "variance" and rates is None:
         raise StepStressError(
-            "criterion='variance' needs rates, a guess for each level, if only of their ratios; "
-            "give them, or choose 'determinant', which needs no guess"
+            f"{arg('criterion', 'variance')} needs rates, a guess for each level, if only of their "
+            "ratios; give them, or choose 'determinant', which needs no guess"
         )
     if use_stress is not None and stress is None:
-        raise StepStressError("use_stress needs stress, one value a level; give it")
+        raise StepStressError(
+            f"{arg('use_stress')} needs {arg('stress')}, one value a level; give it"
+        )
     lengths = [len(values) for values in (rates, stress) if values is not None]
     if len(set(lengths)) > 1:
         raise StepStressError(
-            f"rates has {lengths[0]} values and stress has {lengths[1]}; give one of each a level"
+            f"rates has {lengths[0]} values and {arg('stress')} has {lengths[1]}; give one of each "
+            "a level"
         )
     if not any(lengths):
-        raise StepStressError("the levels are not named; give rates or stress, one value a level")
+        raise StepStressError(
+            f"the levels are not named; give rates or {arg('stress')}, one value a level"
+        )
     return lengths[0]
 
 
@@ -194,8 +200,8 @@ def one_a_level(minimum: Floats | Ints, levels: int) -> Floats:
     """The ``minimum`` argument, which is one value for all levels or one for each."""
     if len(minimum) not in (1, levels):
         raise StepStressError(
-            f"minimum has {len(minimum)} values, but there are {levels} levels; give one for all, "
-            "or one a level"
+            f"{arg('minimum')} has {len(minimum)} values, but there are {levels} levels; give one "
+            "for all, or one a level"
         )
     return np.broadcast_to(minimum, levels).astype(np.float64)
 
@@ -215,8 +221,8 @@ class _Line:
         low, span = x[:-1].min(), np.ptp(x[:-1])
         if not span > 1e-12 * np.abs(x - low).max():
             raise StepStressError(
-                f"stress is {show(stress)}, from which no line reaches use_stress; give two or "
-                "more levels that differ"
+                f"{arg('stress')} is {show(stress)}, from which no line reaches "
+                f"{arg('use_stress')}; give two or more levels that differ"
             )
         return cls((x[:-1] - low) / span, float((x[-1] - low) / span))
 
@@ -259,8 +265,8 @@ class _Line:
             states = states[order[np.diff(means[order], prepend=-1) > 0]]
         if math.isinf(record):
             raise StepStressError(
-                f"total_failures is {total}, which leaves failures on one level only, and a line "
-                f"needs two; raise it to {total + 1}, or lower minimum"
+                f"{arg('total_failures')} is {total}, which leaves failures on one level only, and "
+                f"a line needs two; raise it to {total + 1}, or lower {arg('minimum')}"
             )
         return best
 

@@ -13,7 +13,7 @@ from stepstress._data.levels import Levels
 from stepstress._data.rates import Rates
 from stepstress._data.time_step_plans import TimeStepPlan
 from stepstress._distributions.failure_count import FailureCount
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._planning.allocation import one_a_level
 from stepstress._planning.expected_run import TimeStepRun, planning_values
 from stepstress._planning.planned_fit import PlannedFit, require_use_stress
@@ -81,7 +81,7 @@ def optimal_change_times(
     stresses = _checks.vector(stress, "stress")
     if not 2 <= len(stresses) <= _MOST_STEPS:
         raise StepStressError(
-            f"stress has {len(stresses)} values; give from 2 to {_MOST_STEPS} steps"
+            f"{arg('stress')} has {len(stresses)} values; give from 2 to {_MOST_STEPS} steps"
         )
     require_use_stress(use_stress, "optimal_change_times")
     steps = TimeStepPlan(n, np.arange(1, len(stresses)), stress=stresses, stress_unit=stress_unit)
@@ -97,8 +97,8 @@ def optimal_change_times(
     changes = search.changes(search.best())
     if not (np.diff([0, *changes, end]) > 0).all():
         raise StepStressError(
-            f"with minimum={show(floors)} the best plan has a step too short to time; raise "
-            "minimum, or leave the step out"
+            f"with {arg('minimum')} at {show(floors)} the best plan has a step too short to time; "
+            f"raise {arg('minimum')}, or leave the step out"
         )
     return TimeStepPlan(n, changes, stress=stresses, stress_unit=stress_unit, end_time=end_time)
 
@@ -118,16 +118,18 @@ class _Search:
     def require_room(self, minimum: Floats) -> None:
         if self.floors.sum() >= _NEARLY_ALL:
             raise StepStressError(
-                f"minimum adds up to {minimum.sum():g} expected failures, which leaves nothing to "
-                f"choose with n={self.units}; raise n above that, or lower minimum"
+                f"{arg('minimum')} adds up to {minimum.sum():g} expected failures, which leaves "
+                f"nothing to choose with {arg('n', self.units)}; raise {arg('n')} above that, or "
+                f"lower {arg('minimum')}"
             )
         if (needed := self._ends(self.floors)[-1]) >= self.end:
             share = self._largest(np.zeros(len(minimum)), self.floors)
             units = f"{math.floor(self.units / share) + 1:,}" if share > 1e-9 else "billions"
             raise StepStressError(
-                f"end_time is {self.end:g}, but {show(minimum)} expected failures take "
-                f"{needed:.4g}; raise end_time beyond that, raise n to {units}, lower minimum "
-                f"to under {100 * share:.3g}% of itself, or raise the stresses"
+                f"{arg('end_time')} is {self.end:g}, but {show(minimum)} expected failures take "
+                f"{needed:.4g}; raise {arg('end_time')} beyond that, raise {arg('n')} to {units}, "
+                f"lower {arg('minimum')} to under {100 * share:.3g}% of itself, or raise the "
+                "stresses"
             )
 
     def best(self) -> Floats:

@@ -13,7 +13,7 @@ from stepstress._data.levels import Levels
 from stepstress._data.plan import Plan, as_plans
 from stepstress._data.rates import Rates, share_out
 from stepstress._data.time_step_plans import TimeStepPlan
-from stepstress._errors import StepStressError, warn
+from stepstress._errors import StepStressError, arg, warn
 from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
 from stepstress._montecarlo.workers import Workers
 from stepstress._planning.evaluation_result import PlanComparison, PlanEvaluation
@@ -201,7 +201,7 @@ def matching_clock_plan(
             "matching clock plan"
         )
     rule = "a step by the clock cannot be skipped; leave it out of the plan and of rates"
-    _checks.require(plan.failures > 0, plan.failures.astype(np.float64), "failures", rule)
+    _checks.require(plan.failures > 0, plan.failures.astype(np.float64), arg("failures"), rule)
     truth = planning_values(plan, rates, baseline, model)
     changes = FailureStepRun(truth, plan.n, plan.failures).mean_ends()[:-1]
     if not np.isfinite(changes).all():
@@ -211,7 +211,7 @@ def matching_clock_plan(
         )
     if (late := changes >= (plan.end_time or math.inf)).any():
         raise StepStressError(
-            f"a change of stress is expected at {changes[late][0]:.4g}, but end_time is "
+            f"a change of stress is expected at {changes[late][0]:.4g}, but {arg('end_time')} is "
             f"{plan.end_time:g}; end the test later, wait for fewer failures, or leave out the "
             "steps that it is not expected to reach"
         )

@@ -15,7 +15,7 @@ from stepstress._data.levels import Levels
 from stepstress._data.plan import Plan
 from stepstress._data.rates import Rates, rates_by_step
 from stepstress._distributions.failure_count import NODES, WEIGHTS, FailureCount
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
 from stepstress._models.ageing import Ageing
 from stepstress._models.history import StressHistories
@@ -39,8 +39,8 @@ def planning_values(plan: Plan, rates: Rates, baseline: object, model: object) -
     lifetimes = resolve_lifetimes(baseline, model, steps, stepped=steps > 1)
     if not lifetimes.of(0)._known:
         raise StepStressError(
-            f"baseline is {lifetimes.of(0)!r}, but planning needs a guess at its shape; give "
-            "one, and pass estimate_shape=True if the fit will estimate it"
+            f"{arg('baseline')} is {lifetimes.of(0)!r}, but planning needs a guess at its shape; "
+            f"give one, and add {arg('estimate_shape', True)} if the fit will estimate it"
         )
     return Ageing(lifetimes, values)
 

@@ -13,7 +13,7 @@ import numpy as np
 from stepstress._checks import Floats
 from stepstress._data.plan import Plan, Segments
 from stepstress._distributions.failure_count import FailureCount
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._models.ageing import Ageing
 from stepstress._planning.expected_run import (
     ExpectedRun,
@@ -38,8 +38,8 @@ def expected_run(plan: Plan, truth: Ageing) -> ExpectedRun:
     expected = TimeStepRun(truth, plan._edges, FailureCount.ending(plan))
     if not np.isfinite(expected.count.mean(expected.hazards[-1:])).all():
         raise StepStressError(
-            "the system would fail without end before end_time; end earlier, lower the rates, "
-            "or give end_failures"
+            f"the system would fail without end before {arg('end_time')}; end earlier, lower the "
+            f"rates, or give {arg('end_failures')}"
         )
     return expected
 

@@ -10,7 +10,7 @@ from scipy import special
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.levels import Levels
-from stepstress._errors import StepStressError, warn
+from stepstress._errors import StepStressError, arg, warn
 from stepstress._models.ageing import Ageing
 from stepstress._models.baseline import Baseline
 from stepstress._models.design import Design
@@ -74,8 +74,8 @@ class PlannedFit:
             return
         if not 0 < self.life < math.inf:
             raise StepStressError(
-                f"under the planning values, {self.target} is {self.life:g}; ask for a quantile, "
-                "or check use_stress and the units"
+                f"under the planning values, {self.target} is {self.life:g}; ask for a "
+                f"{arg('quantile')}, or check {arg('use_stress')} and the units"
             )
         with np.errstate(divide="ignore", invalid="ignore"):
             gap = float(np.abs(np.log(self._line[:-1] / self.level_rates)).max())
@@ -105,7 +105,7 @@ class PlannedFit:
         baselines = [lifetimes.of(step) for step in firsts]
         if any(baselines[k] != lifetimes.of(s) for s, k in enumerate(self.levels.steps[0])):
             raise StepStressError(
-                "baseline differs between steps at one stress; give them the same"
+                f"{arg('baseline')} differs between steps at one stress; give them the same"
             )
         if self.estimate_shape:
             baselines = [type(baseline)() for baseline in baselines]
@@ -179,8 +179,9 @@ class PlannedFit:
     def _life(self, rate: float, baseline: Baseline) -> float:
         if not 0 < rate < math.inf:
             raise StepStressError(
-                f"the link through the planning rates gives the rate {rate:.3g} at use_stress; "
-                "check use_stress, or choose a link that reaches it, such as 'inverse_power'"
+                f"the link through the planning rates gives the rate {rate:.3g} at "
+                f"{arg('use_stress')}; check {arg('use_stress')}, or choose a link that reaches "
+                "it, such as 'inverse_power'"
             )
         speed = rate if self.truth.lifetimes.speeds_clock else 1.0
         if self.quantile is None:
@@ -247,25 +248,28 @@ class PlannedFit:
 def require_use_stress(use_stress: float | None, purpose: str) -> None:
     if use_stress is None:
         raise StepStressError(
-            f"{purpose} needs use_stress, the stress at which life is wanted; give it, with the "
-            "link that reaches it"
+            f"{arg(purpose)} needs {arg('use_stress')}, the stress at which life is wanted; give "
+            "it, with the link that reaches it"
         )
 
 
 def _use_stress(value: float, truth: Ageing, levels: Levels, link: Link | None) -> float:
     stress = np.array(_checks.number(value, "use_stress"))
     if not levels.has_stress:
-        raise StepStressError("use_stress needs a plan with stress values; give it stress=[...]")
+        raise StepStressError(
+            f"{arg('use_stress')} needs a plan with stress values; give it {arg('stress')}"
+        )
     if truth.lifetimes.common is None:
         raise StepStressError(
-            "each step has its own baseline, so none applies at use_stress; give one for all"
+            f"each step has its own baseline, so none applies at {arg('use_stress')}; give one for "
+            "all"
         )
     if link is not None:
         resolve_link(link.name, stress, levels.stress_unit)
     elif not levels.nearest(stress)[1]:
         raise StepStressError(
-            f"use_stress is {stress:g}, which the plan does not test; name the link that reaches "
-            "it, such as link='log_linear', 'inverse_power' or 'arrhenius'"
+            f"{arg('use_stress')} is {stress:g}, which the plan does not test; name the link that "
+            f"reaches it, such as {arg('link', 'log_linear')}, 'inverse_power' or 'arrhenius'"
         )
     return float(stress)
 
@@ -275,14 +279,14 @@ def _shape_choice(estimate_shape: bool | None, lifetimes: Lifetimes, fitted: boo
     if estimate_shape is None and has_shape and fitted:
         raise StepStressError(
             f"say whether the fit will estimate the shape of {lifetimes.common!r} "
-            "(estimate_shape=True, the usual case) or take it as known (estimate_shape=False, "
-            "which promises more precision)"
+            f"({arg('estimate_shape', True)}, the usual case) or take it as known "
+            f"({arg('estimate_shape', False)}, which promises more precision)"
         )
     if estimate_shape is None or not _checks.flag(estimate_shape, "estimate_shape"):
         return False
     if not has_shape:
         raise StepStressError(
-            "estimate_shape=True needs one baseline with a shape to estimate, such as "
+            f"{arg('estimate_shape', True)} needs one baseline with a shape to estimate, such as "
             f"Weibull(1.5), but the planning values are {lifetimes}"
         )
     return True

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._data.plan import Plan, as_plan
 from stepstress._distributions.failure_count import FailureCount
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.totals.log_linear_rates import LogLinearRates
 from stepstress._frozen import Frozen
 from stepstress._intervals.estimate import tails
@@ -201,12 +201,12 @@ def predict_failure(
 def _own_level(test: RunningTest, link: str | None, extra: float) -> tuple[RateDistribution, bool]:
     level = test.level
     if not test.exposure[level] > 0:
-        advice = "name a link, which lets earlier levels speak for it"
+        advice = f"name a {arg('link')}, which lets earlier levels speak for it"
         if link is not None:
             advice = f"the {link} link has failures on too few levels to speak for it"
         raise StepStressError(
             f"{test.levels.name(level)} has had no exposure yet, so nothing is known of its rate; "
-            f"{advice}, or give a later time as now"
+            f"{advice}, or give a later time as {arg('now')}"
         )
     failures = test.failures[level] + extra * test.cut_off[level]
     belief = RateDistribution.of_total(failures, test.exposure[level], np.ones(len(test.levels)))
@@ -220,8 +220,8 @@ def _linked(test: RunningTest, link: Link, extra: float) -> tuple[RateDistributi
         share = 2 * extra / max(int(test.cut_off.sum()), 2)  # once for each parameter
         if (instant := (test.failures > 0) & (test.exposure == 0)).any():
             raise StepStressError(
-                f"{test.levels.names(instant)} has failures but no exposure; record the times "
-                "more finely, or give a later time as now"
+                f"{test.levels.names(instant)} has failures but no exposure; record the times more "
+                f"finely, or give a later time as {arg('now')}"
             )
         belief = RateDistribution.of_line(
             model, test.failures + share * test.cut_off, test.exposure

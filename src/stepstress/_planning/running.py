@@ -13,7 +13,7 @@ from stepstress._data.plan import Plan
 from stepstress._data.runs import Runs
 from stepstress._data.totals import Totals
 from stepstress._distributions.failure_count import FailureCount
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
 
 
@@ -49,13 +49,13 @@ class RunningTest:
     ) -> "RunningTest":
         levels = Levels.of_plans([plan])
         lifetimes = resolve_lifetimes(baseline, model, len(levels), stepped=levels.stepped)
-        lifetimes.require_totals("predict_failure")
+        lifetimes.require_totals(arg("predict_failure"))
         failed, left, now = _events(plan, times, censored, now)
         at_risk = int(plan._at_risk(np.array(len(failed)), len(left)))
         if at_risk < 1:
             raise StepStressError(
-                f"times and censored list {len(failed) + len(left)} units of {plan._units}, so "
-                "none is running; if the test is over, use fit"
+                f"{arg('times')} and {arg('censored')} list {len(failed) + len(left)} units of "
+                f"{plan._units}, so none is running; if the test is over, use {arg('fit')}"
             )
         at_failure = bool(len(failed) and failed[-1] == now)
         step, further = _position(plan, failed, now, at_risk)
@@ -117,18 +117,20 @@ def _events(
     if (now := _checks.number(now, "now")) <= plan._start:
         raise StepStressError(
             f"the test starts at {plan._start:g}, and no time has passed at {now:g}; give the "
-            "present time as now, or use evaluate_plan with guessed rates"
+            f"present time as {arg('now')}, or use {arg('evaluate_plan')} with guessed rates"
         )
     for name, values in events.items():
-        rule = f"the test has run from {plan._start:g} to now={now:g}"
-        _checks.require((values >= plan._start) & (values <= now), values, name, rule)
+        rule = f"the test has run from {plan._start:g} to {arg('now', now)}"
+        _checks.require((values >= plan._start) & (values <= now), values, arg(name), rule)
     return np.sort(events["times"]), np.sort(events["censored"]), now
 
 
 def _position(plan: Plan, failed: Floats, now: float, at_risk: int) -> tuple[int, float]:
     """The step that is running, and the further failures that would end it."""
     if len(failed) >= plan._stop_count:
-        raise _over(f"times has {len(failed)} failures, and the plan stops at {plan._stop_count}")
+        raise _over(
+            f"{arg('times')} has {len(failed)} failures, and the plan stops at {plan._stop_count}"
+        )
     if now >= plan._end:
         raise _over(f"it is now {now:g}, and the plan stops at {plan._end:g}")
     step = int(plan._changes(failed[np.newaxis])[0].searchsorted(now, side="right"))
@@ -137,11 +139,11 @@ def _position(plan: Plan, failed: Floats, now: float, at_risk: int) -> tuple[int
     further = int(plan._step_failures[: step + 1].sum()) - len(failed)
     if further > at_risk and math.isinf(plan._end):
         raise StepStressError(
-            f"step {step} waits for {further} more failures, but only {at_risk} units are "
-            "running; correct censored, or the plan"
+            f"step {step} waits for {further} more failures, but only {at_risk} units are running; "
+            f"correct {arg('censored')}, or the plan"
         )
     return step, further
 
 
 def _over(cause: str) -> StepStressError:
-    return StepStressError(f"{cause}, so the test is over; use fit, or correct the plan")
+    return StepStressError(f"{cause}, so the test is over; use {arg('fit')}, or correct the plan")

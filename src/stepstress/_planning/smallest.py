@@ -11,7 +11,7 @@ from stepstress import _checks
 from stepstress._data.levels import Levels
 from stepstress._data.plan import Plan, as_plan
 from stepstress._data.rates import Rates
-from stepstress._errors import StepStressError, recorded_warnings
+from stepstress._errors import StepStressError, arg, recorded_warnings
 from stepstress._hypotheses.link_statistics import STATISTICS
 from stepstress._models.ageing import Ageing
 from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
@@ -150,8 +150,9 @@ def smallest_test(
     given = [(name, value) for name, value in goals.items() if value is not None]
     if len(given) != 1:
         raise StepStressError(
-            f"smallest_test got {len(given)} goals; give one of interval_ratio, standard_error "
-            "and power, and for two goals take the larger of their tests"
+            f"{arg('smallest_test')} got {len(given)} goals; give one of {arg('interval_ratio')}, "
+            f"{arg('standard_error')} and {arg('power')}, and for two goals take the larger of "
+            "their tests"
         )
     ((goal, wanted),) = given
     sizes = _Sizes(plan, _checks.count(max_units, "max_units", most=_MOST_UNITS))
@@ -159,8 +160,9 @@ def smallest_test(
     if goal == "power":
         if estimate_shape or use_stress is not None or quantile is not None:
             raise StepStressError(
-                "power is that of the link test with a known baseline; leave out use_stress, "
-                "quantile and estimate_shape, or ask for interval_ratio or standard_error"
+                f"{arg('power')} is that of the link test with a known baseline; leave out "
+                f"{arg('use_stress')}, {arg('quantile')} and {arg('estimate_shape')}, or ask for "
+                f"{arg('interval_ratio')} or {arg('standard_error')}"
             )
         run = MonteCarlo.of(200_000 if n_resamples is None else n_resamples, rng, workers, progress)
         return _for_power(sizes, truth, link, wanted, alpha, statistic, run)
@@ -187,8 +189,8 @@ class _Sizes:
         least = self.pattern._sizes(self.max_units).start
         if least > self.most:
             raise StepStressError(
-                f"max_units is {self.max_units}, too few for a failure on each step in the plan's "
-                "proportions; raise it, or lower the plan's n"
+                f"{arg('max_units')} is {self.max_units}, too few for a failure on each step in "
+                f"the plan's proportions; raise it, or lower the plan's {arg('n')}"
             )
         return least
 
@@ -221,8 +223,8 @@ def _for_precision(
     ratio = goal == "interval_ratio"
     if ratio and wanted <= 1:
         raise StepStressError(
-            f"interval_ratio is {wanted:g}, but an upper bound over a lower one is above 1; for "
-            "bounds within a factor of 2 either way, write 4"
+            f"{arg('interval_ratio')} is {wanted:g}, but an upper bound over a lower one is above "
+            "1; for bounds within a factor of 2 either way, write 4"
         )
 
     def by_formula(size: int) -> float:
@@ -270,9 +272,9 @@ def _for_precision(
     best = measure(most)
     if math.isinf(best):
         raise StepStressError(
-            f"with max_units={sizes.max_units:,} the test too often gives no useful estimate of "
-            f"{planned.target}; raise max_units, let it run longer, or get more failures on a "
-            f"second stress level{refusals[-1]}"
+            f"with {arg('max_units', sizes.max_units)} the test too often gives no useful estimate "
+            f"of {planned.target}; raise {arg('max_units')}, let it run longer, or get more "
+            f"failures on a second stress level{refusals[-1]}"
         )
     needed = _first(formula_reaches, most, least, replace(sizes, max_units=_MOST_UNITS).most)
     more = ""
@@ -280,9 +282,11 @@ def _for_precision(
         plan, runs = sizes(needed)
         more = f" to {runs * plan._units:,} or a little more"
     raise StepStressError(
-        f"{goal}={wanted:g} is out of reach: max_units={sizes.max_units:,} gives {best:.4g} "
+        f"{arg(goal, wanted)} is out of reach: {arg('max_units', sizes.max_units)} gives "
+        f"{best:.4g} "
         f"{'by the large-sample formula' if measure is by_formula else 'in simulated tests'}; "
-        f"accept that, raise max_units{more}, let the test run longer, or test nearer to use_stress"
+        f"accept that, raise {arg('max_units')}{more}, let the test run longer, or test nearer to "
+        f"{arg('use_stress')}"
     )
 
 
@@ -299,10 +303,14 @@ def _for_power(
     statistic = _checks.choice(statistic, "statistic", STATISTICS)
     truth.lifetimes.require_totals("a wanted power")
     if link is None:
-        raise StepStressError("power needs link, the law that is to be tested; give it")
+        raise StepStressError(
+            f"{arg('power')} needs {arg('link')}, the life-stress relationship that is to be "
+            "tested; give it"
+        )
     if wanted <= (alpha := _checks.probability(alpha, "alpha")):
         raise StepStressError(
-            f"power is {wanted:g}, which a test at alpha={alpha:g} has by chance; ask for more"
+            f"{arg('power')} is {wanted:g}, which a test at {arg('alpha', alpha)} has by chance; "
+            "ask for more"
         )
 
     @cache
@@ -310,9 +318,9 @@ def _for_power(
         plan = sizes(size)[0]
         if plan._step_failures is None or math.isfinite(plan._end):
             raise StepStressError(
-                "power needs a FailureStepPlan with no end_time, since only there is the link test "
-                "exact; for a rough answer, give one with this plan's expected failures from "
-                "evaluate_plan"
+                f"{arg('power')} needs a {arg('FailureStepPlan')} and no {arg('end_time')}, since "
+                "only there is the link test exact; for a rough answer, give one with this plan's "
+                f"expected failures from {arg('evaluate_plan')}"
             )
         with recorded_warnings():  # the order of the rates has been warned of already
             result = link_test_power(
@@ -328,8 +336,9 @@ def _for_power(
 
     if (best := power(max(sizes.most, sizes.least))) < wanted:
         raise StepStressError(
-            f"power={wanted:g} is out of reach: max_units={sizes.max_units:,} gives {best:.3f}; "
-            f"raise max_units or alpha, or give rates that lie further from the {link} link"
+            f"{arg('power', wanted)} is out of reach: {arg('max_units', sizes.max_units)} gives "
+            f"{best:.3f}; raise {arg('max_units')} or {arg('alpha')}, or give rates that lie "
+            f"further from the {link} link"
         )
     size = _first(lambda size: power(size) >= wanted, 64, sizes.least, sizes.most)
     assert size is not None

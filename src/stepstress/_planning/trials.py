@@ -14,7 +14,7 @@ from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.experiment import Experiment
 from stepstress._data.plan import Plan
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg, marked
 from stepstress._fitting.solution import has_estimate
 from stepstress._intervals.estimate import Estimate
 from stepstress._models.ageing import Ageing
@@ -38,7 +38,8 @@ def trial_seeds(
     size = _checks.count(n_resamples, "n_resamples", least=0, most=_MOST)
     if 0 < size < _FEWEST:
         raise StepStressError(
-            f"n_resamples is {size}; use at least {_FEWEST}, or 0 for large-sample figures alone"
+            f"{arg('n_resamples')} is {size}; use at least {_FEWEST}, or 0 for large-sample "
+            "figures alone"
         )
     run = MonteCarlo.of(max(size, 1), rng, workers, progress)
     return run if size else None
@@ -55,7 +56,7 @@ class Trials:
         if failures * self.seeds.size > _MOST_FAILURES:
             raise StepStressError(
                 f"{self.seeds.size:,} tests of about {failures:,.0f} failures pass the limit of "
-                f"{_MOST_FAILURES:,} simulated failures; lower n_resamples"
+                f"{_MOST_FAILURES:,} simulated failures; lower {arg('n_resamples')}"
             )
 
     @property
@@ -117,13 +118,13 @@ class Trials:
             experiment = Experiment((sample,), planned.levels, planned.fitted_lifetimes)
             try:
                 fit = Fit(solve(experiment, planned.link.name if planned.link else None, False))
-                cautions = fit.warnings  # This refuses some data that have no estimate.
+                cautions = fit._solution.cautions  # This refuses some data that have no estimate.
                 if planned.use_stress is None or 0 < float(self._target(fit)) < math.inf:
                     fits.append(fit)
                 else:
                     reasons.append(cautions[0] if cautions else f"{planned.target} is infinite")
             except StepStressError as error:
-                reasons.append(str(error))
+                reasons.append(marked(error))
         return fits, reasons
 
     def _target(self, fit: Fit) -> Estimate:

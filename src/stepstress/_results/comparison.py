@@ -8,7 +8,7 @@ import numpy as np
 
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, marked
 from stepstress._results.fit import Fit
 from stepstress._tables import TableRow, Tabular, text_table
 
@@ -139,7 +139,9 @@ def compare_models(
         try:
             life = fit.quantile(p, stress)
         except StepStressError as error:
-            raise StepStressError(f"{name!r} cannot answer at use stress: {error}") from None
+            raise StepStressError(
+                f"{name!r} cannot answer at use stress: {marked(error)}"
+            ) from None
         k, interval = fit.n_parameters, life.confidence_interval(confidence_level)
         rows.append((fit.aic + 2 * k * (k + 1) / (failures - k - 1), life.value, *interval))
         methods.append(interval.method)

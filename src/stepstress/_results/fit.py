@@ -10,7 +10,7 @@ from stepstress._checks import Floats, Ints
 from stepstress._data.experiment import Experiment, Samples
 from stepstress._data.levels import Levels
 from stepstress._data.sample import Sample
-from stepstress._errors import warn
+from stepstress._errors import unmarked, warn
 from stepstress._fitting.questions import Question, Questions
 from stepstress._fitting.records.solution import RecordsSolution
 from stepstress._fitting.solution import Solution
@@ -191,7 +191,7 @@ class Fit(Tabular, Questions[Estimate]):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What `fit` warned of."""
-        return self._solution.cautions
+        return tuple(map(unmarked, self._solution.cautions))
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from stepstress._checks import Floats
 from stepstress._data.failure_step_plan import FailureStepPlan
 from stepstress._data.runs import row_counts
 from stepstress._data.sample import Sample, time_rows
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.questions import Question
 from stepstress._fitting.totals.solution import of_totals
 from stepstress._hypotheses.link_tests import link_test
@@ -184,13 +184,13 @@ class LoadSharingFit(Fit):
         if stages > seen and (self.link is None or isinstance(self.baseline, tuple)):
             way = "fit a link" if self.link is None else "fit one baseline for all levels"
             raise StepStressError(
-                f"k is {k}, so the system fails at failure {stages}, but no system was watched "
-                f"past failure {seen}; ask for k from {n + 1 - seen} up, or {way}"
+                f"{arg('k')} is {k}, so the system fails at failure {stages}, but no system was "
+                f"watched past failure {seen}; ask for {arg('k')} from {n + 1 - seen} up, or {way}"
             )
         if stages > MAX_STAGES:
             raise StepStressError(
-                f"k is {k}, so the system fails at failure {stages:,}, and the limit is "
-                f"{MAX_STAGES}; ask for k from {n + 1 - MAX_STAGES:,} up"
+                f"{arg('k')} is {k}, so the system fails at failure {stages:,}, and the limit is "
+                f"{MAX_STAGES}; ask for {arg('k')} from {n + 1 - MAX_STAGES:,} up"
             )
         rates = Question("rate", (stages,), ("stress",), _loads(n, stages)[np.newaxis])
         return System(solution, rates, n - np.arange(float(stages)))

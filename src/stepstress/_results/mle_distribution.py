@@ -16,7 +16,7 @@ from stepstress._data.rates import Rates, rates_by_level
 from stepstress._distributions.censored_step import CensoredStep
 from stepstress._distributions.exact_mle import JointMLE, StepSequence, exact_mle, merged
 from stepstress._distributions.mle_mixtures import LevelMLE, Simulated
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.solution import has_estimate
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
 from stepstress._montecarlo.jobs import MonteCarlo, Seed, State
@@ -269,8 +269,8 @@ def _route(plan: Plan, steps: Ints, lifetimes: Lifetimes, rates: Floats) -> Step
     stop = plan._stop_count if plan._repaired or plan._stop_count < plan._units else math.inf
     if plan._repaired and math.isinf(stop) and math.inf in hazards:
         raise StepStressError(
-            f"the system of {plan!r} would fail without end where the baseline's cumulative "
-            "hazard is infinite; end earlier, or give end_failures"
+            f"the system of {plan!r} would fail without end where the baseline's cumulative hazard "
+            f"is infinite; end earlier, or give {arg('end_failures')}"
         )
     stints = tuple(CensoredStep(plan._units, hazard, stop, plan._repaired) for hazard in hazards)
     return StepSequence(tuple(levels), stints, 1)
@@ -293,9 +293,9 @@ class _Estimates(TotalsJob):
 def _simulate(job: _Estimates, groups: list[LikeRuns], monte_carlo: MonteCarlo) -> JointMLE:
     if job.work * monte_carlo.size > _MOST_WORK:
         raise StepStressError(
-            f"these plans have no exact laws, and n_resamples={monte_carlo.size:,} would take "
-            f"about {job.work * monte_carlo.size:.1e} draws where the limit is {_MOST_WORK:.0e}; "
-            "lower n_resamples"
+            f"these plans have no exact laws, and {arg('n_resamples', monte_carlo.size)} would "
+            f"take about {job.work * monte_carlo.size:.1e} draws where the limit is "
+            f"{_MOST_WORK:.0e}; lower {arg('n_resamples')}"
         )
     table = monte_carlo.collect(job, spare_rows=job.rows)
     exists = has_estimate(table)

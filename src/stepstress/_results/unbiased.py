@@ -11,7 +11,7 @@ from scipy import special
 
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.known_life import KnownLife
 from stepstress._fitting.questions import Question
 from stepstress._fitting.solution import Solution
@@ -33,7 +33,9 @@ def unbiased(solution: Solution, quantity: str, rates: Question) -> float | Floa
         return _location(solution)
     if quantity == "slope":
         if gamma.link is None or gamma.link.factor != "slope":
-            raise StepStressError("only link='proportional' has a slope with an unbiased estimate")
+            raise StepStressError(
+                f"only {arg('link', 'proportional')} has a slope with an unbiased estimate"
+            )
         rates = Question("slope")
     estimates = np.ravel(Estimate(rates, gamma.answer(rates)).value)
     if gamma.link:
@@ -59,11 +61,11 @@ def _require_gamma(solution: TotalsSolution) -> None:
     if link and link.has_slope:
         raise StepStressError(
             f"no best unbiased estimate is known under the {link.name} link; there is one with "
-            "link=None, 'constant' or 'proportional'"
+            f"{arg('link', None)}, 'constant' or 'proportional'"
         )
     if solution.ordered and not link:
         raise StepStressError(
-            "an estimate that keeps the rates in order is biased; fit with ordered=False"
+            f"an estimate that keeps the rates in order is biased; fit with {arg('ordered', False)}"
         )
     if not (experiment.fixed_total if link else experiment.fixed_failures):
         raise StepStressError(
@@ -74,7 +76,7 @@ def _require_gamma(solution: TotalsSolution) -> None:
 
 def _location(solution: Solution) -> float:
     if not isinstance(solution, LocationSolution):
-        raise StepStressError("this fit has no location; fit with location=True")
+        raise StepStressError(f"this fit has no location; fit with {arg('location', True)}")
     pivot = solution.first_failure
     return solution.location - pivot.exposure / (pivot.failures * pivot.units)
 

@@ -17,6 +17,7 @@ from stepstress._data.experiment import Experiment
 from stepstress._data.records import BY_TIME, Records, Windows
 from stepstress._data.runs import finite
 from stepstress._data.sample import Sample
+from stepstress._errors import arg
 from stepstress._kernels import records_draws
 from stepstress._memory import require_memory
 from stepstress._models.ageing import Ageing
@@ -236,7 +237,8 @@ def _require_room(rows: float) -> None:
     require_memory(
         _BYTES_PER_ROW * rows,
         f"resampling {rows:,.0f} failures at a time",
-        "use method='likelihood_ratio' for intervals and method='asymptotic' for tests",
+        f"choose a {arg('method')} that simulates nothing: 'likelihood_ratio' for an interval, and "
+        "'asymptotic' for a test",
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.plan import Plan
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._memory import require_memory
 from stepstress._models.ageing import Ageing
 from stepstress._models.history import StressHistories
@@ -96,11 +96,11 @@ def _repairs(span: float, stop: float, runs: int, rng: np.random.Generator) -> F
     """A unit Poisson process, until every run has passed ``span`` or had ``stop`` events."""
     if math.isinf(span) and math.isinf(stop):
         raise StepStressError(
-            "the system would fail without end before end_time, where the baseline's cumulative "
-            "hazard is infinite; end earlier, or give end_failures"
+            f"the system would fail without end before {arg('end_time')}, where the baseline's "
+            f"cumulative hazard is infinite; end earlier, or give {arg('end_failures')}"
         )
     width = int(min(stop, span + 6 * math.sqrt(span) + 10))
-    advice = "lower size or the rates, or give end_failures"
+    advice = f"lower size or the rates, or give {arg('end_failures')}"
     require_memory(8 * _WORKING_COPIES * runs * width, f"about {width:,} repairs a run", advice)
     events = np.cumsum(rng.standard_exponential((runs, width)), axis=1)
     while events.shape[1] < stop and events[:, -1].min() <= span:

@@ -102,6 +102,8 @@ class Analysis(Tabular):
     link_test: ss.HypothesisTest | None
     bootstrap: ss.Bootstrap | None
     _json: str
+    #: How its warnings spell the settings.
+    _style: str
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as ``stepstress analyze --json`` prints it. Infinities are None."""
@@ -138,13 +140,14 @@ class Analysis(Tabular):
     def to_html(self) -> str:
         """The report, as one self-contained page. It needs the ``report`` extra."""
         from stepstress._report.page import render
+        from stepstress._study.spelling import spell
         from stepstress._study.toml import to_toml
 
         document = self._document
         with recorded_warnings() as cautions:
             page = render(self, document, to_toml(document["study"]))
         for caution in dict.fromkeys(cautions):
-            if caution not in document["warnings"]:
+            if spell(caution, self._style) not in document["warnings"]:
                 warn(caution)
         return page
 
@@ -199,15 +202,15 @@ def run_study(study: Study, style: str, workers: Any, progress: StageProgress | 
         comparison = checker.comparison()
     for check in checks.values():
         if "reason" in check:
-            check["reason"] = spelling.respell(check["reason"], style)
+            check["reason"] = spelling.spell(check["reason"], style)
     whole = {
         "format_version": JSON_VERSION,
         **document.heading(values, fit, files),
         **answers,
         **checks,
         "comparison": comparison,
-        "warnings": [spelling.respell(caution, style) for caution in dict.fromkeys(cautions)],
+        "warnings": [spelling.spell(caution, style) for caution in dict.fromkeys(cautions)],
         **document.provenance(study, files, style),
     }
     text = json.dumps(whole, default=lambda array: array.tolist())
-    return Analysis(fit, None if isinstance(test, str) else test, bootstrap, text)
+    return Analysis(fit, None if isinstance(test, str) else test, bootstrap, text, style)

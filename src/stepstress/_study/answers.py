@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import stepstress as ss
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._study.settings import Values
 from stepstress._study.spelling import renamed
 from stepstress._tables import TableRow
@@ -34,7 +34,9 @@ class Asker:
         if stress is None and len(self.fit.failures) > 1:
             for key in ("quantiles", "reliability_at"):
                 if values[key] and not (key == "reliability_at" and values["needed"]):
-                    raise StepStressError(f"`{key}` asks about life in service; give `use_stress`")
+                    raise StepStressError(
+                        f"{arg(key)} asks about life in service; give {arg('use_stress')}"
+                    )
             return None
         if stress is None and self.fit.stress is not None:
             stress = float(self.fit.stress[0])
@@ -51,10 +53,12 @@ class Asker:
         """The life of a load-sharing system that works while the needed components do."""
         values, k = self.values, self.values["needed"]
         how = ([values["interval"], None], ALTERNATIVES[values["bounds"]])
+        with renamed(k="needed"):
+            mean_life = fit.system_mean_life(k)
         return {
             "components": fit.n_components,
             "needed": k,
-            "mean_life": self._answers(fit.system_mean_life(k), *how)[0],
+            "mean_life": self._answers(mean_life, *how)[0],
             "reliability": [
                 {"time": t} | self._answers(fit.system_reliability(t, k), *how)[0]
                 for t in sorted(set(values["reliability_at"] or ()))

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import stepstress as ss
-from stepstress._errors import StepStressError, recorded_warnings, warn
+from stepstress._errors import StepStressError, arg, marked, recorded_warnings, warn
 from stepstress._study.baselines import baseline_text, make_baseline
 from stepstress._study.document import model_record
 from stepstress._study.settings import Values
@@ -96,7 +96,7 @@ class Checker:
         except StepStressError as error:
             if values["test_method"] or values["test_statistic"] != "likelihood_ratio":
                 raise
-            return str(error)
+            return marked(error)
 
     def shape_test(self) -> Outcome:
         if not (isinstance(self.fit.baseline, ss.Weibull) and "shape" in self.fit.parameter_names):
@@ -106,7 +106,10 @@ class Checker:
 
     def goodness_of_fit(self) -> Outcome:
         if self._large:
-            return f"with over {_MOST_FAILURES:,} failures it is slow; `test_resamples` asks for it"
+            return (
+                f"with over {_MOST_FAILURES:,} failures it is slow; {arg('test_resamples')} asks "
+                "for it"
+            )
         return self._attempt(self.fit.goodness_of_fit, "Testing the distribution")
 
     def _attempt(self, test: Callable[..., ss.HypothesisTest], stage: str) -> Outcome:
@@ -114,7 +117,7 @@ class Checker:
             with _warnings_of(stage):
                 return test(**self._test_options(stage))
         except StepStressError as error:
-            return str(error)
+            return marked(error)
 
     def comparison(self) -> list[TableRow] | None:
         """Every pairing of the baselines and links that were named, the study's own included."""
@@ -149,7 +152,7 @@ class Checker:
                         self.fit.samples, baseline=baseline, link=link, model=model, **options
                     )
             except StepStressError as error:
-                reason = str(error) if model or not reason else reason
+                reason = marked(error) if model or not reason else reason
         name = baseline_text(baseline)
         warn(f"{name} with the {link} link is left out of the comparison: {reason}")
         return None

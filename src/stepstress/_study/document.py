@@ -10,11 +10,11 @@ import numpy as np
 import scipy
 
 import stepstress as ss
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._study.answers import Asker
 from stepstress._study.runs import Loaded
 from stepstress._study.settings import Values
-from stepstress._study.spelling import respell
+from stepstress._study.spelling import spell
 from stepstress._study.study import Study
 from stepstress._tables import TableRow
 
@@ -69,14 +69,16 @@ def answers(asker: Asker, files: list[Loaded], progress: Progress | None) -> Tab
 def _system_fit(fit: ss.Fit, files: list[Loaded]) -> ss.LoadSharingFit:
     plans: list[Any] = [run.plan for run in fit.samples]
     if not all(file.load_sharing for file in files):
-        raise StepStressError("`needed` is about load-sharing systems; give `load_sharing`")
+        raise StepStressError(
+            f"{arg('needed')} is about load-sharing systems; give {arg('load_sharing')}"
+        )
     if len({(plan.n, plan.stress[0]) for plan in plans}) > 1 or "location" in fit.parameter_names:
         raise StepStressError(
-            "`needed` takes systems that all start with the same components and load, and no "
-            "`location`; leave it out to get the life of one component"
+            f"{arg('needed')} takes systems that all start with the same components and load, and "
+            f"no {arg('location')}; leave it out to get the life of one component"
         )
     if fit.link in ("arrhenius", "eyring"):
-        raise StepStressError(f"`needed` takes a law of load, not the {fit.link} link")
+        raise StepStressError(f"{arg('needed')} takes a law of load, not the {fit.link} link")
     model = {key: getattr(fit, key) for key in ("baseline", "model", "link", "ordered")}
     return ss.load_sharing([run.times for run in fit.samples], plans[0].n, **model)
 
@@ -94,7 +96,7 @@ def provenance(study: Study, files: list[Loaded], style: str) -> TableRow:
             "sha256": file.data.sha256,
             "rows": len(file.data),
             "notes": file.notes,
-            "warnings": [respell(doubt, style) for doubt in file.warnings],
+            "warnings": [spell(doubt, style) for doubt in file.warnings],
             "load_sharing": file.load_sharing,
             "runs": [_run(*item) for item in file.runs.items()],
         }

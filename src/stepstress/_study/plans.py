@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import stepstress as ss
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 
 Plan: TypeAlias = "ss.FailureStepPlan | ss.TimeStepPlan | ss.RepairPlan"
 
@@ -25,15 +25,16 @@ def make_plan(values: Mapping[str, Any]) -> Plan:
         _refuse(values, (*CLOCK_KEYS, "repaired"), "a plan with steps at failure counts")
     elif "change_times" not in values and len(values.get("stress", ())) > 1:
         raise StepStressError(
-            "`stress` has several steps, so say when it changes: give `change_times` for steps by "
-            "the clock, or `failures` for steps at failure counts"
+            f"{arg('stress')} has several steps, so say when it changes: give "
+            f"{arg('change_times')} for steps by the clock, or {arg('failures')} for steps at "
+            "failure counts"
         )
     if values.get("repaired"):
         _refuse(values, ("n", "suspensions"), "a repaired system, which is one unit")
         return ss.RepairPlan(changes, start=values.get("start", 0.0), **stress, **ends)
-    _refuse(values, ("start",), "a plan without `repaired`")
+    _refuse(values, ("start",), f"a plan without {arg('repaired')}")
     if "n" not in values:
-        raise StepStressError("give `n`, the number of units that went on test")
+        raise StepStressError(f"give {arg('n')}, the number of units that went on test")
     if "failures" in values:
         return ss.FailureStepPlan(
             values["n"], values["failures"], **stress, end_time=ends["end_time"]
@@ -45,12 +46,16 @@ def make_plan(values: Mapping[str, Any]) -> Plan:
 def shared_load_plan(values: Mapping[str, Any], failures: int) -> Plan:
     """The plan of one load-sharing system that was watched until so many failures."""
     others = ("failures", "end_time", *CLOCK_KEYS, "repaired", "start")
-    _refuse(values, others, "a plan with `load_sharing`")
+    _refuse(values, others, f"a plan with {arg('load_sharing')}")
     if "n" not in values:
-        raise StepStressError("give `n`, the number of components with which a system starts")
+        raise StepStressError(
+            f"give {arg('n')}, the number of components with which a system starts"
+        )
     n, (load, *later) = values["n"], values.get("stress", [1.0])
     if later:
-        raise StepStressError("with `load_sharing`, `stress` is one value: the load at the start")
+        raise StepStressError(
+            f"with {arg('load_sharing')}, {arg('stress')} is one value: the load at the start"
+        )
     if not 0 < failures <= n:
         raise StepStressError(
             f"the system has {failures:,} failures, but needs from 1 to its {n:,} components; "
@@ -65,4 +70,6 @@ def shared_load_plan(values: Mapping[str, Any], failures: int) -> Plan:
 def _refuse(values: Mapping[str, Any], keys: tuple[str, ...], plan: str) -> None:
     for key in keys:
         if values.get(key, False) is not False:
-            raise StepStressError(f"`{key}` has no place in {plan}; leave out the one or the other")
+            raise StepStressError(
+                f"{arg(key)} has no place in {plan}; leave out the one or the other"
+            )

@@ -9,7 +9,7 @@ import numpy as np
 
 import stepstress as ss
 from stepstress import _checks
-from stepstress._errors import StepStressError, recorded_warnings, warn
+from stepstress._errors import StepStressError, arg, recorded_warnings, warn
 from stepstress._io.grid import Progress
 from stepstress._io.implied import at_constant_stress
 from stepstress._io.run import Run, by_name, in_run
@@ -17,7 +17,7 @@ from stepstress._io.steps import from_start
 from stepstress._study import settings
 from stepstress._study.plans import CLOCK_KEYS, Plan, make_plan, shared_load_plan
 from stepstress._study.settings import Values
-from stepstress._study.spelling import STUDY_FILE, SpeltError, explain
+from stepstress._study.spelling import STUDY_FILE, spell
 from stepstress._study.study import Source, Study
 
 _STEP_KEYS = {"stress", "failures", "change_times", "load_sharing"}
@@ -47,11 +47,11 @@ def load_all(study: Study, progress: Progress | None) -> list[Loaded]:
                 raise
             file = source.reading["file"]
             name = f' ("{file}")' if isinstance(file, str) else ""
-            raise SpeltError(f"data[{number}]{name}: {explain(error, STUDY_FILE)}") from None
+            raise StepStressError(f"data[{number}]{name}: {spell(error, STUDY_FILE)}") from None
     if len(units := sorted({f'"{file.time_unit}"' for file in files if file.time_unit})) > 1:
         raise StepStressError(
             f"the files give time in {' and '.join(units)}; convert them to one unit, or give each "
-            "the same `time_unit` if these are names for one"
+            f"the same {arg('time_unit')} if these are names for one"
         )
     return files
 
@@ -112,8 +112,8 @@ def _runs(data: ss.LifeData, source: Source, notes: list[str]) -> dict[str, ss.S
         values = chosen[name] = _merged(shared, source.runs.get(name, {}), limited)
         if name in loads and values.setdefault("stress", [loads[name]])[0] != loads[name]:
             raise StepStressError(
-                f'the file starts system "{name}" at the load {loads[name]:.15g}, and `stress` '
-                "gives another; leave it out"
+                f'the file starts system "{name}" at the load {loads[name]:.15g}, and '
+                f"{arg('stress')} gives another; leave it out"
             )
         if data.stress_unit is not None:
             values.setdefault("stress_unit", data.stress_unit)
@@ -126,7 +126,7 @@ def _runs(data: ss.LifeData, source: Source, notes: list[str]) -> dict[str, ss.S
     if any(own_end) and not all(own_end):
         raise StepStressError(
             "some repaired systems in the file have an end in their plan and some runs do not; "
-            "give `end_time` or `end_failures` to all of them or to none"
+            f"give {arg('end_time')} or {arg('end_failures')} to all of them or to none"
         )
     runs = data.runs(plans, repaired=all(own_end))
     return {name: _inspected(run, chosen[name].get("inspections")) for name, run in runs.items()}
@@ -168,7 +168,7 @@ def _keeps_limit(source: Source, rows: dict[str, Run], name: str) -> bool:
         return True
     warn(
         f'the run "{name}" has steps at failure counts of its own, and was taken to have no time '
-        "limit; if it had one, give it its own `end_time`"
+        f"limit; if it had one, give it its own {arg('end_time')}"
     )
     return False
 
@@ -194,7 +194,8 @@ def _plan(values: Values, run: Run, data: ss.LifeData, notes: list[str]) -> Plan
         if not data.count[~data.failed].any():
             raise StepStressError(
                 f"the file lists {run.failures:,} failures and no unit that survived, so give "
-                f"`n`, the number of units that went on test; it is {run.failures} if all failed"
+                f"{arg('n')}, the number of units that went on test; it is {run.failures} if all "
+                "failed"
             )
         values = values | {"n": run.units}
         notes.append("The number on test was not given, so it is that of the units listed.")
@@ -206,8 +207,8 @@ def _plan(values: Values, run: Run, data: ss.LifeData, notes: list[str]) -> Plan
     if survivors or run.units < values["n"]:
         seen = f", which the file puts at {run.time.max():.15g}" * survivors
         raise StepStressError(
-            "some units outlasted the test, so say how it stopped: give `end_time` if by the "
-            f"clock{seen}, or `end_failures` if at a count, here {run.failures}"
+            f"some units outlasted the test, so say how it stopped: give {arg('end_time')} if by "
+            f"the clock{seen}, or {arg('end_failures')} if at a count, here {run.failures}"
         )
     return plan
 
@@ -221,7 +222,7 @@ def _inspected(run: ss.Sample, inspections: list[float] | None) -> ss.Sample:
         end = getattr(run.plan, "end_time", None)
         start = getattr(run.plan, "start", 0.0)
         schedule = np.unique([start, *inspections, *[end] * (end is not None)])
-        rule = "no inspection was made then; list every one in `inspections`"
+        rule = f"no inspection was made then; list every one in {arg('inspections')}"
         _checks.require(np.isin(times, schedule[1:]), times, "the failure time", rule)
         intervals = np.column_stack((schedule[schedule.searchsorted(times) - 1], times))
         times = times[:0]

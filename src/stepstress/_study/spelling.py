@@ -1,96 +1,73 @@
 """Messages in the words of whoever gave the settings: flags, or the keys of a study file.
 
-The library's messages name Python arguments. This package's own put a key between backticks.
+A message marks the arguments that it names; see `_errors.arg`. No other word of it is changed.
 """
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from types import MappingProxyType
 
-import stepstress as ss
-from stepstress._errors import StepStressError
+from stepstress._errors import (
+    StepStressError,
+    arg,
+    marked,
+    recorded_warnings,
+    respelt,
+    unmarked,
+    warn,
+)
+from stepstress._io.errors import COMMAND_LINE as COMMAND_LINE
+from stepstress._io.errors import STUDY_FILE as STUDY_FILE
+from stepstress._io.errors import ReadError, flag_of, spell_mark
 from stepstress._study import settings
 
-COMMAND_LINE, STUDY_FILE = "command_line", "study_file"
-
-_FLAGS = {
-    setting.key: setting.flag
+_KEYS = {
+    setting.key
     for setting in (
         *(settings.TIME_UNIT, *settings.READING, *settings.PLAN, *settings.OBSERVATION),
         *(*settings.MODEL, *settings.QUESTIONS, *settings.CHECKS, settings.SEED),
     )
 }
-
-_PHRASES = {
-    "use link=None": "leave out `link`",
-    "pass stress=[...]": "give `stress`",
-    "give them stress=[...]": "give `stress`",
-    "give it an end_time": "give `end_time`",
-    "correct n,": "correct `n`,",
-    "list units that did not fail under censored": "mark units that did not fail as such",
-    "times has": "the file has",
-    "pass a list with one Sample a run": "name each run in a sample column",
-}
-
-# Text in double quotes came from the user's file, and stays as it is. So does a whole plan.
-_TOKEN = re.compile(
-    r'"[^"]*"|\w+Plan\([^()]*\)'
-    r"|`(?P<key>\w+)`"
-    r"|(?<![\w'./-])(?P<name>[a-z_]+)=(?:'(?P<text>\w*)'|(?P<word>True|[\d.]*\d))"
-    r"|(?<![\w'./-])(?P<bare>[a-z]+(?:_[a-z]+)+)(?![\w'=/]|\.\w)"
-)
-_KEYWORDS = {*_FLAGS} - {"n", "start"}
+#: What a study calls the library's arguments that are none of its settings.
+_WORDS: Mapping[str, str] = MappingProxyType({"times": "the file"})
 
 
-class SpeltError(StepStressError):
-    """An error whose message already spells the settings as their giver did."""
+def spell(message: Exception | str, style: str, words: Mapping[str, str] = _WORDS) -> str:
+    """The plain text of a message, an error or a warning, with its marks in that style.
 
+    ``words`` says what to call a name, or a whole ``name=value``, that is no setting of a study.
+    Any other stays as Python has it.
+    """
 
-def respell(message: str, style: str) -> str:
-    """The message, with each setting that it names spelt as ``style`` spells it."""
+    def spelling(name: str, value: str) -> str | None:
+        if name in _KEYS or words.get(name) == flag_of(name):
+            return words.get(f"{name}={value}") or spell_mark(name, value, style)
+        return words.get(name)
 
-    def replace(match: re.Match[str]) -> str:
-        key = match["key"] or match["bare"] or match["name"]
-        if key not in (_KEYWORDS if match["name"] else _FLAGS):
-            return match[0]
-        if style == COMMAND_LINE:
-            value = match["text"] or match["word"]
-            return _FLAGS[key] + (f" {value}" if value not in (None, "True") else "")
-        if not match["name"]:
-            return key
-        return f"{key} = " + (match["word"].lower() if match["word"] else f'"{match["text"]}"')
-
-    for phrase, plain in _PHRASES.items():
-        message = re.sub(rf"(?<!\w){re.escape(phrase)}", plain, message)
-    return _TOKEN.sub(replace, message)
-
-
-def explain(error: Exception, style: str) -> str:
-    """An error's message in that style."""
-    if isinstance(error, SpeltError):
-        return str(error)
-    if not isinstance(error, ss.ReadError):
-        return respell(str(error), style)
-    return error._reworded(lambda problem: respell(problem, style)).message(style)
+    text = message._with_fixes(style) if isinstance(message, ReadError) else marked(message)
+    return unmarked(respelt(text, spelling))
 
 
 @contextmanager
-def renamed(**keys: str) -> Iterator[None]:
-    """Errors that leave the block call these arguments of the library by their settings' keys."""
-    try:
-        yield
-    except StepStressError as error:
-        message = str(error)
-        for argument, key in keys.items():
-            message = re.sub(rf"\b{argument}=", f"{key}=", message)
-            message = re.sub(rf"\b(leave|lower|raise) {argument}\b", rf"\1 `{key}`", message)
-        raise StepStressError(message) from None
-
-
-@contextmanager
-def spelt(style: str) -> Iterator[None]:
+def spelt(style: str, words: Mapping[str, str] = _WORDS) -> Iterator[None]:
     """Errors leave the block in that style."""
     try:
         yield
     except StepStressError as error:
-        raise SpeltError(explain(error, style)) from None
+        raise StepStressError(spell(error, style, words)) from None
+
+
+@contextmanager
+def renamed(**keys: str) -> Iterator[None]:
+    """The block's errors and warnings call these arguments of the library by a study's keys."""
+
+    def rename(name: str, value: str) -> str:
+        return arg(keys.get(name, name) + f"={value}" * bool(value))
+
+    try:
+        with recorded_warnings() as cautions:
+            yield
+    except StepStressError as error:
+        raise StepStressError(respelt(marked(error), rename)) from None
+    for caution in cautions:
+        warn(respelt(caution, rename))

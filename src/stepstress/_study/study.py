@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stepstress import _checks
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._study import settings
 from stepstress._study.baselines import baseline_text
 from stepstress._study.settings import Setting, Values
@@ -83,7 +83,7 @@ class Study:
         """Refuse a setting that would have no effect."""
         for key, needed in _NEEDS.items():
             if self.given.get(key) and needed not in self.given:
-                raise StepStressError(f"`{key}` has no effect without `{needed}`; give both")
+                raise StepStressError(f"{arg(key)} has no effect without {arg(needed)}; give both")
 
     def to_table(self, files: Iterable[str]) -> Values:
         """The study as a file would hold it, with these names for its files."""

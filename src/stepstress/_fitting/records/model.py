@@ -11,7 +11,7 @@ from stepstress._data.clock import Clock
 from stepstress._data.experiment import Experiment
 from stepstress._data.records import Records
 from stepstress._data.totals import level_totals
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.records.likelihood import (
     INVALID,
     LOG_SHAPE,
@@ -64,8 +64,8 @@ class RecordsModel:
         if not link.log_scale or (self.clock.proportional and not on_life_scale):
             raise StepStressError(
                 f"the {link.name} link needs a known baseline under proportional hazards and exact "
-                f"failure times, and here the model is {experiment.lifetimes}; use "
-                "'inverse_power' or another log-scale link, or link=None"
+                f"failure times, and here the model is {experiment.lifetimes}; use 'inverse_power' "
+                f"or another log-scale link, or {arg('link', None)}"
             )
         return Design(link, stress, self.clock.power)
 

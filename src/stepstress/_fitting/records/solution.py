@@ -11,6 +11,7 @@ from stepstress._checks import Floats, Ints
 from stepstress._data.experiment import Experiment
 from stepstress._data.levels import NEEDS_LINK
 from stepstress._data.records import Records
+from stepstress._errors import arg
 from stepstress._fitting.answers import Answer, Exp, Multiple, Scale
 from stepstress._fitting.fitted_model import FittedModel
 from stepstress._fitting.known_life import KnownLife
@@ -49,7 +50,7 @@ class RecordsSolution(Solution):
     @classmethod
     def solve(cls, experiment: Experiment, link: Link | None, ordered: bool) -> "RecordsSolution":
         if ordered:
-            experiment.require_totals("ordered=True")
+            experiment.require_totals(arg("ordered", True))
         model = RecordsModel(experiment, link)
         best, doubts = model.solve()
         height = float(best.log_likelihood[0])

@@ -17,6 +17,7 @@ import numpy as np
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.levels import Levels
 from stepstress._data.records import Records
+from stepstress._errors import arg
 from stepstress._fitting.records.likelihood import LOG_SHAPE, RecordsLikelihood
 from stepstress._models.scale_families import ShapeFamily
 from stepstress._numerics.arrays import owners, ranges
@@ -37,7 +38,7 @@ def why_unbounded(
         return (
             f"some failures on {levels.names(instant)} came at the instant the step began, so they "
             "added no age, and the rate there can grow without limit. Record the times more "
-            "finely, or use a Weibull with model='proportional_hazards'"
+            f"finely, or use a Weibull with {arg('model', 'proportional_hazards')}"
         )
     if model.active[LOG_SHAPE] and _OneAge(records, seen, model).rising():
         return (

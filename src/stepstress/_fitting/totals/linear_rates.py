@@ -8,7 +8,7 @@ import numpy as np
 
 from stepstress._checks import Bools, Floats
 from stepstress._data.totals import Totals
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.answers import Multiple, Scale
 from stepstress._fitting.solution import drop_estimates
 from stepstress._fitting.totals.linked_rates import LINE, SAME_PLACE, LineCovariance, LinkedRates
@@ -98,14 +98,15 @@ class LinearRates(LinkedRates):
             raise StepStressError(
                 "the linear link has no maximum likelihood estimate with positive rates: the "
                 f"likeliest line reaches 0 on {self.levels.names(end)}, which has no failure; use "
-                "a log-scale link such as 'log_linear', or link=None for bounds on each level"
+                f"a log-scale link such as 'log_linear', or {arg('link', None)} for bounds on each "
+                "level"
             )
         if (totals.exposure > 0).sum() > 1 and self._seesaw(*totals.columns)[0]:
             raise StepStressError(
                 "the linear link has no maximum likelihood estimate: every failure is on "
                 f"{self.levels.names(totals.failures > 0)}, at the centre of the exposure, so all "
-                "slopes fit equally well; use a log-scale link such as 'log_linear', or link=None "
-                "for bounds on each level"
+                "slopes fit equally well; use a log-scale link such as 'log_linear', or "
+                f"{arg('link', None)} for bounds on each level"
             )
         cautions = super().check(totals, estimate)
         if (beyond := ~np.array([self.reaches(s, estimate) for s in self.levels.values])).any():

@@ -9,7 +9,7 @@ import numpy as np
 from stepstress._checks import Bools, Floats
 from stepstress._data.levels import Levels
 from stepstress._data.totals import Totals
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.answers import Scale
 from stepstress._fitting.solution import has_estimate
 from stepstress._fitting.totals.rate_model import RateFunction, RateModel
@@ -63,8 +63,8 @@ class LinkedRates(RateModel):
             cause = f"{self.levels.names(failed & ~exposed)} has failures but no exposure"
         raise StepStressError(
             f"the {self.link.name} link has no maximum likelihood estimate: {cause}; fit with "
-            "link=None to get bounds on each tested level, or add runs with failures at another "
-            "stress"
+            f"{arg('link', None)} to get bounds on each tested level, or add runs with failures at "
+            "another stress"
         )
 
     def _visited_rows(self, *arrays: Floats) -> tuple[Floats, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stepstress._checks import Floats, Ints
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.answers import Answer, Multiple
 from stepstress._fitting.fitted_model import FittedModel
 from stepstress._fitting.known_life import KnownLife
@@ -59,8 +59,8 @@ class LocationSolution(LocationModel, Solution):
 
     def fitted_model(self) -> FittedModel:
         raise StepStressError(
-            "residuals and goodness of fit are not defined for a fit with a location "
-            "parameter; check the fit without location=True"
+            "residuals and goodness of fit are not defined for a fit with a location parameter; "
+            f"check the fit without {arg('location', True)}"
         )
 
     def answer(self, question: Question) -> Answer:

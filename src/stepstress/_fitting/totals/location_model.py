@@ -15,7 +15,7 @@ import numpy as np
 from stepstress._checks import Floats
 from stepstress._data.experiment import Experiment
 from stepstress._distributions.location_bounds import FirstFailure
-from stepstress._errors import StepStressError
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.quantities import CALIBRATION, Quantity
 from stepstress._fitting.questions import Question
 from stepstress._fitting.totals.rate_model import RateModel
@@ -48,11 +48,11 @@ class LocationModel(Frozen):
 
     @classmethod
     def solve(cls, experiment: Experiment, link: Link | None, ordered: bool) -> Self:
-        experiment.require_totals("location=True")
+        experiment.require_totals(arg("location", True))
         if link and not link.log_scale:
             raise StepStressError(
-                f"location=True does not work with the {link.name} link; use a log-scale link "
-                "such as 'log_linear' or 'proportional', or link=None"
+                f"{arg('location', True)} does not work with the {link.name} link; use a log-scale "
+                f"link such as 'log_linear' or 'proportional', or {arg('link', None)}"
             )
         first, time = _first_failure(experiment)
         baselines = tuple(Threshold(b, time) for b in experiment.lifetimes.baselines)
@@ -61,9 +61,9 @@ class LocationModel(Frozen):
         totals = beyond.totals
         if totals.failures[first] < 2 or totals.exposure[first] == 0:
             raise StepStressError(
-                f"location=True needs two failures at different times on "
+                f"{arg('location', True)} needs two failures at different times on "
                 f"{experiment.levels.name(first)}, where the runs start: the first places the "
-                "location, and the others give the rate; add a run, or leave location out"
+                f"location, and the others give the rate; add a run, or leave {arg('location')} out"
             )
         fewer = replace(
             totals, failures=totals.failures - (np.arange(len(totals.failures)) == first)
@@ -136,16 +136,17 @@ def _first_failure(experiment: Experiment) -> tuple[int, float]:
         failures = sample._fixed_failures
         if failures is None or sample.plan._start or len(sample.plan._suspensions):
             raise StepStressError(
-                "location=True needs runs that start at time 0 and step and stop at failure "
-                f"counts, with no end_time or planned suspensions, but one has {sample.plan!r}; "
-                "leave location out, and subtract a known threshold from the times"
+                f"{arg('location', True)} needs runs that start at time 0 and step and stop at "
+                f"failure counts, with no {arg('end_time')} or planned suspensions, but one has "
+                f"{sample.plan!r}; leave {arg('location')} out, and subtract a known threshold "
+                "from the times"
             )
         starts.add(int(levels[np.flatnonzero(failures)[0]]))
     if len(starts) > 1:
         names = experiment.levels.names(np.isin(np.arange(len(experiment.levels)), list(starts)))
         raise StepStressError(
-            f"location=True needs every run to start on one level, but they start on {names}; "
-            "fit those runs apart, or leave location out"
+            f"{arg('location', True)} needs every run to start on one level, but they start on "
+            f"{names}; fit those runs apart, or leave {arg('location')} out"
         )
     time = min(float(sample._runs.times[:, 0].min()) for sample in experiment.samples)
     left = min(float(s._runs.withdrawn.min(initial=math.inf)) for s in experiment.samples)
@@ -153,7 +154,7 @@ def _first_failure(experiment: Experiment) -> tuple[int, float]:
         raise StepStressError(
             f"a unit is censored at {left:g}, before the first failure at {time:g}, and the law of "
             "the location's estimate depends on whether it had passed the threshold; take it out "
-            "of the sample and of n, or leave location out"
+            f"of the sample and of {arg('n')}, or leave {arg('location')} out"
         )
     return starts.pop(), time
 
