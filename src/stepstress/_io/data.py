@@ -3,42 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from stepstress import FailureStepPlan, RepairPlan, Sample, TimeStepPlan
-from stepstress._checks import Bools, Floats, Ints
-from stepstress._io.headers import Header
-from stepstress._io.options import ColumnName, Options
+from stepstress import Sample
+from stepstress._io import runs
+from stepstress._io.run import Plan, Rows, by_name
 from stepstress._tables import TableRow, Tabular, text_table
-
-Plan: TypeAlias = FailureStepPlan | TimeStepPlan | RepairPlan
 
 _SHOWN_ROWS = 10
 
 
-@dataclass(frozen=True)
-class Origin:
-    """What joining a table to its plans needs to know of how it was read."""
-
-    options: Options
-    #: For each role, what an option would call its column, and its header.
-    columns: dict[str, ColumnName]
-    headers: dict[str, Header]
-    #: Whether the rows are the events of repaired systems.
-    repaired: bool
-    step: Ints | None
-
-    @property
-    def stress_is_guessed(self) -> bool:
-        """Whether the stress column was chosen only for a word in its header."""
-        return "stress" not in self.options.columns and self.headers["stress"].role != "stress"
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class LifeData(Tabular):
+class LifeData(Rows, Tabular):
     """Life data as `read_data` found them: one entry for each row of data, in the file's order.
 
     A row that counts both failures and survivors gives an entry for each. Two tables are equal
@@ -83,22 +59,9 @@ class LifeData(Tabular):
     'In column "censored", "0" means failed and "1" means not failed.'
     """
 
-    time: Floats
-    failed: Bools
-    count: Ints
-    sample: NDArray[np.object_] | None
-    stress: Floats | None
-    start: Floats | None
-    time_unit: str | None
-    stress_unit: str | None
-    row: Ints = field(compare=False)
     notes: tuple[str, ...] = field(compare=False)
     sha256: str = field(compare=False)
     file_name: str | None = field(compare=False)
-    _origin: Origin = field(compare=False)
-
-    def __len__(self) -> int:
-        return len(self.time)
 
     @property
     def listed_units(self) -> dict[str, int]:
@@ -107,8 +70,6 @@ class LifeData(Tabular):
         Without a sample column the one run is called ``""``. This is the plan's ``n`` only if
         the file lists every survivor.
         """
-        from stepstress._io.run import by_name
-
         return {name: run.units for name, run in by_name(self).items()}
 
     def samples(
@@ -165,8 +126,6 @@ class LifeData(Tabular):
         >>> {name: run.plan.n for name, run in data.runs().items()}
         {'1': 1, '2.5': 2}
         """
-        from stepstress._io import runs
-
         return runs.build(self, plan, repaired, stress_unit)
 
     def to_records(self) -> list[TableRow]:

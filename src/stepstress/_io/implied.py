@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from stepstress import RepairPlan, TimeStepPlan
 from stepstress._errors import arg, warn
 from stepstress._io import headers, vocabulary
-from stepstress._io.data import LifeData, Plan
 from stepstress._io.errors import Fix, ReadError, listing, quote
-from stepstress._io.run import Run, by_name, by_stress, of_run
+from stepstress._io.run import Plan, Rows, Run, by_name, by_stress, of_run
 from stepstress._io.steps import same
 
+_Rows = TypeVar("_Rows", bound=Rows)
 
-def at_constant_stress(data: LifeData) -> tuple[LifeData, dict[str, Run]]:
+
+def at_constant_stress(data: _Rows) -> tuple[_Rows, dict[str, Run]]:
     """The runs of a table with no steps, and the table without a stress that they cannot have."""
     origin = data._origin
     if origin.options.times_from == "step":
@@ -42,7 +44,7 @@ def at_constant_stress(data: LifeData) -> tuple[LifeData, dict[str, Run]]:
     return data, runs
 
 
-def without_stress(data: LifeData, conflict: ReadError) -> LifeData:
+def without_stress(data: _Rows, conflict: ReadError) -> _Rows:
     """Leave out a stress that only its header's words suggested; for any other, raise."""
     assert data.stress is not None
     if not data._origin.stress_is_guessed:
@@ -56,7 +58,7 @@ def without_stress(data: LifeData, conflict: ReadError) -> LifeData:
     return replace(data, stress=None, stress_unit=None)
 
 
-def _refuse_steps(data: LifeData, runs: dict[str, Run]) -> None:
+def _refuse_steps(data: Rows, runs: dict[str, Run]) -> None:
     """Lives that lengthen with every rise in stress come from one test in steps."""
     first = np.array([run.time.min() for run in runs.values()])
     last = np.array([run.time.max() for run in runs.values()])
@@ -78,7 +80,7 @@ def _refuse_steps(data: LifeData, runs: dict[str, Run]) -> None:
         )
 
 
-def check_runs_are_lots(data: LifeData, runs: dict[str, Run]) -> None:
+def check_runs_are_lots(data: Rows, runs: dict[str, Run]) -> None:
     """With no plan, each run is a lot of units. Its name and its rows may say otherwise."""
     if data.sample is None or len(runs) == len(data):
         return
@@ -98,7 +100,7 @@ def check_runs_are_lots(data: LifeData, runs: dict[str, Run]) -> None:
         )
 
 
-def check_times_are_lives(data: LifeData) -> None:
+def check_times_are_lives(data: Rows) -> None:
     """With no plan, each time is a unit's exact life. Its header may say otherwise."""
     header = data._origin.headers["time"]
     if header.says_gaps and data._origin.options.times_from is None:
@@ -118,7 +120,7 @@ def _ends_once(run: Run) -> bool:
     return run.units == run.failures + 1 and bool(last)
 
 
-def check_one_stress(data: LifeData, runs: dict[str, Run], *, planned: bool) -> None:
+def check_one_stress(data: Rows, runs: dict[str, Run], *, planned: bool) -> None:
     """Runs that are named by their profile or level cannot share one plan, or do without."""
     if data.sample is None or data.stress is not None:
         return
@@ -133,7 +135,7 @@ def check_one_stress(data: LifeData, runs: dict[str, Run], *, planned: bool) -> 
         warn(f"{problem}, but were all taken to be at the same one; give a plan for each")
 
 
-def check_ages(data: LifeData, runs: dict[str, Run]) -> None:
+def check_ages(data: Rows, runs: dict[str, Run]) -> None:
     """A repaired system's ages rise down the table, and the times between its repairs need not."""
     if data._origin.options.times_from is not None:
         return

@@ -23,11 +23,11 @@ from stepstress._io import (
 )
 from stepstress._io.cells import UNCOMPUTED, cell_text, run_name
 from stepstress._io.codes import read_status
-from stepstress._io.data import Origin
 from stepstress._io.errors import Fix, ReadError, escape, listing, quote, row_listing
 from stepstress._io.numbers import Numbers, decimal_mark
 from stepstress._io.options import Options
 from stepstress._io.reading import Reading
+from stepstress._io.run import Origin
 from stepstress._io.table import Table
 
 _COUNTS = ("count", "failures", "units", "working", "suspensions")

@@ -3,16 +3,59 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
+from stepstress import FailureStepPlan, RepairPlan, TimeStepPlan
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._errors import StepStressError, marked
 from stepstress._io import limits
 from stepstress._io.cells import cell_text
-from stepstress._io.data import LifeData
 from stepstress._io.errors import ReadError, quote
+from stepstress._io.headers import Header
+from stepstress._io.options import ColumnName, Options
+
+Plan: TypeAlias = FailureStepPlan | TimeStepPlan | RepairPlan
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What joining a table to its plans needs to know of how it was read."""
+
+    options: Options
+    #: For each role, what an option would call its column, and its header.
+    columns: dict[str, ColumnName]
+    headers: dict[str, Header]
+    #: Whether the rows are the events of repaired systems.
+    repaired: bool
+    step: Ints | None
+
+    @property
+    def stress_is_guessed(self) -> bool:
+        """Whether the stress column was chosen only for a word in its header."""
+        return "stress" not in self.options.columns and self.headers["stress"].role != "stress"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rows:
+    """The columns of a whole table, which `LifeData` describes."""
+
+    time: Floats
+    failed: Bools
+    count: Ints
+    sample: NDArray[np.object_] | None
+    stress: Floats | None
+    start: Floats | None
+    time_unit: str | None
+    stress_unit: str | None
+    row: Ints = field(compare=False)
+    _origin: Origin = field(compare=False, kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.time)
 
 
 @dataclass(frozen=True)
@@ -29,7 +72,7 @@ class Run:
     row: Ints
 
     @classmethod
-    def of(cls, data: LifeData, rows: Ints) -> "Run":
+    def of(cls, data: Rows, rows: Ints) -> "Run":
         return cls(
             data.time[rows],
             data.failed[rows],
@@ -67,7 +110,7 @@ class Run:
         return ~np.isnan(self.start)
 
 
-def by_name(data: LifeData) -> dict[str, Run]:
+def by_name(data: Rows) -> dict[str, Run]:
     """The runs that the sample column names, in the order in which they first appear."""
     if data.sample is None:
         return {"": Run.of(data, np.flatnonzero(data.count))}
@@ -76,7 +119,7 @@ def by_name(data: LifeData) -> dict[str, Run]:
     return _split(data, list(index), np.fromiter(map(index.__getitem__, names), np.int64))
 
 
-def by_stress(data: LifeData, stress: Floats) -> dict[str, Run]:
+def by_stress(data: Rows, stress: Floats) -> dict[str, Run]:
     """A run for each stress, in ascending order, named by its value."""
     values, codes = np.unique(stress, return_inverse=True)
     if len(values) > limits.RUNS:
@@ -86,7 +129,7 @@ def by_stress(data: LifeData, stress: Floats) -> dict[str, Run]:
     return _split(data, list(index), merged[codes])
 
 
-def _split(data: LifeData, names: list[str], codes: Ints) -> dict[str, Run]:
+def _split(data: Rows, names: list[str], codes: Ints) -> dict[str, Run]:
     """``codes`` gives the run of every row."""
     rows = np.flatnonzero(data.count)
     sizes = np.bincount(codes[rows], minlength=len(names))

@@ -9,12 +9,11 @@ from stepstress import FailureStepPlan, RepairPlan, Sample, _checks
 from stepstress._checks import Bools, Floats
 from stepstress._io import implied, limits, steps
 from stepstress._io.cells import as_cell, run_name
-from stepstress._io.data import LifeData, Plan
 from stepstress._io.errors import Fix, ReadError, listing
-from stepstress._io.run import Run, by_name, by_stress, in_run
+from stepstress._io.run import Plan, Rows, Run, by_name, by_stress, in_run
 
 
-def build(data: LifeData, plan: object, repaired: bool, unit: str | None) -> dict[str, Sample]:
+def build(data: Rows, plan: object, repaired: bool, unit: str | None) -> dict[str, Sample]:
     repaired = _checks.flag(repaired, "repaired")
     unit = _stress_unit(data, plan, unit)
     if plan is None:
@@ -53,7 +52,7 @@ def build(data: LifeData, plan: object, repaired: bool, unit: str | None) -> dic
     return samples
 
 
-def _with_plans(data: LifeData, plan: object) -> tuple[dict[str, Run], dict[str, Plan]]:
+def _with_plans(data: Rows, plan: object) -> tuple[dict[str, Run], dict[str, Plan]]:
     if not isinstance(plan, Mapping):
         runs = by_name(data)
         return runs, dict.fromkeys(runs, _plan(plan))
@@ -77,7 +76,7 @@ def _plan(plan: object) -> Plan:
     return plan
 
 
-def _check_stress(data: LifeData, runs: dict[str, Run], plans: dict[str, Plan]) -> None:
+def _check_stress(data: Rows, runs: dict[str, Run], plans: dict[str, Plan]) -> None:
     try:
         for name, run in runs.items():
             with in_run(name):
@@ -86,7 +85,7 @@ def _check_stress(data: LifeData, runs: dict[str, Run], plans: dict[str, Plan]) 
         implied.without_stress(data, conflict)
 
 
-def _stress_unit(data: LifeData, plan: object, given: str | None) -> str | None:
+def _stress_unit(data: Rows, plan: object, given: str | None) -> str | None:
     if given is None:
         return data.stress_unit
     if plan is not None or data.stress is None or not isinstance(given, str):

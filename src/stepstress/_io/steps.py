@@ -10,16 +10,15 @@ from stepstress import FailureStepPlan
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._errors import arg, warn
 from stepstress._io import headers, vocabulary
-from stepstress._io.data import LifeData, Plan
 from stepstress._io.errors import Fix, ReadError, quote, row_listing
-from stepstress._io.run import Run
+from stepstress._io.run import Plan, Rows, Run
 
 
 def same(first: Floats, second: Floats) -> Bools:
     return np.isclose(first, second, rtol=1e-12, atol=0)
 
 
-def from_start(run: Run, plan: Plan, data: LifeData) -> Run:
+def from_start(run: Run, plan: Plan, data: Rows) -> Run:
     """The run with its times counted from the start of the test, or a question."""
     times_from, header = data._origin.options.times_from, data._origin.headers["time"]
     if times_from == "step":
@@ -156,7 +155,7 @@ def require_same_unit(in_file: str | None, given: str | None) -> None:
         )
 
 
-def require_same_stress(run: Run, plan: Plan, data: LifeData) -> None:
+def require_same_stress(run: Run, plan: Plan, data: Rows) -> None:
     """Each row's stress must be that of a step in force at its time, or within its window."""
     if run.stress is None:
         return

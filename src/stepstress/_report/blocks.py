@@ -9,7 +9,7 @@ _Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     header: list[str]
     rows: list[list[str]]
     #: One letter a column: "l" for words, "r" for numbers.
@@ -26,7 +26,7 @@ class Section:
     key: str
     title: str
     #: Paragraphs, tables and lists.
-    blocks: list[str | Table | list[str]] = field(default_factory=list)
+    blocks: list[str | TableBlock | list[str]] = field(default_factory=list)
     #: A conclusion in a few words, and "good", "bad" or "open" for its colour.
     verdict: tuple[str, str] | None = None
 

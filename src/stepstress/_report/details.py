@@ -3,7 +3,7 @@
 import math
 
 from stepstress._report import findings, words
-from stepstress._report.blocks import Section, Table, first
+from stepstress._report.blocks import Section, TableBlock, first
 from stepstress._tables import TableRow
 from stepstress._text import figure, heading, method_name, percent
 
@@ -63,9 +63,9 @@ def _levels(document: TableRow) -> Section:
         f"Mean life is {source}, with {percent(document['confidence_level'])} intervals. "
         f"Exposure is the units' {meaning}."
     )
-    table = Table(header, rows, "rrrrrrl")
+    table = TableBlock(header, rows, "rrrrrrl")
     if len(rows) > _SHORT_TABLE and len({row[-1] for row in rows}) == 1:
-        table = Table(header[:-1], [row[:-1] for row in rows], "rrrrrr")
+        table = TableBlock(header[:-1], [row[:-1] for row in rows], "rrrrrr")
         text = f"Every interval is {rows[0][-1]}. {text}"
     return Section("levels", "Stress levels", [table, " ".join([*more, text])])
 
@@ -93,7 +93,7 @@ def _parameters(document: TableRow) -> Section:
     text += f" The parameters have {percent(document['confidence_level'])} intervals."
     if model["link"]:
         text += f" The law is: {_FORMULAS[model['link']]}."
-    table = Table(["Parameter", "Estimate", *_BOUNDS], rows, "lrrrl")
+    table = TableBlock(["Parameter", "Estimate", *_BOUNDS], rows, "lrrrl")
     return Section("model", "Model", [table, text])
 
 
@@ -136,7 +136,7 @@ def _warnings(document: TableRow) -> Section | None:
 
 def _data(document: TableRow) -> Section:
     files, more_files = first(document["data"], _MOST_FILES, "files")
-    blocks: list[str | Table | list[str]] = []
+    blocks: list[str | TableBlock | list[str]] = []
     for file in files:
         runs, more = first(file["runs"], _MOST_RUNS, "runs")
         name = "The table" if file["file"] == "-" else f'The file "{file["file"]}"'

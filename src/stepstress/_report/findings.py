@@ -3,7 +3,7 @@
 import math
 
 from stepstress._report import words
-from stepstress._report.blocks import Section, Table
+from stepstress._report.blocks import Section, TableBlock
 from stepstress._tables import TableRow
 from stepstress._text import figure, heading, life_name, link_name, method_name, percent, with_unit
 
@@ -50,7 +50,7 @@ def _mean_and_reliability(answers: TableRow, unit: str | None) -> list[tuple[str
     return [(heading(life_name(None), unit), answers["mean_life"]), *rows]
 
 
-def _table(answers: list[tuple[str, TableRow]], document: TableRow) -> Table:
+def _table(answers: list[tuple[str, TableRow]], document: TableRow) -> TableBlock:
     ends = {"two-sided": ["low", "high"], "lower": ["low"], "upper": ["high"]}[document["bounds"]]
     rows = []
     for name, row in answers:
@@ -61,7 +61,7 @@ def _table(answers: list[tuple[str, TableRow]], document: TableRow) -> Table:
             bounds = [show(resampled[end]) for end in ends]
             rows.append(["", "", *bounds, method_name(resampled["method"])])
     header = ["", "Estimate", *({"low": "Lower", "high": "Upper"}[end] for end in ends), "Method"]
-    return Table(header, rows, "lr" + "r" * len(ends) + "l")
+    return TableBlock(header, rows, "lr" + "r" * len(ends) + "l")
 
 
 def _readings(document: TableRow, lives: list[tuple[str, TableRow]]) -> list[str]:
@@ -157,7 +157,7 @@ def reach(document: TableRow) -> Section | None:
 def distribution(document: TableRow) -> Section | None:
     """The tests of the baseline."""
     fit, shape, alpha = document["goodness_of_fit"], document["shape_test"], document["alpha"]
-    blocks: list[str | Table | list[str]] = []
+    blocks: list[str | TableBlock | list[str]] = []
     if not fit["tested"]:
         verdict = ("The distribution was not tested.", "open")
         blocks.append(words.sentence(fit["reason"]))
@@ -200,5 +200,5 @@ def comparison(document: TableRow) -> Section | None:
         "models of like weight disagree, that spread is uncertainty that no one interval shows."
     )
     return Section(
-        "comparison", "What do other models say?", [Table(header, rows, "lrrrrrl"), text]
+        "comparison", "What do other models say?", [TableBlock(header, rows, "lrrrrrl"), text]
     )

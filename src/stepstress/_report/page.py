@@ -7,7 +7,7 @@ import os
 import stepstress as ss
 from stepstress._extras import require_extra
 from stepstress._report import details
-from stepstress._report.blocks import Table
+from stepstress._report.blocks import TableBlock
 from stepstress._tables import TableRow
 from stepstress._text import printable
 
@@ -30,7 +30,7 @@ def render(analysis: ss.Analysis, document: TableRow, study_text: str) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.tests["table"] = lambda block: isinstance(block, TableBlock)
     sections = details.sections(document)
     return environment.get_template("page.html").render(
         title=details.title(document),

@@ -3,7 +3,7 @@
 import textwrap
 
 from stepstress._report import details
-from stepstress._report.blocks import Section, Table
+from stepstress._report.blocks import Section, TableBlock
 from stepstress._tables import TableRow
 from stepstress._text import printable
 
@@ -23,7 +23,7 @@ def _section(section: Section) -> str:
     if section.verdict is not None:
         lines.append(_INDENT + section.verdict[0])
     for block in section.blocks:
-        if isinstance(block, Table):
+        if isinstance(block, TableBlock):
             lines += [*_table(block), ""]
         elif isinstance(block, str):
             lines += _wrapped(block, _INDENT)
@@ -42,7 +42,7 @@ def _wrapped(text: str, lead: str) -> list[str]:
     )
 
 
-def _table(table: Table) -> list[str]:
+def _table(table: TableBlock) -> list[str]:
     rows = table.cells()
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     layout = "  ".join(
