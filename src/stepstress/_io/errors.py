@@ -25,7 +25,7 @@ class Fix(NamedTuple):
     when: str = ""
 
 
-class Question(NamedTuple):
+class OpenQuestion(NamedTuple):
     """One thing that an error asks. Its likeliest answer is the first of its fixes."""
 
     problem: str
@@ -70,9 +70,9 @@ class ReadError(StepStressError):
         place = [f"row {row}"] * (row is not None)
         place += [f"column {quote(column)}"] * (column is not None)
         self.row, self.column = row, column
-        self._ask([Question(f"{', '.join(place)}: {problem}" if place else problem, fixes)])
+        self._ask([OpenQuestion(f"{', '.join(place)}: {problem}" if place else problem, fixes)])
 
-    def _ask(self, questions: Iterable[Question]) -> "ReadError":
+    def _ask(self, questions: Iterable[OpenQuestion]) -> "ReadError":
         """Make these the error's questions."""
         self._questions = tuple(questions)
         self._marked_problem = _numbered([question.problem for question in self._questions])
