@@ -27,8 +27,8 @@ CORE = [
     *({"_bayes"}, {"_results"}, {"_planning"}),
 ]
 SHELL = [{"_io"}, {"plot"}, {"_report"}, {"_study"}, {"_cli"}, {"__main__"}]
-#: Beyond the public API, the shell may see the reader's kernel and the lists of models.
-SEEN_BY_SHELL = {"_kernels", "_models"}
+#: Beyond the public API, the shell may see the reader's kernel, the models and the plans' base.
+SEEN_BY_SHELL = {"_kernels", "_models", "_data.plan"}
 
 
 def module_imports():
@@ -55,7 +55,8 @@ def test_imports_point_down():
             below = below | layer
     allowed["_kernels"] = {"_kernels"}
     for module, used in module_imports().items():
-        assert {name.split(".")[0] for name in used} <= allowed[module.split(".")[0]], module
+        seen = allowed[module.split(".")[0]]
+        assert {name.split(".")[0] for name in used - seen} <= seen, module
         engines = {name.split(".")[1] for name in used | {module} if name.count(".") == 2}
         assert len(engines) < 2 or not module.startswith("_fitting"), module
 

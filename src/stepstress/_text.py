@@ -2,6 +2,8 @@
 
 import math
 
+#: A study's kinds of bound, as the ``alternative`` of an interval.
+ALTERNATIVES = {"two-sided": "two-sided", "lower": "greater", "upper": "less"}
 #: Invisible or blank, but part of ordinary spelling: joiners and no-break spaces.
 _HARMLESS = "\u200c\u200d\u00a0\u202f\u3000"
 
@@ -26,8 +28,8 @@ def figure(value: float | None) -> str:
     return f"{rounded:,.{max(decimals, 0)}f}"
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.10g}%"
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.10g}%"
 
 
 def with_unit(value: float, unit: str | None) -> str:
@@ -59,8 +61,3 @@ def method_name(method: str) -> str:
     words = method.replace("_shortest", ", shortest").replace("_", " ").replace("/", " or ")
     words = words.replace("wald observed", "observed wald")
     return "approximate: " + words.replace("wald", "Wald").replace("bca", "BCa")
-
-
-def link_name(link: str) -> str:
-    name = link.replace("log_", "log-").replace("_", " ")
-    return name.capitalize() if link in ("arrhenius", "eyring") else name

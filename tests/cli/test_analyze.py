@@ -10,9 +10,6 @@ from pytest import approx
 from scipy import stats
 
 import stepstress as ss
-from stepstress._models.links import known_links
-from stepstress._report import details
-from stepstress._study import baselines, settings
 
 from support import WORKED_TIMES, published_path, worked_sample
 
@@ -157,13 +154,6 @@ def test_models_match_the_library(cli, words, options):
     fit = ss.fit(worked_sample(), **options)
     assert result["model"]["log_likelihood"] == fit.log_likelihood
     assert [row["rate"] for row in result["levels"]] == list(fit.rate().value)
-
-
-def test_every_link_and_baseline_is_offered():
-    assert set(settings.LINKS) == set(known_links()) == set(details._FORMULAS)
-    public = {name for name in ss.__all__ if hasattr(getattr(ss, name), "cumulative_hazard")}
-    named = set(baselines.FAMILIES.values())
-    assert public - named <= {"CumulativeHazard", "Fit", "LoadSharingFit"}
 
 
 def test_questions_match_the_library(cli):

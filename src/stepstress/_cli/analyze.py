@@ -34,9 +34,9 @@ examples:
 def add_parser(subparsers: options.Subparsers) -> None:
     parser = subparsers.add_parser(
         "analyze",
-        help="estimate life at use stress, and test the life-stress law",
+        help="estimate life at use stress, and test the life-stress relationship",
         usage="%(prog)s FILE [options]",
-        description="Estimate life at use stress, and test the life-stress law.",
+        description="Estimate life at use stress, and test the life-stress relationship.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

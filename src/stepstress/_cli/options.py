@@ -10,9 +10,10 @@ from operator import attrgetter
 from typing import Any, TypeAlias
 
 from stepstress import _checks
+from stepstress._data.plan import Plan
+from stepstress._io.plans import make_plan
 from stepstress._study import settings
 from stepstress._study.baselines import make_baseline
-from stepstress._study.plans import Plan, make_plan
 from stepstress._study.settings import Setting, Values
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
@@ -51,7 +52,7 @@ def add_settings(group: Group, chosen: Iterable[Setting]) -> None:
             if setting.many:
                 options |= {"nargs": "+", "action": "extend"}
             if setting.choices:
-                words = f"{', '.join(setting.choices)}: {words}"
+                words = f"{', '.join(setting.words)}: {words}"
             if setting.default is not None:
                 words += f" (default {setting.default})"
         group.add_argument(setting.flag, dest=setting.key, help=words, **options)
@@ -63,7 +64,6 @@ def settings_from(arguments: argparse.Namespace, chosen: Iterable[Setting]) -> V
 
 
 def add_plan_options(parser: argparse.ArgumentParser) -> Group:
-    """--n, --stress, --stress-unit, --failures, --change-at, the two ends, --repaired, --start."""
     group = parser.add_argument_group("the test plan")
     add_settings(group, settings.PLAN)
     return group

@@ -14,6 +14,7 @@ from stepstress import _checks
 from stepstress._cli import options
 from stepstress._cli.terminal import progress
 from stepstress._errors import StepStressError, recorded_warnings, warn
+from stepstress._models.links import LogLinear
 from stepstress._study import settings
 from stepstress._study.settings import Setting, Values
 from stepstress._study.spelling import COMMAND_LINE, spell, spelt
@@ -45,13 +46,13 @@ _OWN = {
         ),
         Setting("quantile", _checks.probability, "P", "0.1 asks about B10; by default, mean life"),
         Setting("runs", _checks.count, "N", "runs of the plan, or repaired systems, to be pooled"),
-        Setting("n_resamples", settings.whole, "N", "tests to simulate", option="--resamples"),
+        Setting("n_resamples", settings.whole, "N", "tests to simulate"),
         Setting("interval_ratio", _checks.positive, "X", "upper over lower bound at use stress"),
         Setting("standard_error", _checks.positive, "X", "of log life at use stress"),
         Setting("power", _checks.probability, "P", "the chance that the link test rejects"),
         Setting("max_units", _checks.count, "N", "the most units to be had (default 10000)"),
         Setting("times", _checks.number, "T", "the failure times so far", many=True),
-        Setting("censored", _checks.number, "T", "times at which units were withdrawn", many=True),
+        Setting("censored", _checks.number, "T", "times at which units were suspended", many=True),
         Setting("now", _checks.number, "T", "the present time; by default, the latest event"),
     )
 }
@@ -237,7 +238,7 @@ def _rate_rows(arguments: argparse.Namespace) -> list[Any]:
     if arguments.lives:
         return [1 / _checks.positive_vector(row, "--lives") for row in arguments.lives]
     if not arguments.rates:
-        raise StepStressError("give the planning values, one a step, as --rates or --lives")
+        raise StepStressError("give the planning values, one per step, as --rates or --lives")
     return [_checks.positive_vector(row, "--rates") for row in arguments.rates]
 
 
@@ -246,13 +247,10 @@ def _rates(arguments: argparse.Namespace) -> Any:
 
 
 def _by_stress(arguments: argparse.Namespace, rates: Any) -> Any:
-    """Rates here always follow --stress, which a mapping says and a list leaves in doubt."""
+    """The rates are in the order of --stress. Only a mapping tells the library so."""
     stress = arguments.stress or ()
-    return (
-        dict(zip(stress, rates, strict=True))
-        if len(set(stress)) == len(stress) == len(rates)
-        else rates
-    )
+    one_each = len(set(stress)) == len(stress) == len(rates)
+    return dict(zip(stress, rates, strict=True)) if one_each else rates
 
 
 def _analysis(arguments: argparse.Namespace) -> Values:
@@ -278,7 +276,7 @@ def _allocate(arguments: argparse.Namespace) -> _Answer:
 def _change_times(arguments: argparse.Namespace) -> _Answer:
     limits = _given(arguments, "stress_unit", "end_time", "minimum", needed=["n", "stress"])
     rates, analysis = _rates(arguments), _analysis(arguments)
-    analysis["link"] = analysis["link"] or "log_linear"
+    analysis["link"] = analysis["link"] or LogLinear.name
     plan = ss.optimal_change_times(rates=rates, **limits, **analysis)
     return _evaluation(arguments, [plan], [rates], analysis)
 
@@ -319,8 +317,9 @@ def _variant(arguments: argparse.Namespace, text: str) -> argparse.Namespace:
         "rates": ["lives"],
         "lives": ["rates"],
         "change_times": ["failures"],
+        "repaired": ["n", "failures", "suspensions"],
+        "n": ["repaired", "start"],
     }
-    rivals |= {"repaired": ["n", "failures", "suspensions"], "n": ["repaired", "start"]}
     dropped = {rival: None for key in changes for rival in rivals.get(key, ())}
     return argparse.Namespace(**vars(arguments) | dropped | changes)
 
@@ -330,9 +329,9 @@ def _evaluation(
 ) -> _Answer:
     keywords = analysis | _simulation(arguments) | _given(arguments, "confidence_level")
     with progress("simulating tests") as report:
-        outlooks = ss.evaluate_plan(plans, rates, progress=report, **keywords)
-    listed = [outlook.to_dict() for outlook in outlooks]
-    return outlooks, {"plans": listed, "n_resamples": outlooks[0].n_resamples}
+        evaluations = ss.evaluate_plan(plans, rates, progress=report, **keywords)
+    listed = [evaluation.to_dict() for evaluation in evaluations]
+    return evaluations, {"plans": listed, "n_resamples": evaluations[0].n_resamples}
 
 
 def _smallest(arguments: argparse.Namespace) -> _Answer:

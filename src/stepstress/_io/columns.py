@@ -125,10 +125,8 @@ class Column:
     def require(self, ok: Bools, rule: str, *fixes: Fix) -> None:
         """Name the rows where ``ok`` is false. ``rule`` follows the first one's text."""
         if not ok.all():
-            text, (row, *others) = (
-                cell_text(self.cell_at(int(ok.argmin()))),
-                self.rows[~ok].tolist(),
-            )
+            text = cell_text(self.cell_at(int(ok.argmin())))
+            row, *others = self.rows[~ok].tolist()
             problem = f"the cell is {quote(text) if text else 'blank'}, but {rule}"
             problem += f" (likewise {row_listing(others)})" * bool(others)
             raise ReadError(problem, *fixes, row=row, column=self.header)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stepstress import Sample
-from stepstress._io import runs
-from stepstress._io.run import Plan, Rows, by_name
+from stepstress._data.plan import Plan
+from stepstress._io.rows import Rows, by_name
+from stepstress._io.samples import from_plans
 from stepstress._tables import TableRow, Tabular, text_table
 
 _SHOWN_ROWS = 10
@@ -79,7 +80,7 @@ class LifeData(Rows, Tabular):
         repaired: bool = False,
         stress_unit: str | None = None,
     ) -> list[Sample]:
-        """One `Sample` a run, ready for `fit`.
+        """One `Sample` per run, ready for `fit`.
 
         Parameters
         ----------
@@ -126,10 +127,10 @@ class LifeData(Rows, Tabular):
         >>> {name: run.plan.n for name, run in data.runs().items()}
         {'1': 1, '2.5': 2}
         """
-        return runs.build(self, plan, repaired, stress_unit)
+        return from_plans(self, plan, repaired, stress_unit)
 
     def to_records(self) -> list[TableRow]:
-        """One dictionary a row, with the columns that the table has."""
+        """One dictionary per row, with the columns that the table has."""
         return self._records(slice(None))
 
     def _records(self, rows: slice) -> list[TableRow]:

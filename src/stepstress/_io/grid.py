@@ -18,6 +18,8 @@ Progress: TypeAlias = Callable[[int, int], object]
 #: The rows' numbers, and for each column its distinct cells and each row's place among them.
 Transposed: TypeAlias = tuple[Ints, list[tuple[Spans | list[Cell], Indices]]]
 
+#: Enough rows to find the header in.
+TOP_ROWS = limits.HEADER_ROWS + 20
 _BLOCK_CELLS = 50_000
 
 
@@ -41,8 +43,7 @@ class Grid:
 
 
 def top_rows(rows: Iterator[Row]) -> list[Row]:
-    """Enough rows to find the header in."""
-    return list(itertools.islice(rows, limits.HEADER_ROWS + 20))
+    return list(itertools.islice(rows, TOP_ROWS))
 
 
 def transpose(rows: Iterator[Row], width: int, height: int, progress: Progress) -> Transposed:

@@ -21,22 +21,6 @@ def _repeating(reading: Reading) -> list[int]:
     return [reading.roles["sample"]] if "sample" in reading.roles else found[:_MOST_TRIED]
 
 
-def _end_once(unit: Ints, failed: Bools, count: Floats) -> bool:
-    """Whether each unit has exactly one row that is no failure."""
-    ends = np.bincount(unit[~failed], np.maximum(count[~failed], 1), unit.max() + 1)
-    return bool((ends == 1).all())
-
-
-def _ends_last(unit: Ints, time: Floats, failed: Bools) -> bool:
-    """Whether no unit fails after its end: in time, or else in the order of the rows."""
-    for order in (time, np.arange(len(time))):
-        end = np.full(unit.max() + 1, np.inf)
-        end[unit[~failed]] = order[~failed]
-        if (order <= end[unit]).all():
-            return True
-    return False
-
-
 def is_event_table(reading: Reading, status: Status, time: Floats, count: Floats) -> bool:
     """Whether the rows are the events of repaired systems. If so, find their column too."""
     codes, options, failed = set(status.codes), reading.options, status.failed
@@ -48,7 +32,7 @@ def is_event_table(reading: Reading, status: Status, time: Floats, count: Floats
     for position in _repeating(reading):
         unit = reading.table.columns[position].codes.astype(np.int64)
         named = reading.headers[position].names_units and unit.max() + 1 < len(time)
-        ends = _end_once(unit, failed, count)
+        ends = timing.end_once(unit, failed, count)
         if (named and (repairs or ends)) or (ends and repairs and unit.max() > 0):
             reading.roles["sample"] = position
             return True
@@ -103,7 +87,11 @@ def repeated_units(
     named = ~column.holds({""}) if len(column.cells) < 10**5 else np.ones(len(time), dtype=bool)
     unit = timing.groups(len(time), column.codes)
     if len(column.cells) > 1 and "sample" not in reading.roles:
-        if _end_once(unit, failed, count) and _ends_last(unit, time, failed) and named.all():
+        if (
+            timing.end_once(unit, failed, count)
+            and timing.end_last(unit, time, failed)
+            and named.all()
+        ):
             raise table.error(
                 position,
                 "each name has failures and then one end, as a repaired system does",

@@ -11,7 +11,7 @@ from stepstress._io.numbers import is_missing, looks_numeric
 from stepstress._io.options import ColumnName, Options
 
 
-class Found(NamedTuple):
+class HeaderCandidate(NamedTuple):
     """A row that may be the header. Of two, the one that compares greater is the likelier."""
 
     numbers_follow: bool
@@ -59,7 +59,7 @@ def header_position(top: list[Row], options: Options) -> int | None:
     )
 
 
-def find_header(top: Sequence[Row], options: Options) -> Found | None:
+def find_header(top: Sequence[Row], options: Options) -> HeaderCandidate | None:
     """The first row that names a time column and has numbers below it, or the best other."""
     rows = [
         (position, number, cells)
@@ -85,7 +85,9 @@ def find_header(top: Sequence[Row], options: Options) -> Found | None:
             continue
         roles = sum(header.role is not None or i in times for i, header in enumerate(row))
         rank = max((row[i].time_rank for i in times), default=headers.NO_TIME)
-        found.append(Found(any(_numbers_below(below, i) for i in times), roles, rank, position))
+        found.append(
+            HeaderCandidate(any(_numbers_below(below, i) for i in times), roles, rank, position)
+        )
         if found[-1].numbers_follow and rank != headers.USAGE_WORD:
             return found[-1]
     return max(found, key=lambda candidate: candidate[:3], default=None)

@@ -9,13 +9,13 @@ from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._io import (
     encoding,
+    failure_counts,
     headers,
     histories,
     limits,
     roles,
-    strays,
+    stray_rows,
     stresses,
-    tallies,
     timing,
     unused,
     vocabulary,
@@ -27,7 +27,7 @@ from stepstress._io.errors import Fix, ReadError, escape, listing, quote, row_li
 from stepstress._io.numbers import Numbers, decimal_mark
 from stepstress._io.options import Options
 from stepstress._io.reading import Reading
-from stepstress._io.run import Origin
+from stepstress._io.rows import Origin
 from stepstress._io.table import Table
 
 _COUNTS = ("count", "failures", "units", "working", "suspensions")
@@ -36,12 +36,12 @@ _COUNTS = ("count", "failures", "units", "working", "suspensions")
 def interpret(table: Table, options: Options) -> tuple[dict[str, Any], list[str]]:
     """The fields of a `LifeData`, and what its reader must be warned of."""
     reading = Reading(table, options, [])
-    strays.refuse_rows_of_words(table, options)
-    strays.refuse_summaries(table, options)
+    stray_rows.refuse_rows_of_words(table, options)
+    stray_rows.refuse_summaries(table, options)
     with np.errstate(all="ignore"):  # Columns are judged before their numbers are checked.
         roles.assign(reading)
-        reading.warnings += strays.data_above(table, reading.roles["time"], options)
-        reading.warnings += strays.telling_comments(table)
+        reading.warnings += stray_rows.data_above(table, reading.roles["time"], options)
+        reading.warnings += stray_rows.telling_comments(table)
         fields = _fields(reading)
     notes = (*table.notes, *_use_of_columns(reading), *reading.notes)
     return fields | {"notes": notes}, reading.warnings
@@ -92,7 +92,7 @@ def _fields(reading: Reading) -> dict[str, Any]:
     if options.times_from == "repair":
         time = histories.ages(reading, time, failed, count, _groups(reading, {}))
     if "failures" in reading.roles:
-        index, failed, count, start = tallies.entries(reading, values, group)
+        index, failed, count, start = failure_counts.entries(reading, values, group)
     _require_units(reading, count, table.rows[index])
     stresses.refuse_several(reading)
     time_unit = _time_unit(numbers, reading.notes)

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from stepstress._checks import Floats
+from stepstress._data.plan import first_flagged
 from stepstress._io import headers
 from stepstress._io.cells import Cell, cell_text
 from stepstress._io.columns import Column
@@ -156,19 +157,19 @@ class Numbers:
         likewise = f" (likewise {row_listing(others)})" * bool(others)
         return column.error(i, f"{quote(text)} is not a number{likewise}; correct the cell")
 
-    def only(self, mark: str) -> int | None:
+    def first_needing(self, mark: str) -> int | None:
         """The first cell that is a number with this decimal mark and not with the other."""
         other = self.read["," if mark == "." else "."]
-        return _first(~np.isnan(self.read[mark]) & np.isnan(other))
+        return first_flagged(~np.isnan(self.read[mark]) & np.isnan(other))
 
-    def doubtful(self, containing: str = "") -> int | None:
+    def first_ambiguous(self, containing: str = "") -> int | None:
         """The first cell that is one number with a decimal point and another with a comma."""
         point, comma = np.abs(self.read["."]), np.abs(self.read[","])
         flags = {"": (point < comma) | (point > comma), ",": point > comma, ".": point < comma}
-        return _first(flags[containing])
+        return first_flagged(flags[containing])
 
     def values(self, mark: str) -> Floats:
-        """One number a row."""
+        """One number per row."""
         result: Floats = (self.read[mark] + 0.0).take(self.column.codes)  # no negative zero
         return result
 
@@ -198,7 +199,7 @@ def decimal_mark(
     """The file's one decimal mark: as given, or as some cell proves, or an error."""
     columns = list(columns)
     proof = {
-        mark: next(((c, i) for c in columns if (i := c.only(mark)) is not None), None)
+        mark: next(((c, i) for c in columns if (i := c.first_needing(mark)) is not None), None)
         for mark in ".,"
     }
     mark = given or ("," if proof[","] and not proof["."] else ".")
@@ -217,10 +218,10 @@ def decimal_mark(
         notes.append(f"The decimal mark is a {_MARK_NAMES[mark]}: see {shown[0].where(shown[1])}.")
     else:
         _refuse_doubt(columns, "," if point_is_usual else "")
-        if any(numbers.doubtful() is not None for numbers in columns):
+        if any(numbers.first_ambiguous() is not None for numbers in columns):
             notes.append("The decimal mark is taken to be a point, as is usual in such a file.")
     for numbers in columns:
-        if (grouped := numbers.doubtful(other)) is not None:
+        if (grouped := numbers.first_ambiguous(other)) is not None:
             value = numbers.read[mark][grouped]
             notes.append(f"Thousands are grouped: {numbers.where(grouped)} is {value:.15g}.")
             break
@@ -229,14 +230,10 @@ def decimal_mark(
 
 def _refuse_doubt(columns: list[Numbers], containing: str) -> None:
     for numbers in columns:
-        if (cell := numbers.doubtful(containing)) is not None:
+        if (cell := numbers.first_ambiguous(containing)) is not None:
             raise numbers.column.error(
                 cell,
                 f"{quote(cell_text(numbers.column.cells[cell]))} can be read in two ways, and no "
                 "other number shows which decimal mark is used",
                 *(Fix("decimal", m, f"if it is {numbers.read[m][cell]:.15g}") for m in ".,"),
             )
-
-
-def _first(flags: np.typing.NDArray[np.bool_]) -> int | None:
-    return int(flags.argmax()) if flags.any() else None

@@ -107,7 +107,7 @@ def read_data(
     >>> data.samples()
     [<Sample of TimeStepPlan(n=10, change_times=[], end_time=50): 3 failures>]
     """
-    # Loaded on first use, to keep them out of the cost of importing the package.
+    # DataFile on first use, to keep them out of the cost of importing the package.
     import hashlib
 
     from stepstress._io import asking, frames, meaning, table, text, workbook

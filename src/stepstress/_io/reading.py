@@ -73,7 +73,7 @@ class Reading:
             return len(np.unique(values))
         return len(set(self.table.columns[position].words))
 
-    def numbers_rows(self, position: int) -> bool:
+    def is_row_number(self, position: int) -> bool:
         """Whether the column only numbers the rows."""
         rows = len(self.table.rows)
         if rows < 2 or len(self.table.columns[position].cells) < rows:

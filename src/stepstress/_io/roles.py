@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from stepstress._io import headers, layout, status, stresses, tallies, vocabulary
+from stepstress._io import failure_counts, headers, layout, status, stresses, vocabulary
 from stepstress._io.cells import cell_text, code_of
 from stepstress._io.errors import ReadError, listing, quote
 from stepstress._io.headers import Header
@@ -24,11 +24,11 @@ _MOST_TRIED, _ROWS_TRIED = 12, 5000
 def assign(reading: Reading) -> None:
     """Give each role its column. A header's name counts first, and then its words."""
     _as_asked(reading)
-    tallies.find_columns(reading)
+    failure_counts.find_columns(reading)
     finders = {"time": _time, "status": _status, "stress": stresses.candidates}
     for role in vocabulary.ROLES:
         if role not in reading.roles and not (role == "count" and "failures" in reading.roles):
-            named = [i for i in stresses.free(reading) if reading.headers[i].role == role]
+            named = [i for i in stresses.available(reading) if reading.headers[i].role == role]
             if found := finders[role](reading, named) if role in finders else named:
                 reading.roles[role] = _only(reading, found, role)
     _other_end(reading)
@@ -125,7 +125,7 @@ def _unlike_times(reading: Reading, position: int) -> tuple[bool, bool, bool, bo
         reading.distinct(position) == 1,
         header.role is not None or header.suggests_stress or header.is_label,
         not (header.measures_life or resembles(header, "time", 0.7)),
-        0 if reading.numbers_rows(position) else -reading.distinct(position),
+        0 if reading.is_row_number(position) else -reading.distinct(position),
     )
 
 
@@ -195,7 +195,7 @@ def _status(reading: Reading, named: list[int]) -> list[int]:
     if "failures" in reading.roles:
         return []
     # Under "Failure", the numbers 1, 2, 3 only count the rows.
-    named = [i for i in named if len(reading.table.rows) < 3 or not reading.numbers_rows(i)]
+    named = [i for i in named if len(reading.table.rows) < 3 or not reading.is_row_number(i)]
     if named:
         return sorted(named, key=lambda i: not status.explains_itself(columns[i]))
     few = [i for i in reading.unused if len(columns[i].cells) <= status.MOST_CODES]
@@ -210,7 +210,7 @@ def _status(reading: Reading, named: list[int]) -> list[int]:
 
 
 def _is_count(reading: Reading, position: int) -> bool:
-    """ "Number of specimens" may also be the size of the test in every row, or a status."""
+    """Whether "Number of specimens" counts each row's units, and not those of the whole test."""
     if not reading.headers[position].counts_units:
         return False
     counts = reading.whole_numbers(position)

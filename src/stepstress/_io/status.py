@@ -37,7 +37,7 @@ class Status:
         return self.column.rows_with([code in codes for code in self.codes])
 
     def kind(self, codes: frozenset[str] | set[str], failed: bool = True) -> Bools:
-        """The rows with one of these kinds of censoring, if that is read as it should be."""
+        """The rows with one of these kinds of censoring, unless the code has another sense."""
         meant = {code for code in codes if self.meaning.get(code) is failed}
         return self.where(set() if self.has_modes else meant)
 

@@ -1,20 +1,19 @@
 """Holding a run's rows against the steps of its plan."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from stepstress import FailureStepPlan
 from stepstress._checks import Bools, Floats, Ints
+from stepstress._data.plan import Plan
 from stepstress._errors import arg, warn
 from stepstress._io import headers, vocabulary
 from stepstress._io.errors import Fix, ReadError, quote, row_listing
-from stepstress._io.run import Plan, Rows, Run
+from stepstress._io.rows import Rows, Run
 
 
-def same(first: Floats, second: Floats) -> Bools:
+def is_close(first: Floats, second: Floats) -> Bools:
     return np.isclose(first, second, rtol=1e-12, atol=0)
 
 
@@ -23,7 +22,7 @@ def from_start(run: Run, plan: Plan, data: Rows) -> Run:
     times_from, header = data._origin.options.times_from, data._origin.headers["time"]
     if times_from == "step":
         return _shifted(run, plan)
-    if times_from is not None or _steps(plan) == 1:
+    if times_from is not None or plan._steps == 1:
         return run
     step = None
     with suppress(ReadError):
@@ -55,15 +54,11 @@ def _can_shift(run: Run, plan: Plan) -> bool:
     return False
 
 
-def _steps(plan: Plan) -> int:
-    return len(plan.failures) if isinstance(plan, FailureStepPlan) else len(plan.change_times) + 1
-
-
 def _step_of(run: Run, plan: Plan) -> Ints:
     """Each row's step, from 0, by its number or else by its stress."""
     if run.step is not None:
         step = run.step - (run.step.min() > 0)
-        known, problem = step < _steps(plan), "the plan has no step of this number"
+        known, problem = step < plan._steps, "the plan has no step of this number"
     elif run.stress is None or plan.stress is None:
         raise ReadError(
             "times counted from the start of each step need a column that says which step: a "
@@ -73,8 +68,8 @@ def _step_of(run: Run, plan: Plan) -> Ints:
         order = np.argsort(plan.stress)
         levels = plan.stress[order]
         nearest = ((levels[1:] + levels[:-1]) / 2).searchsorted(run.stress)
-        repeated = np.append(same(levels[1:], levels[:-1]), False)
-        step, known = order[nearest], same(run.stress, levels[nearest])
+        repeated = np.append(is_close(levels[1:], levels[:-1]), False)
+        step, known = order[nearest], is_close(run.stress, levels[nearest])
         known &= ~(repeated | np.roll(repeated, 1))[nearest]
         problem = (
             "the row's stress is not that of exactly one step of the plan; correct it, or give the "
@@ -86,26 +81,26 @@ def _step_of(run: Run, plan: Plan) -> Ints:
 
 
 def _shifted(run: Run, plan: Plan) -> Run:
-    step = _step_of(run, plan)
-    if isinstance(plan, FailureStepPlan):
-        failures = np.bincount(step, run.count * run.failed, _steps(plan))
-        if (wrong := failures != plan.failures)[: step.max()].any():
+    """The run with the start of each row's step added to its times."""
+    step, awaited = _step_of(run, plan), plan._step_failures
+    if awaited is not None:
+        failures = np.bincount(step, run.count * run.failed, plan._steps)
+        if (wrong := failures != awaited)[: step.max()].any():
             first = int(wrong.argmax())
             raise ReadError(
                 f"the rows of step {first + 1} have {failures[first]:.0f} failures, but the plan "
-                f"waits for {plan.failures[first]}; correct the one or the other"
+                f"waits for {awaited[first]}; correct the one or the other"
             )
-        lengths = np.zeros(_steps(plan))
+        lengths = np.zeros(plan._steps)
         np.maximum.at(lengths, step[run.failed], run.time[run.failed])
         edges = np.append(0.0, np.cumsum(lengths))
-        edges[step.max() + 1] = plan.end_time or math.inf
+        edges[step.max() + 1] = plan._end
     else:
-        start = getattr(plan, "start", 0.0)
-        edges = np.concatenate(([start], plan.change_times, [plan.end_time or math.inf]))
+        edges = plan._edges
     begin, end = edges[step], edges[step + 1]
 
     def shift(times: Floats) -> Floats:
-        return np.where(same(begin + times, end), end, begin + times)
+        return np.where(is_close(begin + times, end), end, begin + times)
 
     time = shift(run.time)
     if (late := time > end).any():
@@ -115,27 +110,23 @@ def _shifted(run: Run, plan: Plan) -> Run:
             "correct the time or the plan",
             row=int(run.row[i]),
         )
-    if not isinstance(plan, FailureStepPlan):  # A failure at a change belongs to the step before.
+    if awaited is None:  # A failure at a change belongs to the step before.
         time = np.where(run.failed & (step > 0), np.fmax(time, np.nextafter(begin, np.inf)), time)
     return replace(run, time=time, start=shift(run.start))
 
 
 def _changes(run: Run, plan: Plan) -> Floats:
-    """The times at which the run changed step."""
-    if not isinstance(plan, FailureStepPlan):
-        return plan.change_times
-    order = np.argsort(run.time[run.failed])
-    failed = np.append(0, np.cumsum(run.count[run.failed][order]))
-    ranks = np.cumsum(plan.failures[:-1])
-    reached = failed.searchsorted(ranks[ranks <= failed[-1]])
-    changes: Floats = np.append(0.0, run.time[run.failed][order])[reached]
+    """The times at which the run changed step; inf for a change that never came."""
+    times = np.empty(0) if plan._step_failures is None else run.failure_times
+    changes: Floats = plan._changes(times[np.newaxis])[0]
     return changes
 
 
 def _possible_steps(run: Run, plan: Plan) -> tuple[Ints, Ints]:
     """The first and last step that can have been in force at each row's time, or in its window."""
     changes = _changes(run, plan)
-    either_side = ~run.failed | isinstance(plan, FailureStepPlan)  # Ties may straddle a change.
+    # Tied failures may straddle a change that one of them set off.
+    either_side = ~run.failed | (plan._step_failures is not None)
     step = changes.searchsorted(run.time)
     low = np.where(run.inspected, changes.searchsorted(run.start, side="right"), step)
     return low, np.where(either_side, changes.searchsorted(run.time, side="right"), step)
@@ -171,7 +162,7 @@ def require_same_stress(run: Run, plan: Plan, data: Rows) -> None:
     require_same_unit(data.stress_unit, plan.stress_unit)
     low, high = _possible_steps(run, plan)
     pending = np.arange(len(low))
-    while len(pending := pending[~same(run.stress[pending], plan.stress[low[pending]])]):
+    while len(pending := pending[~is_close(run.stress[pending], plan.stress[low[pending]])]):
         if (spent := low[pending] >= high[pending]).any():
             i = pending[spent.argmax()]
             problem = (
@@ -179,7 +170,7 @@ def require_same_stress(run: Run, plan: Plan, data: Rows) -> None:
                 f"at time {run.time[i]:.15g}; correct the one or the other"
             )
             # One row may be a slip of the pen, and a steady column some other stress.
-            if _steps(plan) > 1 and (spent.sum() == 1 or (run.stress == run.stress[0]).all()):
+            if plan._steps > 1 and (spent.sum() == 1 or (run.stress == run.stress[0]).all()):
                 raise ReadError(problem, unused, row=int(run.row[i]))
             raise ReadError(problem, row=int(run.row[i]))._unless(
                 unused._replace(when="only if the column is wrong")

@@ -13,13 +13,13 @@ def candidates(reading: Reading, named: list[int]) -> list[int]:
     """The columns with the best claim to be the stress, given those that are named so."""
     if plainly := [i for i in named if reading.headers[i].name == "stress"]:
         return plainly
-    worded = [i for i in free(reading) if i not in named and _is_set_stress(reading, i)]
+    worded = [i for i in available(reading) if i not in named and _is_set_stress(reading, i)]
     varying = [i for i in named + worded if reading.distinct(i) > 1]
     if not varying:
         return named or (worded if len(worded) == 1 else [])
     found = [i for i in varying if i in named] or varying
     # Several stresses are refused last, so that all that can be settled is asked first.
-    return found if all(are_one(reading, found[0], i) for i in found) else found[:1]
+    return found if all(are_one_temperature(reading, found[0], i) for i in found) else found[:1]
 
 
 def _is_set_stress(reading: Reading, position: int) -> bool:
@@ -41,18 +41,15 @@ def _is_set_stress(reading: Reading, position: int) -> bool:
     return levels == 1 or bool(repeated and apart)
 
 
-def are_one(reading: Reading, first: int, second: int) -> bool:
+def are_one_temperature(reading: Reading, first: int, second: int) -> bool:
     """Whether two columns are one temperature on two scales."""
     if first == second:
         return True
     a, b = reading.numbers(first), reading.numbers(second)
-    if (
-        a is None
-        or b is None
-        or not all(reading.headers[i].is_temperature for i in (first, second))
-    ):
+    both = reading.headers[first], reading.headers[second]
+    if a is None or b is None or not all(header.is_temperature for header in both):
         return False
-    scales = {headers.stress_unit(reading.headers[i].unit or "") for i in (first, second)}
+    scales = {headers.stress_unit(header.unit or "") for header in both}
     shifts = (np.ptp(a - slope * b) for slope in (1, 1.8, 1 / 1.8))
     return len(scales) == 2 and any(shift < 1 for shift in shifts)
 
@@ -77,8 +74,8 @@ def refuse_several(reading: Reading) -> None:
         )._unless(reading.using(first, "stress", "(or another) only if the rest have no effect"))
 
 
-def free(reading: Reading) -> list[int]:
-    """Runs may be named by their stress, so a column chosen as the sample keeps its own role."""
+def available(reading: Reading) -> list[int]:
+    """The columns that can still take a role: also the sample's, if runs are named by stress."""
     sample = reading.roles.get("sample")
     if sample is None or not reading.headers[sample].suggests_stress:
         return reading.unused

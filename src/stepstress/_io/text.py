@@ -13,7 +13,7 @@ from stepstress._io import encoding, headers, layout, limits
 from stepstress._io.cells import Row, is_blank
 from stepstress._io.columns import Spans
 from stepstress._io.errors import Fix, ReadError, quote
-from stepstress._io.grid import Grid, Progress, Transposed, require_size
+from stepstress._io.grid import TOP_ROWS, Grid, Progress, Transposed, require_size
 from stepstress._io.numbers import looks_numeric
 from stepstress._io.options import DELIMITERS, Options
 from stepstress._kernels import delimited
@@ -102,7 +102,7 @@ def _delimiter(text: str, options: Options) -> str:
         if mark == _NONE or mark in text:
             tops[mark] = []
             try:
-                tops[mark].extend(itertools.islice(_rows(text, mark), limits.HEADER_ROWS + 20))
+                tops[mark].extend(itertools.islice(_rows(text, mark), TOP_ROWS))
             except ReadError:  # raised again if this delimiter is chosen
                 refused.append(mark)
     found: dict[str, tuple[bool, int, int]] = {}

@@ -81,3 +81,19 @@ def groups(rows: int, *keys: NDArray[Any]) -> Ints:
         if group.max() >= rows:
             group = np.unique(group, return_inverse=True)[1]
     return group
+
+
+def end_once(unit: Ints, failed: Bools, count: Floats | Ints) -> bool:
+    """Whether each unit has exactly one end, as a repaired system does."""
+    ends = np.bincount(unit[~failed], np.maximum(count[~failed], 1), unit.max() + 1)
+    return bool((ends == 1).all())
+
+
+def end_last(unit: Ints, time: Floats, failed: Bools) -> bool:
+    """Whether no unit fails after its end: in time, or else in the order of the rows."""
+    for order in (time, np.arange(len(time))):
+        end = np.full(unit.max() + 1, np.inf)
+        end[unit[~failed]] = order[~failed]
+        if (order <= end[unit]).all():
+            return True
+    return False

@@ -13,7 +13,16 @@ import numpy as np
 
 from stepstress._checks import Bools, Floats
 from stepstress._errors import arg
-from stepstress._io import headers, histories, roles, status, stresses, tallies, vocabulary, windows
+from stepstress._io import (
+    failure_counts,
+    headers,
+    histories,
+    roles,
+    status,
+    stresses,
+    vocabulary,
+    windows,
+)
 from stepstress._io.cells import cell_text
 from stepstress._io.columns import Column
 from stepstress._io.errors import ReadError, listing, quote
@@ -96,7 +105,7 @@ def judge(reading: Reading, timing: Timing, failed: Bools) -> None:
 
 def _empty(c: _Unused) -> str | None:
     blank = len(c.column.cells) < 10 and not any(map(cell_text, c.column.cells))
-    index = c.reading.numbers_rows(c.position) and not c.header.terms - {"unnamed", "0", "x"}
+    index = c.reading.is_row_number(c.position) and not c.header.terms - {"unnamed", "0", "x"}
     return "" if blank or (index and c.position == 0) else None
 
 
@@ -104,7 +113,7 @@ def _entry_ages(c: _Unused) -> str | None:
     header, ages = c.header, c.numbers
     if not (header.has(vocabulary.ENTRY) or header.name in _ENTRY_AGES) or header.is_label:
         return None
-    if ages is None or c.reading.numbers_rows(c.position) or not (ages > 0).any():
+    if ages is None or c.reading.is_row_number(c.position) or not (ages > 0).any():
         return ""
     # A bare "Entry" may number the lines of a log.
     slight = header.name == "entry" and np.nansum(ages) < 0.05 * c.timing.time.sum()
@@ -173,16 +182,16 @@ def _count(c: _Unused) -> str | None:
     named = header.name in vocabulary.MAYBE_COUNT or header.has(frozenset({"qty", "quantity"}))
     named |= header.counts_units and not _is_function_of(c, c.timing.group)
     if (named and header.unit is None) or roles.resembles(header, "count"):
-        serial = len(counts) > 2 and c.reading.numbers_rows(c.position)
+        serial = len(counts) > 2 and c.reading.is_row_number(c.position)
         size = len(counts) > 2 and (counts == len(counts)).all()
         raise c.ask("count", likely=not (serial or size or (counts == c.failed).all()))
-    if counts.max() <= 1 or (len(counts) > 2 and c.reading.numbers_rows(c.position)):
+    if counts.max() <= 1 or (len(counts) > 2 and c.reading.is_row_number(c.position)):
         return None
     if header.has(vocabulary.LEAVING):
         return "could count units that were taken off test, which need rows of their own"
     if header.has(vocabulary.FAILED) and header.has(vocabulary.CUMULATIVE):
         return "could count the failures so far, which needs a column of the sample size too"
-    if header.says_working or tallies.is_size(header):
+    if header.says_working or failure_counts.is_size(header):
         if counts.max() == len(counts):
             return ""  # Every unit has its row.
         return (
@@ -199,12 +208,8 @@ def _count(c: _Unused) -> str | None:
     # Failures come one at a time, and survivors all together, in one row.
     ones = 2 * (counts[c.failed] == 1).sum() >= max(c.failed.sum(), 1)
     heaped = counts[~c.failed].max(initial=0) > 3 + counts[c.failed].max(initial=0)
-    timing = c.timing
-    if (
-        ones
-        and heaped
-        and np.bincount(timing.group[~c.failed & timing.at_last]).max(initial=0) == 1
-    ):
+    last_groups = c.timing.group[~c.failed & c.timing.at_last]
+    if ones and heaped and np.bincount(last_groups).max(initial=0) == 1:
         raise c.ask("count", "it is mostly 1, and larger for the survivors")
     return _COULD_COUNT if worded or ones else None
 
@@ -238,7 +243,7 @@ def _stress(c: _Unused) -> str | None:
             "could be a stress, and its levels were pooled; if it is, name it as "
             f"{arg('stress_column')}"
         )
-    if stresses.are_one(reading, reading.roles["stress"], c.position):
+    if stresses.are_one_temperature(reading, reading.roles["stress"], c.position):
         return ""
     return "could be a second stress, which cannot be used yet, and its levels were pooled"
 
@@ -282,7 +287,7 @@ def _label(c: _Unused) -> str | None:
         return histories.repeated_units(
             c.reading, c.position, timing.time, c.failed, timing.count, timing.group
         )
-    return "" if c.header.is_label or c.reading.numbers_rows(c.position) else None
+    return "" if c.header.is_label or c.reading.is_row_number(c.position) else None
 
 
 def _numbers(c: _Unused) -> str | None:

@@ -192,7 +192,7 @@ def _blank_starts(
 def _require_inspections(
     reading: Reading, end: Floats, start: Floats, failed: Bools, status: Status | None
 ) -> None:
-    """ "Start" may as well be when a unit joined the test, which is another kind of data."""
+    """Refuse or doubt a "Start" that may be when each unit joined the test."""
     header, position = reading.header("start"), reading.roles["start"]
     if "start" in reading.options.columns or header.name in vocabulary.LAST_INSPECTED:
         return

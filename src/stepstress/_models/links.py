@@ -1,5 +1,6 @@
-"""Life-stress laws: how the rate depends on stress."""
+"""Life-stress relationships: how the rate depends on stress."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -18,13 +19,20 @@ _TO_KELVIN = {"K": (0.0, 1.0), "C": (273.15, 1.0), "F": (459.67, 5 / 9)}
 class Link:
     """Base of the links: log rate = offset(stress) + intercept + slope * covariate(stress).
 
-    A link may lack the intercept or the slope. Only `Linear` is not on the log scale.
+    A link may lack the intercept or the slope. Only `Linear` is not on the log scale. A new one
+    needs a name, a formula and its `covariate`; the command line, reports and plots then have it.
     """
 
     stress_unit: str | None = None
 
     name: ClassVar[str]
     formula: ClassVar[str]
+    #: What reports call it, and how they state it. By default, its name and its formula.
+    title: ClassVar[str]
+    statement: ClassVar[str]
+    #: The scale of a plot's stress axis: "linear" or "log".
+    stress_axis: ClassVar[str] = "linear"
+    needs_temperature: ClassVar[bool] = False
     log_scale: ClassVar[bool] = True
     has_intercept: ClassVar[bool] = True
     has_slope: ClassVar[bool] = True
@@ -33,6 +41,15 @@ class Link:
     factor: ClassVar[str | None] = None
     #: The public name of the slope when it is read on the scale of life, not of the hazard.
     life_slope: ClassVar[str | None] = None
+    #: Of the parameters whose unit does not depend on those of time and stress.
+    parameter_units: ClassVar[Mapping[str, str]] = {}
+
+    def __init_subclass__(cls) -> None:
+        own = vars(cls)
+        if "name" in own:
+            cls.title = own.get("title", cls.name.replace("log_", "log-").replace("_", " "))
+        if "formula" in own:
+            cls.statement = own.get("statement", cls.formula.replace("log rate", "ln rate"))
 
     @property
     def n_parameters(self) -> int:
@@ -54,7 +71,7 @@ class Link:
             )
 
     def test_df(self, levels: int) -> int:
-        """The degrees of freedom of a test against a free rate on each of so many levels."""
+        """The degrees of freedom of a test against a separate rate on each of so many levels."""
         if levels <= self.n_parameters:
             raise StepStressError(
                 f"a test of the {self.name} link needs at least {self.n_parameters + 1} stress "
@@ -64,7 +81,7 @@ class Link:
         return levels - self.n_parameters
 
     def covariate(self, stress: Floats) -> Floats:
-        """Increases with stress, and refuses a stress at which the law has no meaning."""
+        """Increases with stress, and refuses a stress at which the link has no meaning."""
         return stress
 
     def offset(self, stress: Floats, power: float) -> Floats:
@@ -115,6 +132,8 @@ class LogLinear(Link):
 class InversePower(Link):
     name = "inverse_power"
     formula = "log rate = intercept + slope * log(stress)"
+    statement = "ln rate = intercept + slope * ln stress"
+    stress_axis = "log"
     life_slope = "exponent"
 
     def covariate(self, stress: Floats) -> Floats:
@@ -124,7 +143,11 @@ class InversePower(Link):
 class Arrhenius(Link):
     name = "arrhenius"
     formula = "log rate = intercept - slope / (k * kelvin)"
+    title = "Arrhenius"
+    statement = "ln rate = intercept - slope / kT, for Boltzmann's k and T in kelvin"
+    needs_temperature = True
     life_slope = "activation_energy"
+    parameter_units: ClassVar[Mapping[str, str]] = {"activation_energy": "eV"}
 
     def covariate(self, stress: Floats) -> Floats:
         return -1.0 / (BOLTZMANN * self._kelvin(stress))
@@ -146,6 +169,8 @@ class Eyring(Arrhenius):
 
     name = "eyring"
     formula = "life proportional to exp(activation_energy / (k * kelvin)) / kelvin"
+    title = "Eyring"
+    statement = "life in proportion to exp(activation energy / kT) / T, for T in kelvin"
 
     def offset(self, stress: Floats, power: float) -> Floats:
         return power * np.log(self._kelvin(stress))
@@ -154,6 +179,11 @@ class Eyring(Arrhenius):
 def known_links() -> dict[str, type[Link]]:
     """Every link by its name. Defining a subclass of `Link` is all that adds one."""
     return _checks.named_subclasses(Link)
+
+
+def link_named(name: str) -> Link:
+    """The link of a result, to describe it."""
+    return known_links()[name]()
 
 
 def resolve_link(name: object, stress: Floats | None, stress_unit: str | None) -> Link:

@@ -1,7 +1,7 @@
 """The pieces of a report, before they are set as text or as HTML."""
 
-from dataclasses import dataclass, field
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
 
 from stepstress._text import printable
 
@@ -12,7 +12,7 @@ _Item = TypeVar("_Item")
 class TableBlock:
     header: list[str]
     rows: list[list[str]]
-    #: One letter a column: "l" for words, "r" for numbers.
+    #: One letter per column: "l" for words, "r" for numbers.
     align: str
 
     def cells(self) -> list[list[str]]:
@@ -20,15 +20,18 @@ class TableBlock:
         return [list(map(printable, row)) for row in (self.header, *self.rows)]
 
 
+#: A paragraph, a table or a list.
+Block: TypeAlias = str | TableBlock | list[str]
+
+
 @dataclass(frozen=True)
 class Section:
     #: What the page calls it, for its style and its figures.
     key: str
     title: str
-    #: Paragraphs, tables and lists.
-    blocks: list[str | TableBlock | list[str]] = field(default_factory=list)
-    #: A conclusion in a few words, and "good", "bad" or "open" for its colour.
-    verdict: tuple[str, str] | None = None
+    blocks: list[Block]
+    #: A few words, and "good", "bad" or "open" for its colour.
+    conclusion: tuple[str, str] | None = None
 
 
 def first(items: list[_Item], most: int, name: str) -> tuple[list[_Item], list[str]]:

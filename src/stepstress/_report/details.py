@@ -2,8 +2,9 @@
 
 import math
 
+from stepstress._models.links import link_named
 from stepstress._report import findings, words
-from stepstress._report.blocks import Section, TableBlock, first
+from stepstress._report.blocks import Block, Section, TableBlock, first
 from stepstress._tables import TableRow
 from stepstress._text import figure, heading, method_name, percent
 
@@ -18,7 +19,7 @@ _BOUNDS = ["Lower", "Upper", "Method"]
 def sections(document: TableRow) -> list[Section]:
     """Every section that applies, in reading order."""
     makers = (
-        *(_doubts, findings.system, findings.answer, findings.law, findings.reach),
+        *(_doubts, findings.system, findings.answer, findings.link_test, findings.extrapolation),
         *(findings.distribution, findings.comparison, _levels, _parameters, _warnings, _data),
     )
     return [section for make in makers if (section := make(document)) is not None]
@@ -71,7 +72,9 @@ def _levels(document: TableRow) -> Section:
 
 
 def _parameters(document: TableRow) -> Section:
-    model, units = document["model"], {"activation_energy": "eV"}
+    model = document["model"]
+    link = link_named(model["link"]) if model["link"] else None
+    units = dict(link.parameter_units if link else {})
     if model["baseline"] == ["Exponential()"]:
         units["location"] = document["time_unit"]
     text = (
@@ -91,22 +94,10 @@ def _parameters(document: TableRow) -> Section:
     if not rows:
         return Section("model", "Model", [text])
     text += f" The parameters have {percent(document['confidence_level'])} intervals."
-    if model["link"]:
-        text += f" The law is: {_FORMULAS[model['link']]}."
+    if link:
+        text += f" The law is: {link.statement}."
     table = TableBlock(["Parameter", "Estimate", *_BOUNDS], rows, "lrrrl")
     return Section("model", "Model", [table, text])
-
-
-_FORMULAS = {
-    "constant": "rate = intercept",
-    "proportional": "rate = slope * stress",
-    "linear": "rate = intercept + slope * stress",
-    "log_proportional": "ln rate = slope * stress",
-    "log_linear": "ln rate = intercept + slope * stress",
-    "inverse_power": "ln rate = intercept + slope * ln stress",
-    "arrhenius": "ln rate = intercept - slope / kT, for Boltzmann's k and T in kelvin",
-    "eyring": "life in proportion to exp(activation energy / kT) / T, for T in kelvin",
-}
 
 
 def _doubts(document: TableRow) -> Section | None:
@@ -136,7 +127,7 @@ def _warnings(document: TableRow) -> Section | None:
 
 def _data(document: TableRow) -> Section:
     files, more_files = first(document["data"], _MOST_FILES, "files")
-    blocks: list[str | TableBlock | list[str]] = []
+    blocks: list[Block] = []
     for file in files:
         runs, more = first(file["runs"], _MOST_RUNS, "runs")
         name = "The table" if file["file"] == "-" else f'The file "{file["file"]}"'
@@ -149,10 +140,8 @@ def _data(document: TableRow) -> Section:
 
 def _run(run: TableRow, document: TableRow) -> str:
     seen = words.count(run["failures"], "failure")
-    seen += f", {run['found_at_inspection']:,} found at inspection" * bool(
-        run["found_at_inspection"]
-    )
-    seen += f", {run['withdrawn']:,} withdrawn" * bool(run["withdrawn"])
+    for key in ("found_at_inspection", "withdrawn"):
+        seen += f", {run[key]:,} {key.replace('_', ' ')}" * bool(run[key])
     name = f'Run "{run["name"]}": ' * bool(run["name"])
     plan = run["plan"]
     if plan["kind"] == "failure_steps" and run["failures"] < (awaited := sum(plan["failures"])):

@@ -19,6 +19,7 @@ import stepstress as ss
 from stepstress import plot
 from stepstress._errors import StepStressError
 from stepstress._tables import TableRow
+from stepstress._text import ALTERNATIVES
 
 _WIDE, _HALF = (7.0, 3.2), (3.5, 2.6)
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
@@ -30,7 +31,6 @@ _FONTS = (
     *("Malgun Gothic", "PingFang SC", "Hiragino Sans", "Arial Unicode MS", "WenQuanYi Micro Hei"),
 )
 _MOST_CURVES = 6
-_ALTERNATIVES = {"two-sided": "two-sided", "lower": "greater", "upper": "less"}
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def _wanted(analysis: ss.Analysis, document: TableRow) -> Iterator[tuple[str, Ca
     stress = use and use["stress"]
     bounds = {
         "confidence_level": document["confidence_level"],
-        "alternative": _ALTERNATIVES[document["bounds"]],
+        "alternative": ALTERNATIVES[document["bounds"]],
     }
     band = bounds | {"method": asked.get("interval"), "time_unit": unit}
     runs = _runs(fit, document)

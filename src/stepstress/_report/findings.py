@@ -1,17 +1,18 @@
-"""The sections that a reader acts on: the answer, the tests of the model, and the reach."""
+"""The sections that a reader acts on: the answer, the model's tests, and the extrapolation."""
 
 import math
 
+from stepstress._models.links import link_named
 from stepstress._report import words
-from stepstress._report.blocks import Section, TableBlock
+from stepstress._report.blocks import Block, Section, TableBlock
 from stepstress._tables import TableRow
-from stepstress._text import figure, heading, life_name, link_name, method_name, percent, with_unit
+from stepstress._text import figure, heading, life_name, method_name, percent, with_unit
 
 #: Below this many failures a test that does not reject says little.
 _FEW_FAILURES = 30
 
 
-def bounds_name(document: TableRow) -> str:
+def _bounds_name(document: TableRow) -> str:
     level, side = percent(document["confidence_level"]), document["bounds"]
     return f"{level} interval" if side == "two-sided" else f"one-sided {level} {side} bound"
 
@@ -28,8 +29,10 @@ def answer(document: TableRow) -> Section | None:
     lives += _mean_and_reliability(use, unit)
     stress = use["stress"]
     where = "the test's stress" if stress is None else words.stress_text(stress, document)
-    title = f"Life at {where}, with {bounds_name(document)}s"
-    return Section("answer", title, [_table(lives, document), " ".join(_readings(document, lives))])
+    title = f"Life at {where}, with {_bounds_name(document)}s"
+    return Section(
+        "answer", title, [_table(lives, document), " ".join(_reading_notes(document, lives))]
+    )
 
 
 def system(document: TableRow) -> Section | None:
@@ -40,7 +43,7 @@ def system(document: TableRow) -> Section | None:
         f"A new system works while {answers['needed']:,} of its {answers['components']:,} "
         "components do, at the load of the test."
     )
-    return Section("system", f"Life of a system, with {bounds_name(document)}s", [table, text])
+    return Section("system", f"Life of a system, with {_bounds_name(document)}s", [table, text])
 
 
 def _mean_and_reliability(answers: TableRow, unit: str | None) -> list[tuple[str, TableRow]]:
@@ -64,7 +67,7 @@ def _table(answers: list[tuple[str, TableRow]], document: TableRow) -> TableBloc
     return TableBlock(header, rows, "lr" + "r" * len(ends) + "l")
 
 
-def _readings(document: TableRow, lives: list[tuple[str, TableRow]]) -> list[str]:
+def _reading_notes(document: TableRow, lives: list[tuple[str, TableRow]]) -> list[str]:
     """How to read the table."""
     notes = ["B10 life is the time by which 10% of units fail."]
     if any(run["plan"]["kind"] == "repair" for file in document["data"] for run in file["runs"]):
@@ -81,11 +84,11 @@ def _readings(document: TableRow, lives: list[tuple[str, TableRow]]) -> list[str
     return [*notes, f"All assume the model: {words.model_name(document['model'])}."]
 
 
-def law(document: TableRow) -> Section | None:
+def link_test(document: TableRow) -> Section | None:
     link, test, alpha = document["model"]["link"], document["link_test"], document["alpha"]
     if link is None:
         return None
-    title = f"Does the {link_name(link)} law hold?"
+    title = f"Does the {link_named(link).title} law hold?"
     if not test["tested"]:
         text = (
             f"{words.sentence(test['reason'])} The law is an assumption that is not checked here."
@@ -93,14 +96,14 @@ def law(document: TableRow) -> Section | None:
         return Section("law", title, [text], ("The law cannot be tested.", "open"))
     p, failures = words.pvalue(test, alpha), sum(row["failures"] for row in document["levels"])
     if test["rejected"]:
-        verdict = (f"No: the data speak against it ({p}).", "bad")
+        conclusion = (f"No: the data speak against it ({p}).", "bad")
         text = (
             f"The levels depart from the law by more than chance explains, at the {percent(alpha)} "
             "level. Do not rely on lives that rest on it. Try another law, and look for a second "
             "cause of failure at the highest stress."
         )
     else:
-        verdict = (f"The data do not contradict it ({p}).", "good")
+        conclusion = (f"The data do not contradict it ({p}).", "good")
         text = (
             f"The levels follow the law to within chance, at the {percent(alpha)} level. That does "
             "not prove it, least of all outside the tested stresses."
@@ -112,10 +115,10 @@ def law(document: TableRow) -> Section | None:
         f"{name} test against a free rate a level: statistic {figure(test['statistic'])}, "
         f"{words.count(test['df'], 'degree')} of freedom ({words.test_method(test)})."
     )
-    return Section("law", title, [text, detail], verdict)
+    return Section("law", title, [text, detail], conclusion)
 
 
-def reach(document: TableRow) -> Section | None:
+def extrapolation(document: TableRow) -> Section | None:
     if (facts := document["extrapolation"]) is None:
         return None
     use, unit, time = document["use"]["stress"], document["stress_unit"], document["time_unit"]
@@ -155,18 +158,18 @@ def reach(document: TableRow) -> Section | None:
 
 
 def distribution(document: TableRow) -> Section | None:
-    """The tests of the baseline."""
+    """The tests of the life distribution."""
     fit, shape, alpha = document["goodness_of_fit"], document["shape_test"], document["alpha"]
-    blocks: list[str | TableBlock | list[str]] = []
+    blocks: list[Block] = []
     if not fit["tested"]:
-        verdict = ("The distribution was not tested.", "open")
+        conclusion = ("The distribution was not tested.", "open")
         blocks.append(words.sentence(fit["reason"]))
     else:
         p = words.pvalue(fit, alpha)
-        verdict = (f"The data do not contradict it ({p}).", "good")
+        conclusion = (f"The data do not contradict it ({p}).", "good")
         text = f"Cramer-von Mises test of the residuals ({words.test_method(fit)})."
         if fit["rejected"]:
-            verdict = (f"No: the data speak against it ({p}).", "bad")
+            conclusion = (f"No: the data speak against it ({p}).", "bad")
             text += " Try another baseline: the bounds, exact ones too, rest on this one."
         blocks.append(text)
     if shape["tested"]:
@@ -176,7 +179,7 @@ def distribution(document: TableRow) -> Section | None:
             meaning = "is above 1: units wear out" if value > 1 else "is below 1: the hazard falls"
         detail = f"{words.pvalue(shape, alpha)}; {words.test_method(shape)}"
         blocks.append(f"The Weibull shape, {figure(value)}, {meaning} ({detail}).")
-    return Section("distribution", "Does the life distribution fit?", blocks, verdict)
+    return Section("distribution", "Does the life distribution fit?", blocks, conclusion)
 
 
 def comparison(document: TableRow) -> Section | None:

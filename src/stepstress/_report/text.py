@@ -20,8 +20,8 @@ def render(document: TableRow) -> str:
 
 def _section(section: Section) -> str:
     lines = [printable(section.title)]
-    if section.verdict is not None:
-        lines.append(_INDENT + section.verdict[0])
+    if section.conclusion is not None:
+        lines.append(_INDENT + section.conclusion[0])
     for block in section.blocks:
         if isinstance(block, TableBlock):
             lines += [*_table(block), ""]

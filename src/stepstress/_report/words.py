@@ -3,8 +3,9 @@
 import math
 import re
 
+from stepstress._models.links import link_named
 from stepstress._tables import TableRow
-from stepstress._text import figure, link_name, unit_suffix, with_unit
+from stepstress._text import figure, unit_suffix, with_unit
 
 
 def sentence(text: str) -> str:
@@ -62,11 +63,7 @@ def test_method(test: TableRow) -> str:
 
 def baseline_name(baselines: list[str]) -> str:
     names = [re.sub(r"\((\w+=None)?\)$", "", name) for name in baselines]
-    return (
-        names[0]
-        if len(names) == 1
-        else "By level " + ", ".join(names[:8]) + ", ..." * (len(names) > 8)
-    )
+    return "By level " * (len(names) > 1) + ", ".join(names[:8]) + ", ..." * (len(names) > 8)
 
 
 def model_name(model: TableRow) -> str:
@@ -75,7 +72,9 @@ def model_name(model: TableRow) -> str:
     if model["baseline"] != ["Exponential()"]:
         parts.append(model["model"].replace("_", " "))
     parts += ["with a location"] * model["location"]
-    parts.append(f"{link_name(model['link'])} law" if model["link"] else "a free rate a level")
+    parts.append(
+        f"{link_named(model['link']).title} law" if model["link"] else "a free rate a level"
+    )
     return ", ".join(parts + ["rates ordered"] * model["ordered"])
 
 

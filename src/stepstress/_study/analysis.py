@@ -84,7 +84,7 @@ class Analysis(Tabular):
     ----------
     fit : Fit
     link_test : HypothesisTest or None
-        None if the law could not be tested; `to_dict` says why.
+        None if the link could not be tested; `to_dict` says why.
     bootstrap : Bootstrap or None
 
     Examples
@@ -117,7 +117,7 @@ class Analysis(Tabular):
         return document
 
     def to_records(self) -> list[TableRow]:
-        """One row an answer at use stress; with no use stress, each level's mean life."""
+        """One row per answer at use stress; with no use stress, each level's mean life."""
         document = self._document
         if (use := document["use"]) is None:
             asked = [("mean_life", row["stress"], row["mean_life"]) for row in document["levels"]]
@@ -164,10 +164,10 @@ class Analysis(Tabular):
 def run_study(study: Study, style: str, workers: Any, progress: StageProgress | None) -> Analysis:
     """``style`` says how warnings are to spell the settings."""
     from stepstress._study import document, spelling
-    from stepstress._study.answers import Asker
+    from stepstress._study.answers import Answers
     from stepstress._study.baselines import make_baseline
-    from stepstress._study.checks import Checker
-    from stepstress._study.runs import load_all
+    from stepstress._study.checks import ModelChecks
+    from stepstress._study.files import load_all
     from stepstress._study.settings import new_seed
 
     study = dataclasses.replace(study, given={"seed": new_seed()} | study.given)
@@ -186,13 +186,13 @@ def run_study(study: Study, style: str, workers: Any, progress: StageProgress | 
         )
         if values["use_stress"] is not None:
             fit.rate(values["use_stress"])  # refuses a bad one before the long work
-        checker = Checker(fit, values, workers, progress)
+        checker = ModelChecks(fit, values, workers, progress)
         bootstrap = None
         if values["bootstrap"] is not None:
             with spelling.renamed(n_resamples="bootstrap"):
                 bootstrap = fit.bootstrap(values["bootstrap"], **checker.simulation("Bootstrap"))
-        asker = Asker(fit, bootstrap, values)
-        answers = document.answers(asker, files, checker.stage("Finding intervals"))
+        answers = Answers(fit, bootstrap, values)
+        findings = document.findings(answers, files, checker.stage("Finding intervals"))
         test = checker.link_test()
         checks = {
             "link_test": checker.record(test),
@@ -206,7 +206,7 @@ def run_study(study: Study, style: str, workers: Any, progress: StageProgress | 
     whole = {
         "format_version": JSON_VERSION,
         **document.heading(values, fit, files),
-        **answers,
+        **findings,
         **checks,
         "comparison": comparison,
         "warnings": [spelling.spell(caution, style) for caution in dict.fromkeys(cautions)],

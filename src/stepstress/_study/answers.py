@@ -13,8 +13,8 @@ from stepstress._errors import StepStressError, arg
 from stepstress._study.settings import Values
 from stepstress._study.spelling import renamed
 from stepstress._tables import TableRow
+from stepstress._text import ALTERNATIVES
 
-ALTERNATIVES = {"two-sided": "two-sided", "lower": "greater", "upper": "less"}
 B10 = 0.1
 
 #: With more levels than this, their table does without a simulation for each.
@@ -23,7 +23,7 @@ _MOST_SOLVED = 1000
 
 
 @dataclass(frozen=True)
-class Asker:
+class Answers:
     fit: ss.Fit
     bootstrap: ss.Bootstrap | None
     values: Values
@@ -40,12 +40,12 @@ class Asker:
             return None
         if stress is None and self.fit.stress is not None:
             stress = float(self.fit.stress[0])
-        shares = sorted({B10, *(values["quantiles"] or ())})
+        fractions = sorted({B10, *(values["quantiles"] or ())})
         times = sorted(set(values["reliability_at"] or ()))
         return {
             "stress": stress,
             "mean_life": self._at_use("mean_life", stress),
-            "quantiles": [{"p": p} | self._at_use("quantile", p, stress) for p in shares],
+            "quantiles": [{"p": p} | self._at_use("quantile", p, stress) for p in fractions],
             "reliability": [{"time": t} | self._at_use("reliability", t, stress) for t in times],
         }
 
@@ -111,7 +111,7 @@ class Asker:
         nearest = float(np.clip(stress, failed[0], failed[-1]))
         factor = None
         if nearest != stress:
-            with contextlib.suppress(StepStressError):  # a baseline a level has no one factor
+            with contextlib.suppress(StepStressError):  # one distribution per level has no factor
                 estimate = fit.acceleration_factor(nearest, stress)
                 (factor,) = self._answers(estimate, [self.values["interval"], None])
         return {

@@ -12,6 +12,9 @@ import numpy as np
 
 import stepstress as ss
 from stepstress._errors import StepStressError, arg, marked, recorded_warnings, warn
+from stepstress._io.grid import Progress
+from stepstress._models.baseline import CUMULATIVE_EXPOSURE
+from stepstress._models.links import link_named
 from stepstress._study.baselines import baseline_text, make_baseline
 from stepstress._study.document import model_record
 from stepstress._study.settings import Values
@@ -29,13 +32,13 @@ _REFITS, _TOTALS = 9999, 99_999
 
 
 @dataclass(frozen=True)
-class Checker:
+class ModelChecks:
     fit: ss.Fit
     values: Values
     workers: Any
     progress: StageProgress | None
 
-    def stage(self, name: str) -> Callable[[int, int], object] | None:
+    def stage(self, name: str) -> Progress | None:
         return None if self.progress is None else partial(self.progress, name)
 
     def simulation(self, stage: str) -> dict[str, Any]:
@@ -52,9 +55,9 @@ class Checker:
 
     @property
     def _needs_times(self) -> bool:
-        """Whether a refit needs each unit's time, where others need two totals a level."""
+        """Whether a refit needs each unit's time, where others need two totals per level."""
         fit = self.fit
-        clock = fit.model == "cumulative_exposure" and not isinstance(fit.baseline, ss.Exponential)
+        clock = fit.model == CUMULATIVE_EXPOSURE and not isinstance(fit.baseline, ss.Exponential)
         inspected = any(len(sample.inspections) for sample in fit.samples)
         return clock or inspected or "shape" in fit.parameter_names
 
@@ -65,7 +68,7 @@ class Checker:
         if values["location"]:
             return "there is no test of a law for a model with a location"
         levels = np.count_nonzero((fit.failures > 0) | (fit.exposure > 0))
-        needed = len({"intercept", "slope"} & set(fit.parameter_names)) + 1
+        needed = link_named(fit.link).n_parameters + 1
         if levels < needed:
             return (
                 f"a test needs at least {needed} stress levels with data, and there "
@@ -73,10 +76,9 @@ class Checker:
             )
         slow = self._needs_times
         # Unless its plan fixes the failures, a resample's totals are summed unit by unit.
-        plans: list[Any] = [sample.plan for sample in fit.samples]
+        plans = (sample.plan for sample in fit.samples)
         counted = all(
-            plan.end_time is None
-            and (isinstance(plan, ss.FailureStepPlan) or len(plan.change_times) == 0)
+            plan._end == np.inf and (plan._step_failures is not None or plan._steps == 1)
             for plan in plans
         )
         too_slow = self._large and (slow or not counted) and not fit.ordered
@@ -145,7 +147,7 @@ class Checker:
         """The fit under the study's model, or else under the one that suits this baseline."""
         options = {key: self.values[key] for key in ("ordered", "location")}
         reason = ""
-        for model in dict.fromkeys([self.values["model"], "cumulative_exposure", None]):
+        for model in dict.fromkeys([self.values["model"], CUMULATIVE_EXPOSURE, None]):
             try:
                 with recorded_warnings():  # They would be taken for warnings of the study's model.
                     return ss.fit(
@@ -153,8 +155,8 @@ class Checker:
                     )
             except StepStressError as error:
                 reason = marked(error) if model or not reason else reason
-        name = baseline_text(baseline)
-        warn(f"{name} with the {link} link is left out of the comparison: {reason}")
+        name = baseline_text(baseline) + f" with the {link} link" * (link is not None)
+        warn(f"{name} is left out of the comparison: {reason}")
         return None
 
     def record(self, outcome: Outcome) -> TableRow:

@@ -4,29 +4,24 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import scipy
 
 import stepstress as ss
 from stepstress._errors import StepStressError, arg
-from stepstress._study.answers import Asker
-from stepstress._study.runs import Loaded
+from stepstress._io.grid import Progress
+from stepstress._models.links import link_named
+from stepstress._study.answers import Answers
+from stepstress._study.files import DataFile
 from stepstress._study.settings import Values
 from stepstress._study.spelling import spell
 from stepstress._study.study import Study
 from stepstress._tables import TableRow
 
-Progress: TypeAlias = Callable[[int, int], object]
 
-_PLAN_KEYS = (
-    *("n", "failures", "change_times", "stress", "start"),
-    *("end_time", "end_failures", "suspensions"),
-)
-
-
-def heading(values: Values, fit: ss.Fit, files: list[Loaded]) -> TableRow:
+def heading(values: Values, fit: ss.Fit, files: list[DataFile]) -> TableRow:
     return {
         "title": values["title"],
         "time_unit": next((file.time_unit for file in files if file.time_unit), None),
@@ -50,23 +45,25 @@ def model_record(fit: ss.Fit) -> TableRow:
     }
 
 
-def answers(asker: Asker, files: list[Loaded], progress: Progress | None) -> TableRow:
+def findings(answers: Answers, files: list[DataFile], progress: Progress | None) -> TableRow:
     result: TableRow = {}
     parts: dict[str, Callable[[], object]] = {
-        "use": asker.use,
-        "system": lambda: asker.values["needed"] and asker.system(_system_fit(asker.fit, files)),
-        "extrapolation": lambda: asker.extrapolation(result["use"] and result["use"]["stress"]),
-        "levels": lambda: asker.levels(headline=result["use"] is None),
-        "parameters": asker.parameters,
+        "use": answers.use,
+        "system": lambda: (
+            answers.values["needed"] and answers.system(_system_fit(answers.fit, files))
+        ),
+        "extrapolation": lambda: answers.extrapolation(result["use"] and result["use"]["stress"]),
+        "levels": lambda: answers.levels(headline=result["use"] is None),
+        "parameters": answers.parameters,
     }
     for done, (key, part) in enumerate(parts.items(), 1):
         result[key] = part()
         if progress is not None:
             progress(done, len(parts))
-    return result | {"bootstrap": asker.bootstrap and asker.bootstrap.to_records()[0]}
+    return result | {"bootstrap": answers.bootstrap and answers.bootstrap.to_records()[0]}
 
 
-def _system_fit(fit: ss.Fit, files: list[Loaded]) -> ss.LoadSharingFit:
+def _system_fit(fit: ss.Fit, files: list[DataFile]) -> ss.LoadSharingFit:
     plans: list[Any] = [run.plan for run in fit.samples]
     if not all(file.load_sharing for file in files):
         raise StepStressError(
@@ -77,13 +74,13 @@ def _system_fit(fit: ss.Fit, files: list[Loaded]) -> ss.LoadSharingFit:
             f"{arg('needed')} takes systems that all start with the same components and load, and "
             f"no {arg('location')}; leave it out to get the life of one component"
         )
-    if fit.link in ("arrhenius", "eyring"):
-        raise StepStressError(f"{arg('needed')} takes a law of load, not the {fit.link} link")
+    if fit.link and link_named(fit.link).needs_temperature:
+        raise StepStressError(f"{arg('needed')} takes a link for load, not the {fit.link} link")
     model = {key: getattr(fit, key) for key in ("baseline", "model", "link", "ordered")}
     return ss.load_sharing([run.times for run in fit.samples], plans[0].n, **model)
 
 
-def provenance(study: Study, files: list[Loaded], style: str) -> TableRow:
+def provenance(study: Study, files: list[DataFile], style: str) -> TableRow:
     """What is needed to get the same answers again. It names no folder of this machine."""
     names = [
         given if isinstance(given, str) and not os.path.isabs(given) else file.data.file_name or "-"
@@ -109,11 +106,11 @@ def provenance(study: Study, files: list[Loaded], style: str) -> TableRow:
 
 def _run(name: str, run: ss.Sample) -> TableRow:
     plan = run.plan
-    kind = "repair" if isinstance(plan, ss.RepairPlan) else "time_steps"
+    steps = "time_steps" if plan._step_failures is None else "failure_steps"
     return {
         "name": name,
-        "plan": {"kind": "failure_steps" if isinstance(plan, ss.FailureStepPlan) else kind}
-        | {key: getattr(plan, key) for key in _PLAN_KEYS if hasattr(plan, key)},
+        "plan": {"kind": "repair" if plan._repaired else steps}
+        | {key: value for key, value in plan._arguments.items() if key != "stress_unit"},
         "failures": len(run.times) + len(run.intervals),
         "found_at_inspection": len(run.intervals),
         "withdrawn": len(run.censored),

@@ -1,27 +1,25 @@
 """Every setting of a study, once: its key in a study file, its flag, its type and its help."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from stepstress import _checks
 from stepstress._errors import StepStressError
-from stepstress._io.options import INSPECTED, TIMES_FROM
-
-Values: TypeAlias = dict[str, Any]
+from stepstress._io.errors import flag_of
+from stepstress._io.options import INSPECTED, SECONDS, TIMES_FROM
+from stepstress._io.plans import Values as Values
+from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS
+from stepstress._models.links import known_links
+from stepstress._text import ALTERNATIVES
 
 #: The most numbers that one question may list; each may need an interval found by simulation.
 MAX_QUESTIONS = 100
 MAX_TEXT = 500
-
-LINKS = (
-    *("constant", "proportional", "linear", "log_proportional", "log_linear"),
-    *("inverse_power", "arrhenius", "eyring"),
-)
 
 
 def text(value: object, name: str) -> str:
@@ -69,14 +67,17 @@ class Setting:
     help: str
     many: bool = False
     default: Any = None
-    choices: tuple[str, ...] = ()
-    #: Only where it is not the key with dashes.
-    option: str = ""
+    #: The words that it accepts, or a function that lists them.
+    choices: Collection[str] | Callable[[], Collection[str]] = ()
     most: int | None = None
 
     @property
     def flag(self) -> str:
-        return self.option or "--" + self.key.replace("_", "-")
+        return flag_of(self.key)
+
+    @property
+    def words(self) -> Collection[str]:
+        return self.choices() if callable(self.choices) else self.choices
 
     def clean(self, value: object, name: str) -> Any:
         """The validated value. A single one counts as a list of one."""
@@ -93,9 +94,9 @@ class Setting:
         value = self.check(value, name)
         if not self.choices:
             return value
-        spellings = {choice.replace("-", "_"): choice for choice in self.choices}
+        spellings = {choice.replace("-", "_"): choice for choice in self.words}
         value = spellings.get(value.lower().replace("-", "_"), value)
-        return _checks.choice(value, name, self.choices)
+        return _checks.choice(value, name, self.words)
 
 
 _list = partial(Setting, many=True)
@@ -106,7 +107,7 @@ def _switch(key: str, help: str) -> Setting:
     return Setting(key, _checks.flag, "", help, default=False)
 
 
-def _choice(key: str, choices: Iterable[str], help: str, default: str | None = None) -> Setting:
+def _choice(key: str, choices: Collection[str], help: str, default: str | None = None) -> Setting:
     return Setting(key, text, "NAME", help, choices=tuple(choices), default=default)
 
 
@@ -135,7 +136,7 @@ READING = (
     _list("ignore_columns", name_or_position, "COLUMN", "columns that are to have no role"),
     _list("failed", code, "CODE", "the status codes that mean failed"),
     _list("censored", code, "CODE", "the status codes that mean not failed"),
-    _choice("duration_unit", ("s", "min", "h", "d"), "the unit for durations such as 26:30:00"),
+    _choice("duration_unit", SECONDS, "the unit for durations such as 26:30:00"),
     _choice(
         "times_from",
         TIMES_FROM,
@@ -154,15 +155,9 @@ READING = (
 PLAN = (
     Setting("n", _checks.count, "N", "units on test, in each run"),
     _list("stress", _checks.number, "Y", "the stress of each step, the first included"),
-    Setting("stress_unit", text, "UNIT", "a label such as kV; temperature laws need K, C or F"),
-    _list("failures", whole, "R", "steps at failure counts: the failures on each step"),
-    _list(
-        "change_times",
-        _checks.number,
-        "T",
-        "steps by the clock: the time of each change",
-        option="--change-at",
-    ),
+    Setting("stress_unit", text, "UNIT", "a label such as kV; temperature links need K, C or F"),
+    _list("failures", whole, "R", "failure steps: the failures on each step"),
+    _list("change_times", _checks.number, "T", "time steps: the time of each change"),
     Setting("end_time", _checks.number, "T", "the test stops at this time, at the latest"),
     Setting("end_failures", _checks.count, "R", "a test on the clock stops at this many failures"),
     _list(
@@ -196,11 +191,17 @@ LIFETIMES = (
     ),
     _choice(
         "model",
-        ("cumulative_exposure", "proportional_hazards"),
+        (CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS),
         "whether stress speeds up the clock or multiplies the hazard; needed where they differ",
     ),
 )
-LINK = _choice("link", LINKS, "the life-stress law; without one each level has a free rate")
+LINK = Setting(
+    "link",
+    text,
+    "NAME",
+    "the life-stress relationship; without one, a separate rate per level",
+    choices=known_links,
+)
 MODEL = (
     *LIFETIMES,
     LINK,
@@ -214,13 +215,13 @@ CONFIDENCE_LEVEL = Setting(
 )
 QUESTIONS = (
     USE_STRESS,
-    _asked("quantiles", _checks.probability, "P", "shares failed, beside B10: 0.01 asks for B1"),
+    _asked("quantiles", _checks.probability, "P", "fractions failed, beside B10: 0.01 asks for B1"),
     _asked("reliability_at", _checks.positive, "T", "times at which to give the reliability"),
     Setting("needed", _checks.count, "K", "a load-sharing system works while K components do"),
     CONFIDENCE_LEVEL,
     _choice(
         "bounds",
-        ("two-sided", "lower", "upper"),
+        ALTERNATIVES,
         "the kind of bound on life and reliability at use stress",
         "two-sided",
     ),
@@ -249,17 +250,18 @@ CHECKS = (
     ),
     Setting("test_resamples", _checks.count, "N", "resamples for each test's p-value"),
     _asked("compare_baselines", baseline, "NAME", "other baselines to set beside the model"),
-    _asked("compare_links", text, "NAME", "other laws to set beside the model", choices=LINKS),
+    _asked(
+        "compare_links", text, "NAME", "other links to set beside the model", choices=known_links
+    ),
 )
 
 SEED = Setting("seed", seed, "N", "the seed of all simulation; without it one is picked and shown")
 
 
 def clean_table(
-    table: object, settings: Iterable[Setting], name: Callable[[Setting], str]
+    table: Mapping[str, Any], settings: Iterable[Setting], name: Callable[[Setting], str]
 ) -> Values:
     """The settings that ``table`` gives, validated. ``name`` is what errors call each."""
-    assert isinstance(table, Mapping)
     return {
         setting.key: setting.clean(table[setting.key], name(setting))
         for setting in settings

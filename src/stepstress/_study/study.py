@@ -146,7 +146,8 @@ def _section(
     table: object, place: str, section: tuple[Setting, ...], tables: tuple[str, ...] = ()
 ) -> Values:
     known = [*(setting.key for setting in section), *tables]
-    for key in _table(table, place):
+    table = _table(table, place)
+    for key in table:
         if key not in known:
             where = f"under [{place}]" if place else "at the top of the study"
             raise StepStressError(f"there is no key {str(key)[:80]!r} {where}{_advice(key, known)}")

@@ -3,6 +3,9 @@
 Each function draws on ``ax`` and returns it. Only without ``ax`` is pyplot used, to open a figure.
 """
 
+# `_data` draws the runs, `_life` the fit, and `_uncertainty` regions and tests; `_axes` is what
+# they share. They may use `_models` and the public API.
+
 from stepstress.plot._data import fitted_distribution, probability, stress_profile
 from stepstress.plot._life import hazards, life_stress, reliability
 from stepstress.plot._uncertainty import (

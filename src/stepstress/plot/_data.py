@@ -22,7 +22,7 @@ Runs: TypeAlias = "ss.Sample | Sequence[ss.Sample] | Mapping[Any, ss.Sample]"
 _MOST_NAMED = 6
 _MOST_PROFILES = 50
 _MARKERS = {"Failure": "x", "Found failed": "s", "Withdrawn": "o"}
-_SHARES = np.array([*10.0 ** np.arange(-12, -1), 0.03, 0.1, 0.3, 0.6, 0.9, 0.999])
+_FRACTIONS = np.array([*10.0 ** np.arange(-12, -1), 0.03, 0.1, 0.3, 0.6, 0.9, 0.999])
 
 
 def _named(runs: Runs, most: int) -> tuple[list[tuple[str, ss.Sample]], str | None]:
@@ -44,17 +44,15 @@ def _named(runs: Runs, most: int) -> tuple[list[tuple[str, ss.Sample]], str | No
 
 def _edges(run: ss.Sample) -> Floats:
     """When the run starts, when it changes its stress, and when it stops."""
-    plan: Any = run.plan
-    if isinstance(plan, ss.FailureStepPlan):
-        ranks = np.cumsum(plan.failures[:-1])
-        changes = np.append(0.0, run.times)[ranks[ranks <= len(run.times)]]
-    else:
-        changes = plan.change_times[plan.change_times < run.duration]
-    return np.concatenate(([getattr(plan, "start", 0.0)], changes, np.ravel(run.duration)))
+    plan = run.plan
+    (changes,) = plan._changes(run.times[np.newaxis])
+    # Tied failures may fill a step of no length at the very end.
+    reached = changes < (run.duration if plan._step_failures is None else np.inf)
+    return np.concatenate(([plan._start], changes[reached], np.ravel(run.duration)))
 
 
 def stress_profile(runs: Runs, *, time_unit: str | None = None, ax: Axes | None = None) -> Axes:
-    """Stress over time, with each failure and withdrawal where it happened.
+    """Stress over time, with each failure and suspension where it happened.
 
     Parameters
     ----------
@@ -83,9 +81,9 @@ def stress_profile(runs: Runs, *, time_unit: str | None = None, ax: Axes | None 
         events = (run.times, run.intervals[:, 1], run.censored)
         for kind, times in zip(_MARKERS, events, strict=True):
             on = edges[1:-1].searchsorted(times)
-            if kind == "Failure" and isinstance(plan, ss.FailureStepPlan):
+            if kind == "Failure" and (counts := plan._step_failures) is not None:
                 # Tied failures may straddle a change.
-                on = np.cumsum(plan.failures).searchsorted(np.arange(len(times)), side="right")
+                on = np.cumsum(counts).searchsorted(np.arange(len(times)), side="right")
             marks[kind].append(np.array([times, stress[on]]))
     for kind, marker in _MARKERS.items():
         x, y = np.hstack(marks[kind])
@@ -103,19 +101,18 @@ def stress_profile(runs: Runs, *, time_unit: str | None = None, ax: Axes | None 
 
 
 def _observed(run: ss.Sample) -> tuple[Floats, Floats]:
-    """The Kaplan-Meier share failed by each time of failure, or a repaired system's count."""
+    """The Kaplan-Meier fraction failed by each time of failure, or a repaired system's count."""
     times, failures = np.unique(np.append(run.times, run.intervals[:, 1]), return_counts=True)
-    plan: Any = run.plan
-    if isinstance(plan, ss.RepairPlan):
+    if run.plan._repaired:
         return times, np.cumsum(failures, dtype=np.float64)
-    at_risk = plan.n - (np.cumsum(failures) - failures) - run.censored.searchsorted(times)
+    at_risk = run.plan._at_risk(np.cumsum(failures) - failures, run.censored.searchsorted(times))
     return times, 1 - np.cumprod(1 - failures / at_risk)
 
 
 def fitted_distribution(
     fit: ss.Fit, runs: Runs | None = None, *, time_unit: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The share failed over the test: fitted under each run's own steps, and as observed.
+    """The fraction failed over the test: fitted under each run's own steps, and as observed.
 
     The observed curve is Kaplan and Meier's. For repaired systems both curves count failures.
 
@@ -137,7 +134,7 @@ def fitted_distribution(
     """
     _axes.expect(fit, ss.Fit, "fit")
     named, title = _named(fit.samples if runs is None else runs, _MOST_NAMED)
-    kinds = {isinstance(run.plan, ss.RepairPlan) for _, run in named}
+    kinds = {run.plan._repaired for _, run in named}
     if len(kinds) > 1:
         raise StepStressError(
             "repaired systems and units that fail once do not share an axis; pass runs of one kind"
@@ -196,11 +193,11 @@ def probability(fit: ss.Fit, *, ax: Axes | None = None) -> Axes:
     >>> ss.plot.probability(fit, ax=Figure().add_subplot()).get_xlabel()
     'Cox-Snell residual'
     """
-    residuals, shares = _axes.expect(fit, ss.Fit, "fit").residuals().empirical()
+    residuals, fractions = _axes.expect(fit, ss.Fit, "fit").residuals().empirical()
     zeros = int(np.count_nonzero(residuals <= 0))
     if zeros == len(residuals):
         raise StepStressError("no failure has a residual above zero, so there is nothing to draw")
-    x, y = residuals[zeros:], -np.log1p(-shares[zeros:])
+    x, y = residuals[zeros:], -np.log1p(-fractions[zeros:])
     # The lowest points lie far apart on this paper, so all of them are kept.
     shown = np.union1d(thinned(len(x)), np.arange(min(len(x), 200)))
     ax = _axes.axes(ax)
@@ -210,7 +207,7 @@ def probability(fit: ss.Fit, *, ax: Axes | None = None) -> Axes:
     name = "Failure" + f" ({zeros:,} at zero not shown)" * bool(zeros)
     ax.plot(x[shown], y[shown], "o", color=INK, ms=4 if len(x) < 200 else 2, label=name)
     ax.set(xscale="log", yscale="log", xlim=ends)
-    ax.set_yticks(-np.log1p(-_SHARES), [f"{100 * share:.3g}" for share in _SHARES])
+    ax.set_yticks(-np.log1p(-_FRACTIONS), [f"{100 * p:.3g}" for p in _FRACTIONS])
     ax.set_yticks([], minor=True)
     ax.set_ylim(ends[0], ends[1])
     _axes.plain_ticks(ax.xaxis)

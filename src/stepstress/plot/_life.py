@@ -12,7 +12,8 @@ import stepstress as ss
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError, recorded_warnings
-from stepstress._text import life_name, link_name, with_unit
+from stepstress._models.links import link_named
+from stepstress._text import life_name, with_unit
 from stepstress.plot import _axes
 from stepstress.plot._axes import FAINT, INK, finite_positive, literal
 
@@ -69,7 +70,7 @@ def life_stress(
         _life(fit, p, use)  # refuses a stress at which the fit says nothing
     options = {"confidence_level": confidence_level, "method": method, "alternative": alternative}
     ax = _axes.axes(ax)
-    ax.set(xscale="log" if fit.link == "inverse_power" else "linear", yscale="log")
+    ax.set(xscale=link_named(fit.link).stress_axis if fit.link else "linear", yscale="log")
     # The first row of each part holds estimates, and the others bounds.
     parts = [_draw_link(ax, fit, p, use, options), _draw_levels(ax, fit, p, options)]
     if len(lives := finite_positive(*(part[0] for part in parts))) == 0:
@@ -96,14 +97,16 @@ def _draw_link(
     ax: Axes, fit: ss.Fit, p: float | None, use: float | None, options: dict[str, Any]
 ) -> list[Floats]:
     if fit.link is None or fit.stress is None or isinstance(fit.baseline, tuple):
-        return [np.empty(0)]  # With a baseline a level, life is defined at the levels only.
+        return [np.empty(0)]  # With one distribution per level, life is defined at the levels only.
     ends = np.append(fit.stress[[0, -1]], [] if use is None else use)
     space = np.geomspace if ax.get_xscale() == "log" else np.linspace
     knots = np.union1d(space(ends.min(), ends.max(), _BAND_POINTS), ends[2:])
     stress = np.union1d(space(ends.min(), ends.max(), _LINE_POINTS), knots)
     line, at_knots = np.asarray(_life(fit, p, stress).value), _life(fit, p, knots)
     interval = at_knots.confidence_interval(**options)
-    (drawn,) = ax.plot(stress, line, linewidth=1.8, label=f"Fitted {link_name(fit.link)} law")
+    (drawn,) = ax.plot(
+        stress, line, linewidth=1.8, label=f"Fitted {link_named(fit.link).title} law"
+    )
     with np.errstate(all="ignore"):
         # A bound's ratio to the line changes slowly, so that is what is interpolated.
         ratios = [np.clip(np.log(end / np.asarray(at_knots.value)), -50, 50) for end in interval]
@@ -137,24 +140,23 @@ def _draw_band(
 
 
 def _unlinked(fit: ss.Fit) -> tuple[ss.Fit, bool]:
-    """The fit with a free rate a level, and whether an estimated shape was held for it."""
+    """The fit with a separate rate per level, and whether an estimated shape was held for it."""
     if fit.link is None:
         return fit, False
     baseline: Any = fit.baseline
-    shapes = [name for name in ("shape", "sigma") if name in fit.parameter_names]
-    if shapes:
-        baseline = type(baseline)(fit.parameter(shapes[0]).value)
+    if held := not (isinstance(baseline, tuple) or baseline._known):
+        baseline = type(baseline)(fit.parameter(baseline._parameter).value)
     located = "location" in fit.parameter_names
     refit = partial(ss.fit, baseline=baseline, model=fit.model, location=located)
     with recorded_warnings():  # of levels with no failure, which the plot shows
         try:
-            return refit(fit.samples), bool(shapes)
+            return refit(fit.samples), held
         except StepStressError:
             # Runs that saw only levels with no failure say nothing about the other levels.
             useful = [run for run in fit.samples if _meets_failures(run, fit)]
             if len(useful) == len(fit.samples):
                 raise
-            return refit(useful), bool(shapes)
+            return refit(useful), held
 
 
 def _meets_failures(run: ss.Sample, fit: ss.Fit) -> bool:
@@ -166,18 +168,22 @@ def _meets_failures(run: ss.Sample, fit: ss.Fit) -> bool:
 
 def _draw_levels(ax: Axes, fit: ss.Fit, p: float | None, options: dict[str, Any]) -> list[Floats]:
     try:
-        free, held = _unlinked(fit)
+        separate, held = _unlinked(fit)
     except StepStressError:
         return _draw_ratios(ax, fit, p)
-    x = np.arange(len(free.failures), dtype=np.float64) if free.stress is None else free.stress
-    life, seen = _life(free, p), free.failures > 0
+    x = (
+        np.arange(len(separate.failures), dtype=np.float64)
+        if separate.stress is None
+        else separate.stress
+    )
+    life, seen = _life(separate, p), separate.failures > 0
     values, shown = np.asarray(life.value), np.flatnonzero(seen)[_axes.thinned(int(seen.sum()))]
-    name = "Each level" + " alone" * (free is not fit) + ", at the fitted shape" * held
+    name = "Each level" + " alone" * (separate is not fit) + ", at the fitted shape" * held
     if len(x) > _MOST_BARS:
         ax.plot(x[shown], values[shown], "o", color=INK, ms=2.5, label=name)
         return [values[shown]]
     # With a shape held at its estimate, an exact interval would not be exact.
-    method = "likelihood_ratio" if held else options["method"] if free is fit else None
+    method = "likelihood_ratio" if held else options["method"] if separate is fit else None
     interval = life.confidence_interval(options["confidence_level"], method=method)
     low, high = map(np.asarray, interval)
     name += f":\n{_axes.interval_name(interval)}"

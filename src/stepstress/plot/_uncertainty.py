@@ -12,7 +12,8 @@ import stepstress as ss
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError
-from stepstress._text import figure, life_name, link_name, method_name, percent
+from stepstress._models.links import link_named
+from stepstress._text import figure, life_name, method_name, percent
 from stepstress.plot import _axes
 from stepstress.plot._axes import FAINT, INK
 
@@ -56,7 +57,7 @@ def confidence_region(region: ss.ConfidenceRegion, *, ax: Axes | None = None) ->
 
 
 def _histogram(ax: Axes, values: Floats, edges: Floats, name: str, *, density: bool) -> None:
-    """Heights are shares of all the values, also of those beyond the edges."""
+    """Heights are fractions of all the values, also of those beyond the edges."""
     heights = np.histogram(values, edges)[0] / len(values) / (np.diff(edges) if density else 1)
     (line,) = ax.plot([], [])  # takes the next colour
     ax.stairs(heights, edges, fill=True, color=line.get_color(), alpha=0.45, label=name)
@@ -70,7 +71,7 @@ def null_distribution(
     alpha: float = 0.05,
     ax: Axes | None = None,
 ) -> Axes:
-    """A test statistic's simulated law, its critical value, and the chi-square approximation.
+    """A statistic's simulated distribution, its critical value, and the chi-square approximation.
 
     Parameters
     ----------
@@ -203,7 +204,7 @@ def power_curves(
     Parameters
     ----------
     power : LinkTestPower
-        From `link_test_power` with one row of rates an alternative.
+        From `link_test_power` with one row of rates per alternative.
     x : array_like, optional
         Where each alternative lies on the axis; by default, at its position.
     xlabel : str, optional
@@ -230,6 +231,6 @@ def power_curves(
     ax.axhline(power.alpha, color=FAINT, linewidth=1, linestyle="--", label=level)
     ax.set_ylim(0, 1.02)
     _axes.label(ax.xaxis, str(_axes.literal(xlabel, most=80)))
-    _axes.label(ax.yaxis, f"Chance of rejecting the {link_name(power.link)} law")
+    _axes.label(ax.yaxis, f"Chance of rejecting the {link_named(power.link).title} law")
     _axes.legend(ax)
     return ax

@@ -132,7 +132,7 @@ def _is_status(text: str) -> bool:
 
 
 def _tells_of_units(text: str, *, above_rows: bool) -> bool:
-    """ "Eight more survived", or "Oven at 125" over some rows, may be all that says so."""
+    """Whether a remark holds data: "Eight more survived", or "Oven at 125" above some rows."""
     words = set(headers.words(text).split())
     if headers.hints_at_survival(text) or {word for word in words & _STATUS_CODES if word[1:]}:
         return True

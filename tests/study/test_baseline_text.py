@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import stepstress as ss
-from stepstress._study.baselines import baseline_text, make_baseline
+from stepstress._study.baselines import baseline_text, families, make_baseline
 
 from support import worked_sample
 
@@ -50,3 +50,10 @@ def test_any_other_is_described_and_never_taken_for_a_name():
 def test_an_infinite_parameter_is_refused(text):
     with pytest.raises(ss.StepStressError):
         fitted(make_baseline([text]))
+
+
+def test_every_public_distribution_with_numbers_for_parameters_has_a_name():
+    assert list(families()) == [
+        *("exponential", "weibull", "lognormal", "loglogistic", "gompertz", "modified_weibull"),
+        *("hjorth", "gaver_acar", "lomax", "burr_xii", "exponentiated_power"),
+    ]

@@ -19,7 +19,7 @@ START = ("format_version = 1", "[data]", 'file = "worked.csv"')
 
 
 def test_a_version_1_study_still_opens():
-    result = ss.analyze(ROOT / "tests/cli/version1/study.toml").to_dict()
+    result = ss.analyze(ROOT / "tests/study/version1/study.toml").to_dict()
     # By count 513, 198, 26.5; by clock 10 + 4 * 20 and 2 * 5 + 2 * 10; the repaired system 42 - 2.
     failures, exposure = [4, 4, 5], [603, 238, 56.5]
     assert [row["failures"] for row in result["levels"]] == failures
@@ -133,3 +133,9 @@ def test_the_examples_come_from_their_script():
     spec.loader.exec_module(script)
     for make in (script.capacitors, script.insulation):
         assert (ROOT / f"examples/{make.__name__}.csv").read_text() == make()
+
+
+def test_a_model_with_no_link_that_cannot_be_compared_is_named_without_one(cli):
+    line = f"{cli.WORKED} --use-stress 1 --compare-baselines scipy.uniform:scale=50"
+    (caution,) = cli.json(line)["warnings"]
+    assert caution.startswith("scipy.uniform:scale=50.0 is left out of the comparison")

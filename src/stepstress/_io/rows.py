@@ -1,15 +1,14 @@
-"""The rows of each run of a table."""
+"""A table's rows, and those of each of its runs."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stepstress import FailureStepPlan, RepairPlan, TimeStepPlan
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._errors import StepStressError, marked
 from stepstress._io import limits
@@ -17,8 +16,6 @@ from stepstress._io.cells import cell_text
 from stepstress._io.errors import ReadError, quote
 from stepstress._io.headers import Header
 from stepstress._io.options import ColumnName, Options
-
-Plan: TypeAlias = FailureStepPlan | TimeStepPlan | RepairPlan
 
 
 @dataclass(frozen=True)
@@ -92,12 +89,22 @@ class Run:
         return int(self.count[self.failed].sum())
 
     @property
+    def survivors(self) -> int:
+        return int(self.count[~self.failed].sum())
+
+    @cached_property
+    def failure_times(self) -> Floats:
+        """One for each unit that failed, in order."""
+        require_room(self.failures)
+        return np.sort(np.repeat(self.time[self.failed], self.count[self.failed]))
+
+    @property
     def last_failure(self) -> float:
         return float(self.time[self.failed].max(initial=-math.inf))
 
     @property
     def first_stress(self) -> Floats | None:
-        """As a plan at constant stress takes it."""
+        """The first row's stress, in the form that a plan at constant stress takes."""
         return None if self.stress is None else self.stress[:1]
 
     @property
@@ -108,6 +115,19 @@ class Run:
     @property
     def inspected(self) -> Bools:
         return ~np.isnan(self.start)
+
+    def require_stopped_by(self, stop: float) -> None:
+        if (late := self.time > stop).any():
+            raise ReadError(
+                f"the time is {self.time[late.argmax()]:.15g}, but the run stopped at {stop:.15g}; "
+                "correct the time, or the plan's stopping rule",
+                row=int(self.row[late.argmax()]),
+            )
+
+
+def require_room(events: int) -> None:
+    if events > limits.EVENTS:
+        raise ReadError(f"there are more than {limits.EVENTS:,} failures and suspensions")
 
 
 def by_name(data: Rows) -> dict[str, Run]:

@@ -1,23 +1,19 @@
-"""The plans that a table's rows imply, and whether the rows bear those plans out."""
+"""Whether the rows bear out being taken as lots at constant stress, or systems."""
 
-import math
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
-from stepstress import RepairPlan, TimeStepPlan
 from stepstress._errors import arg, warn
 from stepstress._io import headers, vocabulary
 from stepstress._io.errors import Fix, ReadError, listing, quote
-from stepstress._io.run import Plan, Rows, Run, by_name, by_stress, of_run
-from stepstress._io.steps import same
+from stepstress._io.rows import Rows, Run, by_name, by_stress, of_run
+from stepstress._io.steps import is_close
+from stepstress._io.timing import end_last, end_once
 
-_Rows = TypeVar("_Rows", bound=Rows)
 
-
-def at_constant_stress(data: _Rows) -> tuple[_Rows, dict[str, Run]]:
-    """The runs of a table with no steps, and the table without a stress that they cannot have."""
+def at_constant_stress(data: Rows) -> tuple[Rows, dict[str, Run]]:
+    """The runs of a table with no steps. A guessed stress that varies within a run is dropped."""
     origin = data._origin
     if origin.options.times_from == "step":
         raise ReadError("times counted from the start of each step need the plan of those steps")
@@ -33,7 +29,7 @@ def at_constant_stress(data: _Rows) -> tuple[_Rows, dict[str, Run]]:
         return data, runs
     runs = by_name(data)
     for name, run in runs.items():
-        if run.stress is not None and not (equal := same(run.stress, run.stress[:1])).all():
+        if run.stress is not None and not (equal := is_close(run.stress, run.stress[:1])).all():
             error = ReadError(
                 f"the stress changes from {run.stress[0]:g} to {run.stress[equal.argmin()]:g} "
                 "within the run; give its plan, or name the units at each stress as a run of "
@@ -44,7 +40,7 @@ def at_constant_stress(data: _Rows) -> tuple[_Rows, dict[str, Run]]:
     return data, runs
 
 
-def without_stress(data: _Rows, conflict: ReadError) -> _Rows:
+def without_stress(data: Rows, conflict: ReadError) -> Rows:
     """Leave out a stress that only its header's words suggested; for any other, raise."""
     assert data.stress is not None
     if not data._origin.stress_is_guessed:
@@ -85,7 +81,7 @@ def check_runs_are_lots(data: Rows, runs: dict[str, Run]) -> None:
     if data.sample is None or len(runs) == len(data):
         return
     header = data._origin.headers["sample"]
-    ended = len(runs) > 1 and all(_ends_once(run) for run in runs.values())
+    ended = len(runs) > 1 and all(_is_one_system(run) for run in runs.values())
     if ended and header.names_units:
         raise ReadError(
             f"each name under {quote(header.text)} has failures and then one end, as a repaired "
@@ -115,9 +111,9 @@ def check_times_are_lives(data: Rows) -> None:
         )
 
 
-def _ends_once(run: Run) -> bool:
-    last = run.at_last[~run.failed].all() or not run.failed[-1]
-    return run.units == run.failures + 1 and bool(last)
+def _is_one_system(run: Run) -> bool:
+    system = np.zeros(len(run.time), dtype=np.int64)
+    return end_once(system, run.failed, run.count) and end_last(system, run.time, run.failed)
 
 
 def check_one_stress(data: Rows, runs: dict[str, Run], *, planned: bool) -> None:
@@ -139,7 +135,7 @@ def check_ages(data: Rows, runs: dict[str, Run]) -> None:
     """A repaired system's ages rise down the table, and the times between its repairs need not."""
     if data._origin.options.times_from is not None:
         return
-    if any(run.units > run.failures + 1 for run in runs.values()):
+    if any(run.survivors > 1 for run in runs.values()):
         return  # Those are several systems, which is refused in its turn.
     header = data._origin.headers["time"]
     steps = {name: np.diff(run.time[run.failed]) for name, run in runs.items()}
@@ -160,54 +156,3 @@ def check_ages(data: Rows, runs: dict[str, Run]) -> None:
             Fix("times_from", "start", "if they are ages, in any order"),
         )
     warn(f"{problem}; they were read as ages, so give {arg('times_from')} to say which they are")
-
-
-def constant_plan(run: Run, unit: str | None) -> TimeStepPlan:
-    last, end_time, end_failures = float(run.time.max()), None, None
-    if run.inspected.any():
-        end_time = last
-    elif (run.at_last & ~run.failed).any():
-        # Survivors that leave with one last failure were waiting for it. Several failures at
-        # that time point to readings on a schedule.
-        if run.count[run.at_last & run.failed].sum() == 1:
-            end_failures = run.failures
-        else:
-            end_time = last
-    stress = run.first_stress
-    return TimeStepPlan(
-        run.units, [], stress=stress, stress_unit=unit, end_time=end_time, end_failures=end_failures
-    )
-
-
-def repair_plan(run: Run, plan: Plan | None, unit: str | None) -> RepairPlan:
-    """The plan of a repaired system that ends where its rows do."""
-    if plan is not None and not isinstance(plan, RepairPlan):
-        raise ReadError(f"repaired systems need a RepairPlan or none, got {type(plan).__name__}")
-    ends = np.flatnonzero(~run.failed)
-    if run.count[ends].sum() > 1:
-        raise ReadError(
-            "a repaired system has one end of observation, and this is another; name each "
-            "system in a sample column",
-            row=int(run.row[ends[min(1, len(ends) - 1)]]),
-        )
-    end = float(run.time[ends[0]]) if len(ends) else None
-    if plan is None:
-        changes, stress, start = np.empty(0), run.first_stress, 0.0
-    else:
-        require_by(run, plan.end_time or math.inf)
-        changes = plan.change_times[plan.change_times < (math.inf if end is None else end)]
-        stress = None if plan.stress is None else plan.stress[: len(changes) + 1]
-        start, unit = plan.start, plan.stress_unit
-    count = run.failures if end is None else None
-    return RepairPlan(
-        changes, stress=stress, stress_unit=unit, start=start, end_time=end, end_failures=count
-    )
-
-
-def require_by(run: Run, stop: float) -> None:
-    if (late := run.time > stop).any():
-        raise ReadError(
-            f"the time is {run.time[late.argmax()]:.15g}, but the run stopped at {stop:.15g}; "
-            "correct the time, or the plan's stopping rule",
-            row=int(run.row[late.argmax()]),
-        )

@@ -7,7 +7,6 @@ import numpy as np
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._errors import arg
 from stepstress._io import vocabulary
-from stepstress._io.columns import Column
 from stepstress._io.errors import Fix, quote
 from stepstress._io.headers import Header
 from stepstress._io.reading import Reading
@@ -105,7 +104,8 @@ def entries(reading: Reading, values: dict[str, Floats], group: Ints) -> Entries
         alive = series["suspensions"]
     else:
         alive = units - failed if how == "once" else _leaving(units, failed, first)
-        _size_column(reading).require((alive >= 0)[back], "more units than that fail or go on")
+        rule = "more units than that fail or go on"
+        reading.column(_size_role(reading)).require((alive >= 0)[back], rule)
     start = np.where(first | (how == "once"), 0.0, np.roll(time, 1))
     if "start" in series:
         start = np.nan_to_num(series["start"], neginf=0)
@@ -118,8 +118,8 @@ def entries(reading: Reading, values: dict[str, Floats], group: Ints) -> Entries
     return Entries(kept // 2, kept % 2 == 0, count[kept], None if exact else starts[kept])
 
 
-def _size_column(reading: Reading) -> Column:
-    return reading.column("units" if "units" in reading.roles else "working")
+def _size_role(reading: Reading) -> str:
+    return "units" if "units" in reading.roles else "working"
 
 
 def _leaving(units: Floats, failed: Floats, first: Bools) -> Floats:
@@ -150,7 +150,7 @@ def _how_inspected(reading: Reading, failed: Floats, units: Floats | None, first
         lost = -change - np.roll(failed, 1)[~first]
         follows = bool((lost >= 0).all())
         grows = not change.any() and bool((np.diff(failed, prepend=0) >= 0)[~first].all())
-        header = reading.header("units" if "units" in reading.roles else "working")
+        header = reading.header(_size_role(reading))
         if header.has(vocabulary.INSPECTED):
             if change.any() and not lost.any():
                 return "repeatedly"

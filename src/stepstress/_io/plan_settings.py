@@ -1,0 +1,120 @@
+"""Samples from a table and the plan settings of a study, which the table's runs may share."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stepstress import Sample, _checks
+from stepstress._errors import StepStressError, arg, warn
+from stepstress._io import samples
+from stepstress._io.plans import CLOCK_KEYS, Values, completed_plan, ends_by_itself
+from stepstress._io.rows import Rows, Run, by_name, in_run
+from stepstress._io.run_checks import at_constant_stress
+
+_STEP_KEYS = {"stress", "failures", "change_times", "load_sharing"}
+
+
+def from_settings(
+    data: Rows, for_all: Values, own: dict[str, Values], notes: list[str]
+) -> dict[str, Sample]:
+    """``own`` has what differs in named runs. What had to be assumed is added to ``notes``."""
+    shared: Values = for_all | ({"repaired": True} if data._origin.repaired else {})
+    tables = (shared, *own.values())
+    given = {key for table in tables for key in table if table[key] is not False}
+    stepped = given & _STEP_KEYS
+    if data.stress is not None and all(len(table.get("failures", ())) <= 1 for table in tables):
+        stepped.discard("failures")  # One count only stops the run at each stress.
+    loads: dict[str, float] = {}
+    if stepped:
+        if shared.get("load_sharing") and data.stress is not None:
+            loads, data = _first_loads(data, "stress" in given, notes)
+        rows = by_name(data)
+    else:
+        notes.append("No steps were given, so each run is taken to be at constant stress.")
+        if given <= {"repaired", "stress_unit"} and not own:
+            notes.append(
+                "No stopping rule was given, so each run's is inferred from its last rows. It "
+                "decides which bounds are exact: check it against the test record."
+            )
+            unit = shared.get("stress_unit") if data.stress is not None else None
+            return samples.from_plans(data, None, shared.get("repaired", False), unit)
+        data, rows = at_constant_stress(data)
+    samples.require_runs(own, rows)
+    plans, chosen = {}, {}
+    for name, run in rows.items():
+        limited = _keeps_limit(shared, own, rows, name)
+        values = chosen[name] = _merged(shared, own.get(name, {}), limited)
+        if name in loads and values.setdefault("stress", [loads[name]])[0] != loads[name]:
+            raise StepStressError(
+                f'the file starts system "{name}" at the load {loads[name]:.15g}, and '
+                f"{arg('stress')} gives another; leave it out"
+            )
+        if data.stress_unit is not None:
+            values.setdefault("stress_unit", data.stress_unit)
+        if not stepped and run.stress is not None:
+            values["stress"] = run.first_stress
+        with in_run(name):
+            plans[name] = completed_plan(values, run, data, notes)
+    own_end = [ends_by_itself(values) for values in chosen.values()]
+    if any(own_end) and not all(own_end):
+        raise StepStressError(
+            "some repaired systems in the file have an end in their plan and some runs do not; "
+            f"give {arg('end_time')} or {arg('end_failures')} to all of them or to none"
+        )
+    runs = samples.join(data, rows, plans, all(own_end), data.stress_unit)
+    return {name: _inspected(run, chosen[name].get("inspections")) for name, run in runs.items()}
+
+
+def _first_loads(data: Rows, given: bool, notes: list[str]) -> tuple[dict[str, float], Rows]:
+    """Each system's load at the start, and the table without a column that only repeats those."""
+    assert data.stress is not None
+    if data._origin.stress_is_guessed and (given or (data.stress == data.stress[0]).all()):
+        return {}, data
+    order = np.lexsort((data.stress, data.time))[::-1]
+    names = np.full(len(data), "") if data.sample is None else data.sample
+    loads = dict(zip(names[order].tolist(), data.stress[order].tolist(), strict=True))
+    if (data.stress != [loads[name] for name in names.tolist()]).any():
+        return loads, data  # It gives the load at each failure, which the reader checks.
+    notes.append("The stress column is taken as each system's load at the start.")
+    return loads, replace(data, stress=None)
+
+
+def _merged(shared: Values, own: Values, keeps_limit: bool) -> Values:
+    """A run's own kind of steps replaces the shared kind."""
+    dropped: tuple[str, ...] = ("failures",) * ("change_times" in own)
+    if "failures" in own:
+        dropped = CLOCK_KEYS if keeps_limit else (*CLOCK_KEYS, "end_time")
+    return {key: value for key, value in shared.items() if key not in dropped} | own
+
+
+def _keeps_limit(shared: Values, named: dict[str, Values], rows: dict[str, Run], name: str) -> bool:
+    """Whether the shared `end_time` is also the time limit of a run with its own failure steps."""
+    own = named.get(name, {})
+    if "change_times" in shared or "end_time" in own or "failures" not in own:
+        return False
+    if "failures" in shared or "end_time" not in shared:
+        return True
+    meant_for_others = any("failures" not in named.get(other, {}) for other in rows)
+    if not meant_for_others and rows[name].time.max() <= shared["end_time"]:
+        return True
+    warn(
+        f'the run "{name}" has steps at failure counts of its own, and was taken to have no time '
+        f"limit; if it had one, give it its own {arg('end_time')}"
+    )
+    return False
+
+
+def _inspected(run: Sample, inspections: list[float] | None) -> Sample:
+    """The run with its schedule. With no intervals in the file, times are those of inspections."""
+    if inspections is None:
+        return run
+    times, intervals = run.times, run.intervals
+    if len(intervals) == 0:
+        schedule = np.unique([run.plan._start, *inspections, run.plan._end])
+        rule = f"no inspection was made then; list every one in {arg('inspections')}"
+        _checks.require(np.isin(times, schedule[1:]), times, "the failure time", rule)
+        intervals = np.column_stack((schedule[schedule.searchsorted(times) - 1], times))
+        times = times[:0]
+    return Sample(
+        run.plan, times, censored=run.censored, intervals=intervals, inspections=inspections
+    )

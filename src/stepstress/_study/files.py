@@ -1,0 +1,68 @@
+"""Loading a study's data files."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+import stepstress as ss
+from stepstress._errors import StepStressError, arg, recorded_warnings, warn
+from stepstress._io.grid import Progress
+from stepstress._io.plan_settings import from_settings
+from stepstress._study import settings
+from stepstress._study.spelling import STUDY_FILE, spell
+from stepstress._study.study import Source, Study
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """One file's table, its runs by name, and how they came about."""
+
+    data: ss.LifeData
+    runs: dict[str, ss.Sample]
+    notes: list[str]
+    #: What may have been misread.
+    warnings: list[str]
+    time_unit: str | None
+    #: Whether every run is a load-sharing system.
+    load_sharing: bool
+
+
+def load_all(study: Study, progress: Progress | None) -> list[DataFile]:
+    files = []
+    for number, source in enumerate(study.sources, 1):
+        try:
+            files.append(_load(source, study.folder, progress))
+        except StepStressError as error:
+            if len(study.sources) == 1:
+                raise
+            file = source.reading["file"]
+            name = f' ("{file}")' if isinstance(file, str) else ""
+            raise StepStressError(f"data[{number}]{name}: {spell(error, STUDY_FILE)}") from None
+    if len(units := sorted({f'"{file.time_unit}"' for file in files if file.time_unit})) > 1:
+        raise StepStressError(
+            f"the files give time in {' and '.join(units)}; convert them to one unit, or give each "
+            f"the same {arg('time_unit')} if these are names for one"
+        )
+    return files
+
+
+def _load(source: Source, folder: str, progress: Progress | None) -> DataFile:
+    file = source.reading["file"]
+    options = {s.key: source.reading[s.key] for s in settings.READING if s.key in source.reading}
+    with recorded_warnings() as doubts:
+        path = os.path.join(folder, file) if isinstance(file, str) else file
+        data = ss.read_data(path, **options, progress=progress)
+        notes = list(data.notes)
+        unit = source.reading.get("time_unit", data.time_unit)
+        if data.time_unit not in (None, unit):
+            notes.append(
+                f'The file calls the unit of time "{data.time_unit}". The results call it '
+                f'"{unit}", as asked; no time was converted.'
+            )
+        runs = from_settings(data, source.plan, source.runs, notes)
+    for doubt in doubts:
+        warn(doubt)
+    sharing = all((source.plan | source.runs.get(name, {})).get("load_sharing") for name in runs)
+    notes, doubts = list(dict.fromkeys(notes)), list(dict.fromkeys(doubts))
+    return DataFile(data, runs, notes, doubts, unit, sharing)

@@ -1,0 +1,47 @@
+"""The fixture that runs the command line, for its own tests and those of studies."""
+
+import json
+import shlex
+
+import pytest
+
+from stepstress._cli.main import main
+
+from support import WORKED_TIMES
+
+
+class Terminal:
+    """Runs ``stepstress analyze`` in an empty folder that has the worked case as worked.csv."""
+
+    WORKED = "worked.csv --n 12 --stress 1 2 3 --failures 3 3 3"
+
+    def __init__(self, folder, capsys):
+        self.folder, self.capsys = folder, capsys
+        self.write("worked.csv", "time", *WORKED_TIMES)
+
+    def write(self, name, *lines):
+        (self.folder / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+
+    def run(self, line, *more):
+        status = main(["analyze", *shlex.split(line), *map(str, more)])
+        out, err = self.capsys.readouterr()
+        assert "\\ufdd" not in ascii(out + err), "a message was shown with its marks"
+        return status, out, err
+
+    def json(self, line, *more):
+        status, out, err = self.run(line, *more, "--json", "--test-resamples", 199, "--workers", 1)
+        assert status == 0, err
+        return json.loads(out, parse_constant=pytest.fail)
+
+    def error(self, line, *more):
+        status, out, err = self.run(line, *more)
+        assert (status, out) == (2, "")
+        assert err.startswith("stepstress: error: ")
+        assert err.count("\n") == 1
+        return err
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return Terminal(tmp_path, capsys)
