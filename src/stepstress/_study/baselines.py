@@ -61,7 +61,8 @@ def baseline_text(baseline: Any) -> str:
         names = [*_shapes(family), "loc", "scale"]
         values = dict(zip(names, getattr(baseline, "args", ()), strict=False))
         values |= getattr(baseline, "kwds", {})
-        if type(family) is type(_scipy_families().get(family.name)):
+        in_scipy: Any = _scipy_families().get(family.name)
+        if type(family) is type(in_scipy):
             return _spec(f"scipy.{family.name}", values)
         return _FROM_PYTHON + _spec(type(family).__name__, values)
     words = getattr(baseline, "__name__", None) or " ".join(str(baseline).split())
