@@ -71,6 +71,13 @@ def finite_array(values: object, name: str) -> Floats:
     return array
 
 
+def time_array(values: object, name: str) -> Floats:
+    """Finite times from zero up, of any shape."""
+    array = finite_array(values, name)
+    require(array >= 0, array, arg(name), "a time cannot be negative")
+    return array
+
+
 def vector(values: object, name: str) -> Floats:
     """Finite real numbers in one dimension; a single number counts as a list of one."""
     array = np.atleast_1d(finite_array(values, name))

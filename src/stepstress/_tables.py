@@ -20,7 +20,10 @@ class Tabular(Frozen, ABC):
 
     @abstractmethod
     def to_records(self) -> list[TableRow]:
-        """One dictionary of plain values a row, ready for ``pandas.DataFrame`` or Polars."""
+        """One dictionary of plain values per row, ready for ``pandas.DataFrame`` or Polars."""
+
+    def __repr__(self) -> str:
+        return text_table(self.to_records())
 
     def _repr_html_(self) -> str:
         records = self.to_records()

@@ -21,7 +21,7 @@ CLOCK = ss.TimeStepPlan(4, [2], stress=[1, 2], end_time=5)
         (lambda: ss.Sample(COUNTS, ["1", "2", "3"]), "must be real numbers"),
         (lambda: ss.Sample(COUNTS, np.array([1, 2, 3], "m8[h]")), "convert dates and durations"),
         (lambda: ss.Sample(COUNTS, np.ma.array([1, 2, 3], mask=[0, 1, 0])), "masked"),
-        (lambda: ss.Sample(COUNTS, np.ones((1, 1, 3))), "one row a run"),
+        (lambda: ss.Sample(COUNTS, np.ones((1, 1, 3))), "one row per run"),
         (lambda: ss.Sample(COUNTS, [1, 2]), "2 failures.*add up to 3.*end_time"),
         (lambda: ss.Sample(COUNTS, [[1, 2, 3], [1, 2]]), r"times\[1\] has 2 failures"),
         (lambda: ss.Sample(COUNTS, [1, 2, 3, 4]), "4 failures.*censored"),

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -113,3 +115,26 @@ def test_a_large_sample_has_the_totals_of_its_runs(baseline, repaired):
     assert np.array_equal(whole.failures, apart.failures)
     np.testing.assert_allclose(whole.exposure, apart.exposure, rtol=1e-12)
     assert whole.log_hazard == pytest.approx(apart.log_hazard, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        ss.FailureStepPlan(12, [3, 3, 3], end_time=0.7),
+        ss.TimeStepPlan(12, [0.2, 0.5], end_failures=8, suspensions=[0.1, 0.3]),
+        ss.RepairPlan([0.2, 0.5], start=0.1, end_time=3),
+    ],
+)
+def test_many_runs_add_up_to_their_parts_in_less_memory_than_their_times(plan):
+    sample = ss.simulate(plan, [1, 2, 3], size=200_000, rng=1)
+    tracemalloc.start()
+    try:
+        whole = ss.fit(sample)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < sample.times.nbytes
+    pieces = zip(np.split(sample.times, 40), np.split(sample.censored, 40), strict=True)
+    parts = [ss.fit(ss.Sample(plan, times, censored=left)) for times, left in pieces]
+    assert np.array_equal(whole.failures, sum(part.failures for part in parts))
+    assert whole.exposure == pytest.approx(sum(part.exposure for part in parts), rel=1e-12)

@@ -11,7 +11,7 @@ from scipy import special
 import stepstress as ss
 from stepstress._data.experiment import Experiment
 from stepstress._distributions.censored_step import CensoredStep, StepSplit
-from stepstress._distributions.time_step_bounds import level_pivot
+from stepstress._distributions.level_pivots import level_pivot
 
 from reference import truncated_exponential as twin
 

@@ -212,7 +212,7 @@ def test_a_mean_that_the_formula_cannot_reach_is_refused():
         ("weibull", "pass one such as"),
         (stats.gamma, r"gamma\(a\)"),
         (stats.gamma(-1), "does not allow"),
-        (stats.gamma([1, 2]), "one a level"),
+        (stats.gamma([1, 2]), "one per level"),
         (stats.poisson(3), "continuous"),
         (stats.norm(1, 1), "0.159 to negative lives"),
     ],

@@ -245,7 +245,7 @@ def test_a_hopeless_plan_and_rates_off_the_link_are_warned_of():
         ({"baseline": ss.Loglogistic(1), "estimate_shape": False, **USE}, "ask for a quantile"),
         ({"link": "inverse_power", "use_stress": 0}, "above zero"),
         ({"link": "linear", "use_stress": -5}, "a link that reaches it"),
-        ({"rates": [1, 2]}, "one a step"),
+        ({"rates": [1, 2]}, "one per step"),
         ({"rates": [RATES, RATES]}, "2 rows for 1 plans"),
         ({"n_resamples": 5}, "at least 100"),
         ({"plans": []}, "plans is empty"),

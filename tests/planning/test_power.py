@@ -137,7 +137,7 @@ def test_workers_and_units_do_not_matter():
 @pytest.mark.parametrize(
     ("rates", "options", "message"),
     [
-        ([1, 2], {}, "one a step"),
+        ([1, 2], {}, "one per step"),
         ([[1, 2, 3], [1, 0, 3]], {}, r"rates\[1, 1\] is 0"),
         (2, {}, "shape"),
         ([1e-90, 1, 1e90], {}, "factor of 1e100"),

@@ -145,3 +145,10 @@ def test_withdrawals_ties_and_units():
 def test_bad_input(plan, times, options, message):
     with pytest.raises(ss.StepStressError, match=message):
         ss.predict_failure(plan, times, **options)
+
+
+def test_a_link_whose_rate_underflows_is_refused():
+    plan = ss.FailureStepPlan(12, [3, 3, 3], stress=[1, 2, 3])
+    times = [0.12, 0.31, 0.47, 0.58, 0.66, 0.71]
+    with pytest.raises(ss.StepStressError, match="too small or large for floating point"):
+        ss.predict_failure(plan, times, baseline=ss.Gompertz(800), link="log_linear")

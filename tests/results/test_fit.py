@@ -283,7 +283,7 @@ CLOCK = ss.TimeStepPlan(9, [1, 2], stress=[1, 2, 3], end_time=3)
         (lambda: ss.fit(worked_sample()).mean_life(0), r"levels are \[1, 2, 3\].*fit a link"),
         (lambda: ss.fit(worked_sample()).quantile(10), "B10 life is p=0.1"),
         (lambda: ss.fit(worked_sample()).quantile([0.1, 0.5]), "do not broadcast"),
-        (lambda: ss.fit(worked_sample()).parameter("slope"), "only a rate a level"),
+        (lambda: ss.fit(worked_sample()).parameter("slope"), "only a rate per level"),
         (lambda: ss.fit(worked_sample()).rate().confidence_interval(95), "write 0.95"),
         (lambda: ss.fit(worked_sample(), link="inverse_power").mean_life(0), "above zero"),
         (lambda: ss.fit(worked_sample(), link="linear").mean_life(0), "must be positive"),

@@ -58,3 +58,10 @@ def test_a_seed_repeats_and_a_generator_advances():
     plan, rng = ss.FailureStepPlan(4, [2]), np.random.default_rng(7)
     assert ss.simulate(plan, [1], rng=7) == ss.simulate(plan, [1], rng=rng)
     assert ss.simulate(plan, [1], rng=7) != ss.simulate(plan, [1], rng=rng)
+
+
+@pytest.mark.parametrize("stop", [{"end_time": 3}, {"end_failures": 2}])
+@pytest.mark.parametrize("function", [ss.simulate, ss.evaluate_plan])
+def test_a_system_cannot_be_watched_from_past_the_end_of_its_support(function, stop):
+    with pytest.raises(ss.StepStressError, match="start is 2, where the cumulative hazard"):
+        function(ss.RepairPlan([], start=2, **stop), [1], baseline=ss.ExponentiatedPower(2))

@@ -1,4 +1,4 @@
-"""The posterior law of one quantity: a monotone image of a log rate, or of a log ratio of rates."""
+"""The posterior of one quantity: a monotone function of a log rate, or of a log ratio of rates."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,10 +11,11 @@ from scipy import special
 from stepstress._checks import Floats
 from stepstress._distributions.gamma_bounds import GammaPivot, RatioPivot
 from stepstress._models.baseline import Baseline
+from stepstress._numerics.logarithms import log_rising
 
 #: The ways to split the missed probability between the two tails, as log odds.
 _SPLITS = np.sinh(np.linspace(-5, 5, 41))
-#: So far below its usual value, a log rate is where life grows as a plain power of the rate.
+#: Once a log rate is this far below its usual value, life grows as a plain power of the rate.
 _FAR = 40.0
 
 
@@ -31,14 +32,14 @@ class LogGamma:
         return GammaPivot(self.shape, self.exposure)
 
     def log_density(self, w: Floats) -> Floats:
-        """Up to a constant."""
+        """The log density, up to a constant."""
         away = w - math.log(self.shape) + math.log(self.exposure)
         density: Floats = self.shape * (away - np.expm1(away))
         return density
 
     def cumulant(self, power: float) -> float:
         """log E exp(power * w), leaving out the exposure's part, -power * `log_unit`."""
-        return log_rising(self.shape, power)
+        return _log_moment(self.shape, power)
 
     @property
     def log_unit(self) -> float:
@@ -50,7 +51,7 @@ class LogGamma:
             return math.inf
         middle = self.shape + power
         if middle < 300 * abs(power):
-            return log_rising(middle, power) - log_rising(self.shape, power)
+            return _log_moment(middle, power) - self.cumulant(power)
         second, fourth = special.polygamma([1, 3], middle)
         return float(power**2 * (second + power**2 * fourth / 12))
 
@@ -89,12 +90,9 @@ class LogRatio:
         return self.top.peak(power) - self.bottom.peak(-power)
 
 
-def log_rising(x: float, step: float) -> float:
-    """log(Γ(x + step) / Γ(x)); inf where the moment that it stands for diverges."""
-    if x + step <= 0:
-        return math.inf
-    ratio = float(special.poch(x, step))
-    return math.log(ratio) if 0 < ratio < math.inf else math.lgamma(x + step) - math.lgamma(x)
+def _log_moment(shape: float, power: float) -> float:
+    """The log of a standard gamma variable's moment; inf where it diverges."""
+    return float(log_rising(np.array(shape), power)) if shape + power > 0 else math.inf
 
 
 class Marginal(ABC):
@@ -141,7 +139,7 @@ class Certain(Marginal):
 
 @dataclass(frozen=True)
 class Transformed(Marginal):
-    """The law of a monotone function of w."""
+    """The distribution of a monotone function of w."""
 
     variable: LogGamma | LogRatio
 
@@ -256,20 +254,18 @@ class Reliability(Transformed):
 
 @dataclass(frozen=True)
 class Life(Transformed):
-    """A mean life, or the time at which rate * H reaches ``hazard``, under any baseline."""
+    """The time by which a fraction ``p`` fails, or else the mean life, under any baseline."""
 
     variable: LogGamma
     baseline: Baseline
-    hazard: float | None
+    p: float | None
 
     def at(self, w: Floats) -> Floats:
-        if self.hazard is None:
-            return self.baseline._mean(np.exp(w))
-        return self.baseline._inverse(self.hazard * np.exp(-w))
+        return self.baseline._life(np.exp(w), self.p)
 
     def log_slope(self, w: Floats) -> Floats:
         w = np.maximum(w, self._centre - _FAR)
-        if self.hazard is not None:
+        if self.p is not None:
             life = self.at(w)
             return np.where(np.isinf(life), math.inf, -w - self.baseline._log_hazard(life))
         a, b, c, d = (self.at(w + k * 2.0**-9) for k in (-2, -1, 1, 2))

@@ -1,4 +1,4 @@
-"""Bayes estimates of a free rate a level, under conjugate priors (Kundu and Balakrishnan, 2009)."""
+"""Bayes estimates of each level's rate, under conjugate priors (Kundu and Balakrishnan, 2009)."""
 
 import math
 from collections.abc import Callable
@@ -29,7 +29,7 @@ from stepstress._tables import TableRow, Tabular, show, text_table
 
 METHODS = ("equal_tailed", "hpd")
 
-_ONLY_TESTED = "a posterior has a free rate a level, so for any other stress fit a link"
+_ONLY_TESTED = "a posterior has a separate rate per level, so for any other stress fit a link"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -41,7 +41,7 @@ class InverseGammaPrior(Frozen):
     Parameters
     ----------
     a, b : float or array_like
-        Zero or more: one value for all levels, or one a level in ascending stress. Both 0 is the
+        Zero or more: one value for all levels, or one per level in ascending stress. Both 0 is the
         Jeffreys prior.
 
     Examples
@@ -80,14 +80,14 @@ def posterior(
     model: str | None = None,
     prior: InverseGammaPrior | None = None,
 ) -> "Posterior":
-    """The posterior of a free rate a level, under any plan.
+    """The posterior of a separate rate per level, under any plan.
 
     Parameters
     ----------
     samples, baseline, model
         As in `fit`. The baseline must be fully known.
     prior : InverseGammaPrior, optional
-        By default the density 1 / rate, which is Jeffreys' for steps at failure counts. It leaves
+        By default the density 1 / rate, which is Jeffreys' for failure steps. It leaves
         the posterior improper on a level with no failure.
 
     Returns
@@ -162,8 +162,8 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
         """Each level's Bayes risk in estimating 1 / rate, averaged over the prior and the data.
 
         It is b**2 / ((a - 1) (a - 2) (a + failures - 1)), and infinite unless a > 2. The formula
-        takes the failures as fixed by the plan. With clock steps it is thus the risk of a test
-        that waits for as many failures as this one saw, not that of the clock plan.
+        takes the failures as fixed by the plan. With time steps it is thus the risk of a test
+        that waits for as many failures as this one saw, not that of the time-step plan.
         """
         a, b = self.prior._per_level(self._levels)
         if (improper := (a == 0) | (b == 0)).any():
@@ -177,7 +177,7 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        """Empty: there is only a rate a level."""
+        """Empty: there is only a rate per level."""
         return ()
 
     @property
@@ -234,16 +234,16 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
                 if 0 < reached < math.inf
                 else Certain(math.exp(-reached))
             )
-        hazard = -math.log1p(-other) if name == "quantile" else None
+        p = other if name == "quantile" else None
         if (shape := baseline._power) is None:
-            return Life(log_rate, baseline, hazard)
-        log_factor = math.lgamma(1 + 1 / shape) if hazard is None else math.log(hazard) / shape
+            return Life(log_rate, baseline, p)
+        log_factor = math.lgamma(1 + 1 / shape) if p is None else math.log(-math.log1p(-p)) / shape
         return Power(log_rate, -1 / shape, log_factor)
 
     def to_records(self) -> list[TableRow]:
-        """One row a level: the data, the posterior's a and b, and two posterior means."""
+        """One row per level: the data, the posterior's a and b, and two posterior means."""
         rate, (a, b) = self.rate(), self._gammas
-        rows = rate._question.records(
+        return rate._question.rows(
             failures=self.failures,
             exposure=self.exposure,
             a=a,
@@ -251,7 +251,6 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
             rate=rate.value,
             mean_life=self.mean_life().value,
         )
-        return [{key: row[key] for key in row if key != "quantity"} for row in rows]
 
     def __repr__(self) -> str:
         heading = f"Posterior: {self._experiment.lifetimes}; {self.prior!r}"
@@ -332,6 +331,3 @@ class PosteriorEstimate(Tabular):
 
     def to_records(self) -> list[TableRow]:
         return self._question.records(value=self.value, mode=self.mode, variance=self.variance)
-
-    def __repr__(self) -> str:
-        return text_table(self.to_records())

@@ -21,7 +21,7 @@ from stepstress._models.scale_families import ShapeFamily, Weibull
 
 @dataclass(frozen=True, eq=False)
 class Clock(Frozen):
-    """On it, any model is a Weibull, lognormal or loglogistic one, and the test ends near 1.
+    """A clock on which any model is Weibull, lognormal or loglogistic, and the test ends near 1.
 
     A known baseline under proportional hazards becomes the Weibull of shape 1, as the clock then
     runs at the baseline's hazard. Otherwise the clock is time, in a unit of its own.
@@ -30,8 +30,8 @@ class Clock(Frozen):
     lifetimes: Lifetimes
     #: The last reading, before it is scaled to 1.
     unit: float
-    #: By level, what the clock divides its baseline's hazard by. The clock adds up the steps'
-    #: hazards, and if each level has its own baseline the small ones would be lost in the sum.
+    #: The number by which the clock divides each level's baseline hazard. The clock adds up the
+    #: steps' hazards, and where each level has its own baseline the small ones would be lost.
     scales: Floats
 
     @classmethod
@@ -53,6 +53,7 @@ class Clock(Frozen):
 
     @property
     def runs_at_hazard(self) -> bool:
+        """Whether the clock reads the baseline's cumulative hazard, and not the time."""
         return self.lifetimes.has_totals
 
     @cached_property
@@ -78,7 +79,7 @@ class Clock(Frozen):
 
     @cached_property
     def units(self) -> Floats:
-        """A column, by level: the exposure that one unit of the clock stands for."""
+        """The exposure that one unit of the clock stands for on each level, as a column."""
         return self.unit * self.scales[:, np.newaxis]
 
     @cached_property

@@ -87,7 +87,7 @@ class Experiment(Frozen):
     @cached_property
     def fixed_total(self) -> bool:
         """Whether the plans fix the failures in all, so that sum(rate * exposure) is gamma."""
-        return all(s.plan._fixed_total(s._withdrawals) is not None for s in self.samples)
+        return all(s.plan._fixed_total(s._most_unplanned) is not None for s in self.samples)
 
     @property
     def _runs(self) -> Iterator[tuple[Plan, Runs, Ints]]:
@@ -95,7 +95,7 @@ class Experiment(Frozen):
 
     @cached_property
     def records(self) -> Records:
-        size = sum(s._runs.times.size + s._runs.withdrawn.size for s in self.samples)
+        size = sum(s._runs.times.size + s._runs.suspended.size for s in self.samples)
         if size > MAX_TIMES:
             raise StepStressError(
                 f"the samples list {size:,} times, and work on the units' own times takes at most "

@@ -91,13 +91,13 @@ class FailureStepPlan(Plan):
         return int(self.failures.sum())
 
     def _fixed_failures(self, unplanned: int) -> Ints | None:
-        # Withdrawals change how fast exposure grows, not how much of it each failure takes.
+        # Suspensions change how fast exposure grows, not how much of it each failure takes.
         return self.failures if self.end_time is None else None
 
     def _fixed_total(self, unplanned: int) -> int | None:
         return self._stop_count if self.end_time is None else None
 
-    def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
+    def _stops(self, times: Floats, failures: Ints, suspended: Floats) -> Floats:
         total = self._stop_count
         wrong = failures != total if self.end_time is None else failures > total
         if (run := first_flagged(wrong)) is not None:
@@ -122,7 +122,7 @@ class FailureStepPlan(Plan):
         return range(int(self._reachable.sum()), max_units * self._stop_count // self.n + 1)
 
     def _resized(self, size: int) -> tuple[Plan, int]:
-        """The size counts failures."""
+        """The size is the number of failures."""
         failures, used = self.failures.copy(), self._reachable
         shares = failures[used].astype(np.float64)
         failures[used] = apportion(size, shares, np.ones_like(failures[used]))

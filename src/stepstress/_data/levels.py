@@ -85,10 +85,10 @@ class Levels(Frozen):
         return index
 
     def one_each(self, values: Floats, name: str) -> Floats:
-        """An argument that must have one value a level."""
+        """An argument that must have one value per level."""
         if len(values) != len(self):
             raise StepStressError(
-                f"{name} has {len(values)} values, but there are {len(self)} levels; give one a "
+                f"{name} has {len(values)} values, but there are {len(self)} levels; give one per "
                 "level, in ascending stress"
             )
         return values

@@ -13,7 +13,6 @@ from itertools import pairwise, starmap
 import numpy as np
 
 from stepstress._data.levels import same_stress
-from stepstress._data.runs import Runs
 from stepstress._data.sample import Sample
 
 
@@ -25,7 +24,7 @@ def normal_form(samples: Iterable[Sample]) -> tuple[Sample, ...]:
 
 def _joined(sample: Sample) -> Sample:
     stress = sample.plan.stress
-    # A generous screen first, as NumPy is slow on thousands of short plans.
+    # NumPy is slow on thousands of short plans, so a looser test in plain Python comes first.
     if stress is None or not any(starmap(math.isclose, pairwise(stress.tolist()))):
         return sample
     same = same_stress(stress[1:], stress[:-1])
@@ -35,22 +34,21 @@ def _joined(sample: Sample) -> Sample:
 
 
 def _rows_sorted(sample: Sample) -> Sample:
-    """Only suspensions make one run of a sample differ from another in a simulation."""
+    """Sort the runs if they have unplanned suspensions. Otherwise they are all simulated alike."""
     runs = sample._runs
-    if sample.n_runs == 1 or not sample._withdrawals:
+    if sample.n_runs == 1 or not sample._most_unplanned:
         return sample
-    order = np.lexsort(np.hstack([runs.times, runs.withdrawn]).T)
-    runs = Runs(runs.times[order], runs.failures[order], runs.withdrawn[order], runs.stops[order])
+    order = np.lexsort(np.hstack([runs.times, runs.suspended]).T)
     ordered = copy.copy(sample)
-    ordered._assign(_runs=runs, _unplanned=sample._unplanned[order])
+    ordered._assign(_runs=runs.select(order), _unplanned=sample._unplanned[order])
     return ordered
 
 
 def _rank(sample: Sample) -> tuple[object, ...]:
-    """Big-endian times sort as bytes in the order of their sizes, whatever the unit of time."""
+    """A key to sort by. Big-endian times sort as bytes in order of size, in any unit of time."""
     plan, runs = sample.plan, sample._runs
     described = [getattr(plan, name) for name in plan.__dataclass_fields__ if name != "stress_unit"]
-    seen = runs.stops, runs.failures, runs.times, runs.withdrawn
+    seen = runs.stops, runs.failures, runs.times, runs.suspended
     found = sample.intervals, sample.inspections
     parts = (np.asarray(part, dtype=">f8").tobytes() for part in (*described, *seen, *found))
     return type(plan).__name__, *parts

@@ -73,7 +73,7 @@ class Plan(Frozen, ABC):
 
     def _survivors(self, runs: Runs) -> Ints:
         """The units still running at each run's stop."""
-        return self._at_risk(runs.failures, row_counts(runs.withdrawn))
+        return self._at_risk(runs.failures, row_counts(runs.suspended))
 
     # The steps.
 
@@ -83,7 +83,7 @@ class Plan(Frozen, ABC):
 
     @property
     def _step_failures(self) -> Ints | None:
-        """The failures that end each step; None if the clock ends them."""
+        """The failures that end each step; None for a plan with time steps."""
         return None
 
     @property
@@ -121,7 +121,7 @@ class Plan(Frozen, ABC):
         return self._edges_after(np.empty(0))
 
     def _segments(self, suspensions: Floats) -> Segments:
-        """With time steps, for a run that suspends a unit at each of these times."""
+        """With time steps: the segments of a run that suspends a unit at each of these times."""
         edges = self._edges
         ends = np.union1d(edges[1:], suspensions) if len(suspensions) else edges[1:]
         leaving = np.bincount(ends.searchsorted(suspensions), minlength=len(ends))
@@ -141,7 +141,7 @@ class Plan(Frozen, ABC):
 
     @property
     def _most_failures(self) -> float:
-        """That one run can have."""
+        """The most failures that one run can have."""
         return self._stop_count if self._repaired else min(self._stop_count, self._units)
 
     @abstractmethod
@@ -156,7 +156,7 @@ class Plan(Frozen, ABC):
         """A run's failures in all, if the plan fixes them."""
 
     @abstractmethod
-    def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
+    def _stops(self, times: Floats, failures: Ints, suspended: Floats) -> Floats:
         """When each run ended. Refuses counts that contradict the plan."""
 
     def _as_planned(self, failures: Ints) -> Bools:
@@ -174,6 +174,19 @@ class Plan(Frozen, ABC):
                 f"were still running then, but {subject} has {found[short][0]} censored at that "
                 "time; list each suspension that took place as censored, or correct the plan's "
                 f"{arg('suspensions')}"
+            )
+
+    def _require_finite(self, hazard_at_start: float, hazard_at_end: float) -> None:
+        """Refuse a repaired system that would fail without end, given its cumulative hazard."""
+        if math.isinf(hazard_at_start):
+            raise StepStressError(
+                f"{arg('start')} is {self._start:g}, where the cumulative hazard is already "
+                "infinite; check the baseline, the rates and the unit of time"
+            )
+        if math.isinf(hazard_at_end) and math.isinf(self._most_failures):
+            raise StepStressError(
+                f"the system would fail without end before {arg('end_time')}, where its cumulative "
+                f"hazard is infinite; end earlier, lower the rates, or give {arg('end_failures')}"
             )
 
     # Plans like this one.
@@ -199,7 +212,7 @@ class Plan(Frozen, ABC):
 
     @property
     def _arguments(self) -> dict[str, Any]:
-        """Those that would make this plan again, in the order of the signature."""
+        """The arguments that would make this plan again, in the order of the signature."""
         names = list(inspect.signature(type(self).__init__).parameters)[1:]
         return {name: getattr(self, name) for name in names}
 

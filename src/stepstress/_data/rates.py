@@ -26,7 +26,8 @@ def rates_by_step(rates: Rates, levels: Levels) -> Floats:
     values = _checks.positive_vector(rates, "rates")
     if len(values) != len(steps):
         raise StepStressError(
-            f"rates has {len(values)} values, but the plan has {len(steps)} steps; give one a step"
+            f"rates has {len(values)} values, but the plan has {len(steps)} steps; give one per "
+            "step"
         )
     _warn_of_index(rates, levels.values[steps])
     if _reorders(values, levels):
@@ -44,8 +45,17 @@ def rates_by_level(rates: Rates, levels: Levels) -> Floats:
     return values
 
 
+def rates_of_levels(step_rates: Floats, levels: Levels) -> Floats:
+    """The rate of each level, from those of one plan's steps, which must agree on it."""
+    (steps,), rates = levels.steps, np.empty(len(levels))
+    rates[steps] = step_rates
+    same = np.isclose(rates[steps], step_rates, rtol=1e-9, atol=0)
+    _checks.require(same, step_rates, "rates", "another step at the same stress has another rate")
+    return rates
+
+
 def warn_unless_ascending(values: Floats, levels: Levels, name: str) -> None:
-    """For a list with one rate per level, which its author may have written step by step."""
+    """Warn if a list with one rate per level could have been meant in the order of the steps."""
     if _reorders(values, levels):
         _warn_of_order(name, levels.values, values, _ASCENDING, _STEP_ORDER)
 

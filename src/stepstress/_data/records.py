@@ -42,7 +42,7 @@ class Records:
     repaired: Bools
     # One value per row.
     run: Ints
-    #: Where ties leave a step no length, only this tells it from the one before.
+    #: The step, or `BY_TIME`. Where ties leave a step no length, the time alone cannot tell it.
     step: Ints
     times: Floats
     failed: Floats
@@ -66,12 +66,12 @@ class Records:
         starts = np.array([plan._start for plan in plans])[sample]
 
         exact = np.concatenate([row_counts(own.times) for own in runs])
-        suspended = np.concatenate([row_counts(own.withdrawn) for own in runs])
+        suspended = np.concatenate([row_counts(own.suspended) for own in runs])
         survivors = [plan._survivors(own) for plan, own in zip(plans, runs, strict=True)]
         late = np.flatnonzero(starts)
         # The rows: failures, suspensions, the survivors of each run, and late entries.
         run = np.concatenate([owners(exact), owners(suspended), everyone, late])
-        times = [finite(own.times) for own in runs] + [finite(own.withdrawn) for own in runs]
+        times = [finite(own.times) for own in runs] + [finite(own.suspended) for own in runs]
         column = np.concatenate([*times, *(own.stops for own in runs), starts[late]])[:, np.newaxis]
         failed, leaving = np.zeros(column.shape), np.ones(column.shape)
         failures, stops = int(exact.sum()), len(run) - len(late) - len(everyone)
@@ -143,7 +143,7 @@ class Records:
 
     @cached_property
     def history(self) -> Ints:
-        """Of each row."""
+        """The stress history of each row."""
         return self.run if len(self.run_history) == 1 else self.run_history[self.run]
 
     @cached_property
@@ -203,12 +203,12 @@ class Records:
         return latest
 
     def last_seen(self) -> Floats:
-        """The same for the rows that hold a unit. A run may have lost them all before its stop."""
+        """When each history last had a unit on test. A run may lose them all before its stop."""
         return self.latest((self.failed[:, 0] > 0) | (self.leaving[:, 0] > 0))
 
 
 def _windows(intervals: list[Floats], run: Ints) -> Windows:
-    """From each sample's sorted (after, by) pairs, and its run."""
+    """The windows, from each sample's sorted (after, by) pairs and the number of its run."""
     if not (lengths := np.array([len(pairs) for pairs in intervals])).any():
         return Windows.none()
     rows = np.column_stack([np.repeat(run[:-1], lengths), np.concatenate(intervals)])

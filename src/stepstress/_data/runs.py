@@ -1,5 +1,6 @@
 """The validated times of one plan's runs, with one row per run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,15 +15,22 @@ class Runs(Frozen):
 
     times: Floats  # failures known exactly
     failures: Ints  # of each run, those found at inspection included
-    withdrawn: Floats  # units taken off test before the stop
+    suspended: Floats  # units taken off test before the stop
     stops: Floats
     #: For a single run, the sorted (after, by) of each failure found at inspection.
     intervals: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
+    def select(self, rows: Ints | slice) -> "Runs":
+        """Some of the runs, of which there must be several."""
+        return Runs(self.times[rows], self.failures[rows], self.suspended[rows], self.stops[rows])
+
+    def batches(self, size: int) -> Iterator["Runs"]:
+        return (self.select(slice(run, run + size)) for run in range(0, len(self.stops), size))
+
     def last_running(self, units: int) -> Floats:
         """When each run of unrepaired units stopped, or lost its last unit if that came first."""
-        last = last_finite(np.hstack([self.times, self.withdrawn]), 0.0)
-        return np.where(self.failures + row_counts(self.withdrawn) < units, self.stops, last)
+        last = last_finite(np.hstack([self.times, self.suspended]), 0.0)
+        return np.where(self.failures + row_counts(self.suspended) < units, self.stops, last)
 
 
 def _is_full(rows: Floats) -> bool:

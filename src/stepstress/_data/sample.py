@@ -26,14 +26,14 @@ class Sample(Frozen):
     ----------
     plan : FailureStepPlan, TimeStepPlan or RepairPlan
     times : array_like
-        Failure times in any order; ties are allowed. A 2-D array is one row a run of the same
+        Failure times in any order; ties are allowed. A 2-D array is one row per run of the same
         plan. Runs with different numbers of failures go in a list of lists or a masked array.
     censored : array_like, optional
-        Times at which working units were withdrawn; one row a run if ``times`` is 2-D. A unit
+        Times at which working units were suspended; one row per run if ``times`` is 2-D. A unit
         censored at the plan's stop is a survivor, and need not be listed. Those of the plan's
         ``suspensions`` that took place are listed here too.
     intervals : array_like of (after, by) pairs, optional
-        Failures found at inspection, one pair a failure. For one run with clock steps.
+        Failures found at inspection, one pair per failure. For one run with time steps.
     inspections : array_like, optional
         Every time at which the units were inspected, so that resamples are inspected alike.
         By default, the times that ``intervals`` names, and the end of the test.
@@ -52,7 +52,7 @@ class Sample(Frozen):
     intervals: Floats
     inspections: Floats
     _runs: Runs
-    #: The withdrawals that are not among the plan's suspensions, laid out like the runs' own.
+    #: The suspensions that are not among the plan's suspensions, laid out like the runs' own.
     _unplanned: Floats
     _flat: bool
 
@@ -73,7 +73,7 @@ class Sample(Frozen):
         elif len(left) != len(failed):
             raise StepStressError(
                 f"times has {len(failed)} runs and censored has {len(left)}; give one list of "
-                "censored times for each run, empty where no unit was withdrawn"
+                "censored times for each run, empty where no unit was suspended"
             )
         pairs, schedule = _inspection(plan, intervals, inspections, len(failed))
         failures = row_counts(failed) + len(pairs)
@@ -90,7 +90,7 @@ class Sample(Frozen):
         _require_by_stop(seen, stops, "failure")
         _require_by_stop(left, stops, "censored")
         # Units censored at a planned stop are survivors. Where censoring itself ended the run
-        # they stay withdrawals, or the run would pass for one that reached its failure count.
+        # they stay suspensions, or the run would pass for one that reached its failure count.
         last = np.where(plan._as_planned(failures), stops, np.inf)
         left = np.where(left < last[:, np.newaxis], left, np.inf)
         left = left[:, : row_counts(left).max()]
@@ -115,12 +115,12 @@ class Sample(Frozen):
 
     @property
     def censored(self) -> Floats:
-        """Sorted times of the withdrawals before the plan's stop, laid out like `times`."""
-        return self._unpadded(self._runs.withdrawn)
+        """Sorted times of the suspensions before the plan's stop, laid out like `times`."""
+        return self._unpadded(self._runs.suspended)
 
     @property
     def duration(self) -> float | Floats:
-        """The time at which the run stopped; one value a run if `times` is 2-D."""
+        """The time at which the run stopped; one value per run if `times` is 2-D."""
         return float(self._runs.stops[0]) if self._flat else self._runs.stops
 
     def split(self) -> Iterator["Sample"]:
@@ -128,7 +128,7 @@ class Sample(Frozen):
         if self._flat:
             yield self
             return
-        for times, left in zip(self._runs.times, self._runs.withdrawn, strict=True):
+        for times, left in zip(self._runs.times, self._runs.suspended, strict=True):
             yield Sample(
                 self.plan,
                 times[np.isfinite(times)],
@@ -142,14 +142,14 @@ class Sample(Frozen):
         return len(self.inspections) > 0
 
     @property
-    def _withdrawals(self) -> int:
-        """The most units that any run withdrew besides those of its plan."""
+    def _most_unplanned(self) -> int:
+        """The most units that any run suspended besides those of its plan."""
         return int(self._unplanned.shape[1])
 
     @property
     def _fixed_failures(self) -> Ints | None:
         """A run's failures on each step, if the plan fixes them."""
-        return self.plan._fixed_failures(self._withdrawals)
+        return self.plan._fixed_failures(self._most_unplanned)
 
     def _unpadded(self, rows: Floats) -> Floats:
         if self._flat:
@@ -162,8 +162,8 @@ class Sample(Frozen):
     def __repr__(self) -> str:
         parts = [f"{self.n_runs:,} runs"] * (not self._flat)
         parts.append(f"{self._runs.failures.sum():,} failures")
-        if self._runs.withdrawn.size:
-            parts.append(f"{np.isfinite(self._runs.withdrawn).sum():,} withdrawn")
+        if self._runs.suspended.size:
+            parts.append(f"{np.isfinite(self._runs.suspended).sum():,} suspended")
         return f"<Sample of {self.plan!r}: {', '.join(parts)}>"
 
 
@@ -181,7 +181,7 @@ def time_rows(values: Any, name: str, start: float, advice: str = _UNFAILED) -> 
         present, array = None, np.atleast_1d(_checks.real_array(values, name))
     if array.ndim > 2 or (array.ndim == 2 and len(array) == 0):
         raise StepStressError(
-            f"{name} has shape {array.shape}; give a flat list for one run, or one row a run"
+            f"{name} has shape {array.shape}; give a flat list for one run, or one row per run"
         )
     if array.size and not (array.min() >= start and array.max() < np.inf):
         _checks.require(np.isfinite(array), array, name, f"a time must be finite; {advice}")
@@ -220,8 +220,8 @@ def _require_by_stop(rows: Floats, stops: Floats, kind: str) -> None:
 
 
 def _unplanned(plan: Plan, runs: Runs) -> Floats:
-    """The withdrawals beyond the plan's own. Refuses a run that lacks one that was due."""
-    planned, left = plan._suspensions, runs.withdrawn
+    """The suspensions beyond the plan's own. Refuses a run that lacks one that was due."""
+    planned, left = plan._suspensions, runs.suspended
     if not len(planned):
         return left
     columns = np.arange(left.shape[1])
@@ -248,7 +248,7 @@ def _inspection(
         return np.empty((0, 2)), np.empty(0)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
         raise StepStressError(
-            f"intervals has shape {pairs.shape}; give a list of (after, by) pairs, one a failure"
+            f"intervals has shape {pairs.shape}; give a list of (after, by) pairs, one per failure"
         )
     if math.isfinite(plan._stop_count):
         raise StepStressError(

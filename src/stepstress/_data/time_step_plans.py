@@ -1,4 +1,4 @@
-"""The plans whose stress steps by the clock."""
+"""The plans whose stress steps at set times."""
 
 import math
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ _MOST_SUSPENSIONS = 10**6
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class ClockPlan(Plan):
-    """Base of the plans whose stress steps by the clock."""
+class PlanWithTimeSteps(Plan):
+    """Base of the plans whose stress steps at set times."""
 
     change_times: Floats
     end_time: float | None
     end_failures: int | None
 
-    def _assign_clock(
+    def _assign_times(
         self, change_times: ArrayLike, end_time: float | None, end_failures: int | None
     ) -> None:
         changes = _checks.vector(change_times, "change_times")
@@ -66,7 +66,7 @@ class ClockPlan(Plan):
         reached = self._repaired or total + len(self._suspensions) + unplanned <= self._units
         return total if reached and self.end_time is None else None
 
-    def _stops(self, times: Floats, failures: Ints, withdrawn: Floats) -> Floats:
+    def _stops(self, times: Floats, failures: Ints, suspended: Floats) -> Floats:
         if (run := first_flagged(failures > self._stop_count)) is not None:
             raise StepStressError(
                 f"{run_name(arg('times'), run, failures)} has {failures[run]} failures, but the "
@@ -77,7 +77,7 @@ class ClockPlan(Plan):
         counted = failures == self._stop_count
         if self.end_time is not None:
             return np.where(counted, np.minimum(last_failure, self.end_time), self.end_time)
-        left = self._at_risk(failures, row_counts(withdrawn))
+        left = self._at_risk(failures, row_counts(suspended))
         if (run := first_flagged(~counted & (left > 0))) is not None:
             goal = (
                 arg("end_failures", self.end_failures)
@@ -89,7 +89,7 @@ class ClockPlan(Plan):
                 f"plan runs until {goal}; if the test was stopped by the clock, give it an "
                 f"{arg('end_time')}"
             )
-        last_event = np.maximum(last_failure, last_finite(withdrawn, self._start))
+        last_event = np.maximum(last_failure, last_finite(suspended, self._start))
         return np.where(counted, last_failure, last_event)
 
     def _changes(self, times: Floats) -> Floats:
@@ -100,8 +100,8 @@ class ClockPlan(Plan):
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class TimeStepPlan(ClockPlan):
-    """Stress steps up by the clock.
+class TimeStepPlan(PlanWithTimeSteps):
+    """Stress steps up at set times.
 
     The test stops at ``end_time``, at ``end_failures``, or at the first of both. With neither it
     runs until no unit is left.
@@ -149,7 +149,7 @@ class TimeStepPlan(ClockPlan):
         suspensions: ArrayLike | None = None,
     ) -> None:
         self._assign(n=_checks.count(n, "n"))
-        self._assign_clock(change_times, end_time, end_failures)
+        self._assign_times(change_times, end_time, end_failures)
         if self.end_failures is not None and self.end_failures > self.n:
             raise StepStressError(
                 f"{arg('end_failures')} is {self.end_failures}, but {arg('n')} is {self.n}; a unit "
@@ -195,7 +195,7 @@ class TimeStepPlan(ClockPlan):
         return range(1, min(max_units, most) + 1)
 
     def _resized(self, size: int) -> tuple[Plan, int]:
-        """The size counts units. Those suspended by each time keep their share, rounded up."""
+        """The size is the number of units. The fraction suspended by each time is rounded up."""
         stop = self.end_failures and -(-size * self.end_failures // self.n)
         times, leaving = np.unique(self._suspensions, return_counts=True)
         left = np.repeat(times, np.diff(-(-leaving.cumsum() * size // self.n), prepend=0))
@@ -203,8 +203,8 @@ class TimeStepPlan(ClockPlan):
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class RepairPlan(ClockPlan):
-    """One system under clock steps, minimally repaired at each failure.
+class RepairPlan(PlanWithTimeSteps):
+    """One system under time steps, minimally repaired at each failure.
 
     A minimal repair leaves the system as old as it was. Pass several samples for many systems.
 
@@ -252,7 +252,7 @@ class RepairPlan(ClockPlan):
                 "a repaired system never runs out, so say when observation stops: give "
                 f"{arg('end_time')}, {arg('end_failures')} or both"
             )
-        self._assign_clock(change_times, end_time, end_failures)
+        self._assign_times(change_times, end_time, end_failures)
         self._assign_stress(stress, stress_unit)
 
     @property

@@ -1,6 +1,6 @@
 """Level totals: the failures and the exposure on each stress level."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,6 +19,8 @@ from stepstress._numerics.arrays import offsets
 
 #: A sample with more times is read where it lies, and not copied into one table with the others.
 _MANY = 2000
+#: A sample with more runs is read in batches of so many, which bounds the size of their records.
+_MANY_RUNS = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,22 +35,19 @@ class Totals(Frozen):
     def of(
         cls, samples: Iterable[tuple[Plan, Runs, Ints]], lifetimes: Lifetimes, size: int
     ) -> "Totals":
-        """Of samples as `Records.of` takes them, on ``size`` levels, under known baselines."""
+        """The totals on ``size`` levels, of samples as `Records.of` takes them."""
         (failures, exposure), log_hazard = np.zeros((2, size)), 0.0
-        others, tables = [], []
+        others = []
         for plan, runs, levels in samples:
             counts = plan._step_failures
-            if counts is None and runs.times.size > _MANY:
-                tables.append(Records.of_failures(plan, runs, levels))
-                others.append((plan, replace(runs, times=runs.times[:, :0]), levels))
-            elif counts is None or runs.withdrawn.size or runs.failures.min() < plan._stop_count:
+            if counts is None or runs.suspended.size or runs.failures.min() < plan._stop_count:
                 others.append((plan, runs, levels))
             else:
                 gained, logs = _complete_runs(runs.times, plan._units, counts, levels, lifetimes)
                 np.add.at(failures, levels, counts * len(runs.times))
                 np.add.at(exposure, levels, gained)
                 log_hazard += logs
-        for records in [*tables, Records.of(others)] if others else []:
+        for records in _tables(others):
             log_hazard += log_hazard_total(records, lifetimes)
             failed, exposed = level_totals(records, lifetimes, size)
             failures += failed[:, 0]
@@ -59,6 +58,22 @@ class Totals(Frozen):
     def columns(self) -> tuple[Floats, Floats]:
         """Failures and exposure as the kernels take them: one replicate, as a column."""
         return self.failures.astype(np.float64)[:, np.newaxis], self.exposure[:, np.newaxis]
+
+
+def _tables(samples: Iterable[tuple[Plan, Runs, Ints]]) -> Iterator[Records]:
+    """Records whose totals add up to the samples'. All the small samples share one table."""
+    small = []
+    for plan, runs, levels in samples:
+        if len(runs.stops) > _MANY_RUNS:
+            for batch in runs.batches(_MANY_RUNS):
+                yield from _tables([(plan, batch, levels)])
+            continue
+        if plan._step_failures is None and runs.times.size > _MANY:
+            yield Records.of_failures(plan, runs, levels)
+            runs = replace(runs, times=runs.times[:, :0])
+        small.append((plan, runs, levels))
+    if small:
+        yield Records.of(small)
 
 
 def level_totals(records: Records, lifetimes: Lifetimes, size: int) -> tuple[Floats, Floats]:
@@ -80,7 +95,7 @@ def log_hazard_total(records: Records, lifetimes: Lifetimes) -> float:
         return 0.0
     exact = slice(None) if records.failed.all() else records.failed[:, 0] > 0
     levels = 0 if lifetimes.common else records.histories.levels[records.steps[exact]]
-    logs = lifetimes.apply(_log_hazards, records.times[exact], levels)
+    logs = lifetimes.apply(_log_hazards, levels, records.times[exact])
     return float((records.failed[exact] * logs).sum())
 
 

@@ -1,4 +1,7 @@
-"""One run's stay on one level, given what enters it: the law of its failures D and exposure T."""
+"""The distribution of the failures D and the exposure T in a *stay*.
+
+A stay is the time that one run spends on one level, given the units that enter it.
+"""
 
 import math
 from collections import Counter
@@ -30,7 +33,7 @@ def _log_mean_decay(z: float | Floats) -> Floats:
 class CensoredStep:
     """Units that run until each has gained the exposure ``width``, or until ``stop`` failures.
 
-    The width is finite. Arrays by count start at D = 0. A repaired stint has one unit.
+    The width is finite. Arrays by count start at D = 0. A repaired stay has one unit.
     """
 
     units: int
@@ -57,7 +60,7 @@ class CensoredStep:
         return np.arange(self.last_count(rate) + 1, dtype=np.float64)
 
     def log_chances(self, rate: float, tilt: float | Floats = 0.0) -> Floats:
-        """log E[exp(tilt T); D = d] for each count. The tilt may be one a count."""
+        """log E[exp(tilt T); D = d] for each count. The tilt may be one per count."""
         counts = self.counts(rate)
         result = self.log_by_clock(counts, rate, tilt)
         if counts[-1] == self.stop:
@@ -65,7 +68,7 @@ class CensoredStep:
         return result
 
     def log_by_clock(self, counts: Floats, rate: float, tilt: float | Floats = 0.0) -> Floats:
-        """log E[exp(tilt T); D = d] if only the clock could end the stint."""
+        """log E[exp(tilt T); D = d] if only the clock could end the stay."""
         hazard, net = rate * self.width, (rate - tilt) * self.width
         if self.repaired:
             return log_poisson(counts, hazard) + tilt * self.width
@@ -78,7 +81,9 @@ class CensoredStep:
         if self.repaired and net >= stop:
             return stop * math.log(hazard / net) + math.log(special.gammainc(stop, net))
         if self.repaired:
-            far = -net > 1e8 * math.sqrt(stop)  # SciPy's fails far out, where the limit is exact
+            far = -net > 1e8 * math.sqrt(
+                stop
+            )  # There SciPy's hyp1f1 fails, and its limit is exact.
             kummer = stop / (stop - 1 - net) if far else special.hyp1f1(1, stop + 1, net)
             return stop * math.log(hazard) - math.lgamma(stop + 1) - net + math.log(kummer)
         beyond = np.arange(stop, self.units + 1, dtype=np.float64)
@@ -122,32 +127,32 @@ class CensoredStep:
 
 @dataclass(frozen=True)
 class PooledSteps:
-    """The independent stints that make up a level.
+    """The independent stays that make up a level.
 
     Those that only a count can end add up to a gamma total of ``fixed`` failures.
     """
 
     fixed: int
-    stints: tuple[tuple[CensoredStep, int], ...]  # each with how many there are of it
+    stays: tuple[tuple[CensoredStep, int], ...]  # Each comes with its number of copies.
 
     @classmethod
-    def of(cls, fixed: int, stints: Iterable[tuple[CensoredStep, int]]) -> "PooledSteps":
-        """Merge what adds up to one stint. Here a width may be 0 or infinite."""
+    def of(cls, fixed: int, stays: Iterable[tuple[CensoredStep, int]]) -> "PooledSteps":
+        """Merge what adds up to one stay. Here a width may be 0 or infinite."""
         stopped: Counter[CensoredStep] = Counter()
         units: Counter[float] = Counter()
         repair_time = 0.0
-        for stint, copies in stints:
-            if not (stint.width > 0 and stint.units > 0 and stint.stop > 0):
+        for stay, copies in stays:
+            if not (stay.width > 0 and stay.units > 0 and stay.stop > 0):
                 continue
-            most = stint.most
-            if math.isinf(stint.width):
+            most = stay.most
+            if math.isinf(stay.width):
                 fixed += int(most) * copies
             elif math.isinf(most):
-                repair_time += stint.width * copies
-            elif not stint.repaired and most == stint.units:
-                units[stint.width] += stint.units * copies
+                repair_time += stay.width * copies
+            elif not stay.repaired and most == stay.units:
+                units[stay.width] += stay.units * copies
             else:
-                stopped[stint] += copies
+                stopped[stay] += copies
         merged = [(CensoredStep(number, width), 1) for width, number in units.items()]
         if repair_time:
             merged.append((CensoredStep(1, repair_time, repaired=True), 1))
@@ -155,59 +160,59 @@ class PooledSteps:
 
     @property
     def single(self) -> CensoredStep | None:
-        """The only stint, if the pool is nothing more."""
-        alone = not self.fixed and len(self.stints) == 1 and self.stints[0][1] == 1
-        return self.stints[0][0] if alone else None
+        """The only stay, if the pool is nothing more."""
+        alone = not self.fixed and len(self.stays) == 1 and self.stays[0][1] == 1
+        return self.stays[0][0] if alone else None
 
     @property
     def capacity(self) -> float:
-        return sum(stint.capacity * copies for stint, copies in self.stints)
+        return sum(stay.capacity * copies for stay, copies in self.stays)
 
     @property
     def most(self) -> float:
         """The most failures that there can be."""
-        return self.fixed + sum(stint.most * copies for stint, copies in self.stints)
+        return self.fixed + sum(stay.most * copies for stay, copies in self.stays)
 
     @property
     def is_poisson_and_gamma(self) -> bool:
         """Whether it is a gamma total and repaired systems that only the clock stops."""
-        return self.fixed > 0 and len(self.stints) == 1 and math.isinf(self.stints[0][0].most)
+        return self.fixed > 0 and len(self.stays) == 1 and math.isinf(self.stays[0][0].most)
 
     def poisson_and_gamma_tail(self, value: float, rate: float, upper: bool) -> float:
         """For such a pool, P(T / D > value) or P(T / D <= value)."""
-        stint = self.stints[0][0]
-        counts = stint.counts(rate)
-        room = rate * np.maximum((self.fixed + counts) * value - stint.width, 0)
+        stay = self.stays[0][0]
+        counts = stay.counts(rate)
+        room = rate * np.maximum((self.fixed + counts) * value - stay.width, 0)
         tails = (special.gammaincc if upper else special.gammainc)(self.fixed, room)
-        return float(np.exp(log_poisson(counts, rate * stint.width)) @ tails)
+        return float(np.exp(log_poisson(counts, rate * stay.width)) @ tails)
 
     def in_units_of(self, exposure: float) -> "PooledSteps":
         """The same pool on another scale. A width too long ever to matter is shortened."""
-        scaled = ((replace(s, width=min(s.width / exposure, 1e30)), n) for s, n in self.stints)
+        scaled = ((replace(s, width=min(s.width / exposure, 1e30)), n) for s, n in self.stays)
         return PooledSteps(self.fixed, tuple(scaled))
 
 
 class StepSplit:
-    """The chances that T / D of a stint of unrepaired units lies on either side of a value.
+    """The chances that T / D of a stay of unrepaired units lies on either side of a value.
 
-    With no failure the ratio is infinite. Lengths are kept in units of the stint's width.
+    With no failure the ratio is infinite. Lengths are kept in units of the stay's width.
     """
 
-    def __init__(self, stint: CensoredStep, value: float) -> None:
-        self._stint = stint
-        self._counts = np.arange(stint.units + 1.0)
-        self._survivors = stint.units - self._counts
-        self._log_ways = log_choose(stint.units, self._counts)
-        self._stop = int(min(stint.stop, stint.units + 1))
-        ratio = value / stint.width
+    def __init__(self, stay: CensoredStep, value: float) -> None:
+        self._stay = stay
+        self._counts = np.arange(stay.units + 1.0)
+        self._survivors = stay.units - self._counts
+        self._log_ways = log_choose(stay.units, self._counts)
+        self._stop = int(min(stay.stop, stay.units + 1))
+        ratio = value / stay.width
         self._stop_exposure = self._stop * ratio
         self._limits = np.minimum(self._counts, self._stop) * ratio - self._survivors
 
     def tail(self, rate: float, upper: bool, log_floor: float) -> float:
         """P(T / D > value) or P(T / D <= value), without terms below exp(log_floor)."""
-        hazard, stop = rate * self._stint.width, self._stop
+        hazard, stop = rate * self._stay.width, self._stop
         weights = self._log_weights(hazard)
-        if stop > self._stint.units:
+        if stop > self._stay.units:
             return truncated_exponential.tail_sum(
                 self._counts, self._limits, weights, hazard, upper, log_floor
             )
@@ -229,24 +234,24 @@ class StepSplit:
         )
 
     @classmethod
-    def at_exposure(cls, stint: CensoredStep, exposure: float) -> "StepSplit":
-        """The cut whose `lasts` is about this total exposure, which is below the capacity."""
-        return cls(stint, exposure / min(stint.stop, stint.units + 1))
+    def at_exposure(cls, stay: CensoredStep, exposure: float) -> "StepSplit":
+        """The split whose `lasts` is about this total exposure, which is below the capacity."""
+        return cls(stay, exposure / min(stay.stop, stay.units + 1))
 
     def lasts(self, rate: float) -> float:
-        """P(T > stop * value): neither the count nor the clock has ended the stint by then."""
-        return float(np.exp(self._log_running(rate * self._stint.width)[: self._stop]).sum())
+        """P(T > stop * value): neither the count nor the clock has ended the stay by then."""
+        return float(np.exp(self._log_running(rate * self._stay.width)[: self._stop]).sum())
 
     def weighted_cdf(self, rate: float, log_factors: Floats) -> float:
         """The sum over counts of exp(log_factors[d]) P(D = d, T / D <= value), at most 1."""
-        hazard, stop = rate * self._stint.width, self._stop
+        hazard, stop = rate * self._stay.width, self._stop
         weights = self._log_weights(hazard) + np.pad(
             log_factors, (0, len(self._counts) - len(log_factors)), mode="edge"
         )
         total = truncated_exponential.tail_sum(
             self._counts, self._limits, weights, hazard, False, -45.0
         )
-        if stop <= self._stint.units:
+        if stop <= self._stay.units:
             total += float(np.exp(self._log_running(hazard)[stop:] + log_factors[-1]).sum())
         return total
 
@@ -268,7 +273,7 @@ class StepSplit:
         """
         exposure, counts = self._stop_exposure, self._counts[1:]
         result = np.full(len(self._counts), -np.inf)
-        if exposure >= self._stint.units:
+        if exposure >= self._stay.units:
             return result
         points = exposure - self._survivors[1:]
         steps = np.empty(len(counts))

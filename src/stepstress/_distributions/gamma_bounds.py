@@ -17,7 +17,7 @@ class Pivot(Protocol):
 
 @dataclass(frozen=True)
 class GammaPivot:
-    """For a log rate, where rate * exposure is Gamma(failures)."""
+    """Bounds on a log rate, where rate * exposure is Gamma(failures)."""
 
     failures: float
     exposure: float
@@ -39,7 +39,7 @@ class GammaPivot:
 
 @dataclass(frozen=True)
 class RatioPivot:
-    """For the log ratio of the rates of two independent gamma levels: an F distribution."""
+    """Bounds on the log ratio of two independent gamma levels' rates, by the F distribution."""
 
     top: GammaPivot
     bottom: GammaPivot
@@ -55,7 +55,7 @@ class RatioPivot:
 
 @dataclass(frozen=True)
 class AffinePivot:
-    """For shift + factor * (what another pivot bounds)."""
+    """Bounds on shift + factor * (what another pivot bounds)."""
 
     inner: Pivot
     factor: float

@@ -29,7 +29,7 @@ class FirstFailure:
     exposure: float
 
     def bound(self, tail: float, upper: bool) -> float:
-        """A bound on the location less its estimate: V / G has an F law."""
+        """A bound on the location less its estimate: V / G has an F distribution."""
         log_chance = math.log1p(-tail) if upper else math.log(tail)
         return -self.exposure / self.units * math.expm1(-log_chance / self.failures)
 
@@ -58,16 +58,16 @@ class FirstFailure:
         return np.concatenate([inverse(self.failures, _G_TAILS) for inverse in inverses])
 
     def _chance(self, a: float, z: float, reached: bool) -> float:
-        """That z G + V / N is at least a >= 0; or, with as many digits, that it is not."""
+        """The chance that z G + V / N reaches a >= 0; or, with as many digits, that it does not."""
         n = self.units
         if z <= 0:
             log_chance = -n * a - self.failures * math.log1p(-n * z)
             return math.exp(log_chance) if reached else -math.expm1(log_chance)
-        # Integrate over V, in panels that follow both its law and that of G.
+        # Integrate over V, in panels that follow both its distribution and that of G.
         edges = np.concatenate([_V_EDGES, n * (a - z * self._g_edges)])
         edges = np.unique(edges.clip(0, min(n * a, _V_EDGES[-1])))
         half = np.diff(edges)[:, np.newaxis] / 2
         v = edges[:-1, np.newaxis] + half * (1 + _NODES)
-        law = special.gammaincc if reached else special.gammainc
-        values = half * np.exp(-v) * law(self.failures, np.maximum(a - v / n, 0) / z)
+        gamma_tail = special.gammaincc if reached else special.gammainc
+        values = half * np.exp(-v) * gamma_tail(self.failures, np.maximum(a - v / n, 0) / z)
         return float(values.sum(axis=0) @ _WEIGHTS) + reached * math.exp(-n * a)

@@ -114,26 +114,26 @@ class StepMixture(LevelMLE):
     exp(log_before[j] + log_after[j + d]). The products add up to 1.
     """
 
-    stint: CensoredStep  # with no earlier failure
+    stay: CensoredStep  # with no earlier failure
     log_before: Floats
     log_after: Floats
 
     def _parts(self, least: float = -math.inf) -> Iterator[tuple[CensoredStep, Floats]]:
-        """Each stint whose weight may pass exp(least), and the log factor of each count."""
+        """Each stay whose weight may pass exp(least), and the log factor of each count."""
         best = np.maximum.accumulate(self.log_after[::-1])[::-1][1 : len(self.log_before) + 1]
         for failed in np.flatnonzero(self.log_before[: len(best)] + best > least).tolist():
-            stint = after_failures(self.stint, failed)
-            factors = self.log_after[failed : failed + len(stint.counts(1.0))].copy()
+            stay = after_failures(self.stay, failed)
+            factors = self.log_after[failed : failed + len(stay.counts(1.0))].copy()
             factors[0] = -math.inf
-            yield stint, factors + self.log_before[failed]
+            yield stay, factors + self.log_before[failed]
 
     @cached_property
     def moments(self) -> tuple[float, float]:
         rows = []
-        for stint, factors in self._parts(-80.0):
-            weights = np.exp(stint.log_chances(1.0) + factors)[1:]
-            counts = stint.counts(1.0)[1:]
-            means, variances = stint.moments(1.0)
+        for stay, factors in self._parts(-80.0):
+            weights = np.exp(stay.log_chances(1.0) + factors)[1:]
+            counts = stay.counts(1.0)[1:]
+            means, variances = stay.moments(1.0)
             if total := weights.sum():
                 means, variances = means[1:] / counts, variances[1:] / counts**2
                 mean = weights @ means / total
@@ -145,61 +145,61 @@ class StepMixture(LevelMLE):
     @cached_property
     def support(self) -> tuple[float, float]:
         # The level can have the most failures, and the most exposure, where the fewest came before.
-        stint, factors = next(self._parts())
+        stay, factors = next(self._parts())
         possible = np.flatnonzero(np.isfinite(factors))
         fewest, most = int(possible[0]), int(possible[-1])
-        if most == stint.stop or (stint.repaired and math.isinf(stint.stop)):
-            return 0.0, stint.capacity / fewest
-        least = stint.width * (1 if stint.repaired else stint.units - most)
-        return least / most, stint.capacity / fewest
+        if most == stay.stop or (stay.repaired and math.isinf(stay.stop)):
+            return 0.0, stay.capacity / fewest
+        least = stay.width * (1 if stay.repaired else stay.units - most)
+        return least / most, stay.capacity / fewest
 
     @cached_property
     def atoms(self) -> Floats:
-        if not self.stint.repaired:
+        if not self.stay.repaired:
             return np.empty(0)
-        stint, factors = next(self._parts())
-        counts = stint.counts(1.0)
-        return stint.width / counts[np.isfinite(factors) & (counts < stint.stop)][::-1]
+        stay, factors = next(self._parts())
+        counts = stay.counts(1.0)
+        return stay.width / counts[np.isfinite(factors) & (counts < stay.stop)][::-1]
 
     def cdf(self, x: float) -> float:
-        return sum(step_cdf(stint, factors, x) for stint, factors in self._parts(-45.0))
+        return sum(step_cdf(stay, factors, x) for stay, factors in self._parts(-45.0))
 
     def log_mgf(self, t: float) -> float:
         terms = [
-            log_sum(stint.log_chances(1.0, t / np.maximum(stint.counts(1.0), 1)) + factors)
-            for stint, factors in self._parts()
+            log_sum(stay.log_chances(1.0, t / np.maximum(stay.counts(1.0), 1)) + factors)
+            for stay, factors in self._parts()
         ]
         return log_sum(np.array(terms))
 
 
-def after_failures(stint: CensoredStep, failed: int) -> CensoredStep:
+def after_failures(stay: CensoredStep, failed: int) -> CensoredStep:
     """The same stay for a run that has already had some failures."""
-    units = stint.units - (0 if stint.repaired else failed)
-    return replace(stint, units=units, stop=stint.stop - failed)
+    units = stay.units - (0 if stay.repaired else failed)
+    return replace(stay, units=units, stop=stay.stop - failed)
 
 
-def step_cdf(stint: CensoredStep, log_factors: Floats, x: float) -> float:
+def step_cdf(stay: CensoredStep, log_factors: Floats, x: float) -> float:
     """The sum over counts of exp(log_factors[d]) P(D = d, T / D <= x)."""
-    if not stint.repaired:
-        return StepSplit(stint, x).weighted_cdf(1.0, log_factors)
-    counts = stint.counts(1.0)
-    logs = stint.log_chances(1.0) + log_factors
-    below = counts * x * (1 + TIE) >= stint.width
-    if counts[-1] == stint.stop and not below[-1]:
-        return math.exp(replace(stint, width=stint.stop * x).log_stopped(1.0) + log_factors[-1])
+    if not stay.repaired:
+        return StepSplit(stay, x).weighted_cdf(1.0, log_factors)
+    counts = stay.counts(1.0)
+    logs = stay.log_chances(1.0) + log_factors
+    below = counts * x * (1 + TIE) >= stay.width
+    if counts[-1] == stay.stop and not below[-1]:
+        return math.exp(replace(stay, width=stay.stop * x).log_stopped(1.0) + log_factors[-1])
     return float(np.exp(logs[below]).sum())
 
 
 def convolve(
     pool: PooledSteps, terms: Callable[[CensoredStep], Floats], length: int
 ) -> tuple[Floats, float]:
-    """The product of the stints' polynomials in the count, as coefficients and a log factor.
+    """The product of the stays' polynomials in the count, as coefficients and a log factor.
 
-    ``terms`` gives a stint's log coefficients. Only the first ``length`` of the product are kept.
+    ``terms`` gives a stay's log coefficients. Only the first ``length`` of the product are kept.
     """
     total, log_scale = np.ones(1), 0.0
-    for stint, copies in pool.stints:
-        logs = terms(stint)[:length]
+    for stay, copies in pool.stays:
+        logs = terms(stay)[:length]
         part = np.exp(logs - logs.max())
         for _ in range(copies):
             total = np.convolve(total, part)[:length]
@@ -210,7 +210,7 @@ def convolve(
 
 @dataclass(frozen=True, eq=False)
 class PooledMixture(LevelMLE):
-    """A pool of unlike stints, given that they have from ``fewest`` to ``most`` failures."""
+    """A pool of unlike stays, given that they have from ``fewest`` to ``most`` failures."""
 
     pool: PooledSteps
     fewest: int
@@ -223,9 +223,9 @@ class PooledMixture(LevelMLE):
         # Rows 0 to 2 hold E[T**row; D = d], starting from the gamma total.
         fixed = self.pool.fixed
         total = np.array([[1.0], [fixed], [fixed * (fixed + 1.0)]])
-        for stint, copies in self.pool.stints:
-            mean, variance = stint.moments(1.0)
-            part = np.exp(stint.log_chances(1.0)) * [np.ones(len(mean)), mean, variance + mean**2]
+        for stay, copies in self.pool.stays:
+            mean, variance = stay.moments(1.0)
+            part = np.exp(stay.log_chances(1.0)) * [np.ones(len(mean)), mean, variance + mean**2]
             for _ in range(copies):
                 total = np.array(
                     [
@@ -247,10 +247,10 @@ class PooledMixture(LevelMLE):
 
     @property
     def atoms(self) -> Floats:
-        return self._law.atoms(self.fewest, self.most)
+        return self._distribution.atoms(self.fewest, self.most)
 
     @cached_property
-    def _law(self) -> PooledDistribution:
+    def _distribution(self) -> PooledDistribution:
         if self.chance < _RAREST_POOLED:
             raise StepStressError(
                 f"every MLE exists with a chance of only {self.chance:.3g}, and below "
@@ -263,7 +263,7 @@ class PooledMixture(LevelMLE):
         if self.pool.is_poisson_and_gamma:
             return self.pool.poisson_and_gamma_tail(x, 1.0, upper=False)
         counts = self.pool.fixed + self.fewest, self.pool.fixed + self.most
-        cut = self._law.cut(x, counts=counts, chance=self.chance)
+        cut = self._distribution.cut(x, counts=counts, chance=self.chance)
         return cut.side(1.0, upper=False, closed=True)[0] / self.chance
 
     def log_mgf(self, t: float) -> float:
@@ -279,13 +279,13 @@ class PooledMixture(LevelMLE):
         return log_sum(np.array(terms)) - math.log(self.chance)
 
 
-def _tilted(tilt: float, stint: CensoredStep) -> Floats:
-    return stint.log_chances(1.0, tilt)
+def _tilted(tilt: float, stay: CensoredStep) -> Floats:
+    return stay.log_chances(1.0, tilt)
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated(LevelMLE):
-    """The law of sorted replicates. The true mgf diverges from ``divergence`` up."""
+    """The distribution of sorted replicates. The true mgf diverges from ``divergence`` up."""
 
     values: Floats
     divergence: float

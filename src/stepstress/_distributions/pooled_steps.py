@@ -1,7 +1,7 @@
-"""The joint law of failures D and exposure T on a level where unlike stints are pooled.
+"""The joint distribution of failures D and exposure T on a level where unlike stays are pooled.
 
 Transforms multiply, so each count's density of T comes from a Fourier series. The atoms, where
-every stint ran to its full capacity, are taken out and kept exactly. Everything is on the scale
+every stay ran to its full capacity, are taken out and kept exactly. Everything is on the scale
 on which the rate is 1; another rate only reweights (D, T) by rate**D exp((1 - rate) T).
 """
 
@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-19
 _ROUNDING = 1e-14
 _BLOCK_CELLS = 1 << 15
 _MOST_CELLS = 1 << 22  # counts times frequencies
-_MOST_WORK = 1 << 27  # cells times stints
+_MOST_WORK = 1 << 27  # cells times stays
 _MOST_FREQUENCIES = 1 << 17
 # Past this much work, the series stops at a looser tolerance.
 _LIGHT_WORK, _LOOSE = 1 << 19, 1e-7
@@ -52,7 +52,7 @@ class CountChances(NamedTuple):
         return np.arange(self.first, self.last + 1, dtype=np.float64)
 
     def plus(self, other: "CountChances", copies: int) -> "CountChances":
-        """The law of this count plus independent copies of another."""
+        """The distribution of this count plus independent copies of another."""
         total = self
         while True:
             if copies & 1:
@@ -68,24 +68,24 @@ class CountChances(NamedTuple):
 
 
 class PooledDistribution:
-    """A pool's law at rate 1. The series is built, and lengthened, only when it is asked for."""
+    """A pool's distribution at rate 1. The series is built, and lengthened, on demand."""
 
     def __init__(self, pool: PooledSteps) -> None:
         self._pool = pool
         self._parts = []
         self._window = CountChances(pool.fixed, np.ones(1))
         self._atoms = CountChances(0, np.zeros(1) if pool.fixed else np.ones(1))
-        for stint, copies in pool.stints:
-            chances = special.softmax(stint.log_chances(1.0))
+        for stay, copies in pool.stays:
+            chances = special.softmax(stay.log_chances(1.0))
             self._parts.append(CountChances.trimmed(0, chances))
             self._window = self._window.plus(self._parts[-1], copies)
-            whole = chances[: int(min(stint.stop, len(chances))) if stint.repaired else 1]
+            whole = chances[: int(min(stay.stop, len(chances))) if stay.repaired else 1]
             self._atoms = self._atoms.plus(CountChances.trimmed(0, whole), copies)
         self._capacity = pool.capacity
         low, high = self._range()
         self._origin, self._period = low - (high - low) / 8, 1.25 * (high - low)
         self._size = 1 << (len(self._window.chances) - 1).bit_length()
-        cells = min(_MOST_CELLS, _MOST_WORK // len(pool.stints))
+        cells = min(_MOST_CELLS, _MOST_WORK // len(pool.stays))
         self._most = min(cells // self._size, _MOST_FREQUENCIES)
         self._least = 1 << math.ceil(math.log2(max(64, 2 * self._period / self._detail())))
         self._table: Complexes = np.empty((len(self._window.chances), 0), dtype=np.complex128)
@@ -93,12 +93,12 @@ class PooledDistribution:
     @classmethod
     def of(cls, pool: PooledSteps) -> "PooledDistribution | None":
         """None if the pool is too large, or spans too many scales, for the series."""
-        failures = sum(min(stint.capacity, stint.most) * copies for stint, copies in pool.stints)
-        units = max(stint.units for stint, _ in pool.stints)
-        if len(pool.stints) > MAX_POOLED_STEPS or failures > MAX_FAILURES or units > MAX_ENUMERATED:
+        failures = sum(min(stay.capacity, stay.most) * copies for stay, copies in pool.stays)
+        units = max(stay.units for stay, _ in pool.stays)
+        if len(pool.stays) > MAX_POOLED_STEPS or failures > MAX_FAILURES or units > MAX_ENUMERATED:
             return None
-        law = cls(pool)
-        return law if 4 * law._least <= law._most else None
+        distribution = cls(pool)
+        return distribution if 4 * distribution._least <= distribution._most else None
 
     def atoms(self, fewest: int, most: int) -> Floats:
         """The values of T / D that have a chance of their own, for D in a range; ascending."""
@@ -112,39 +112,40 @@ class PooledDistribution:
         low = float(special.gammaincinv(first, _NEGLIGIBLE)) if first else 0.0
         high = float(special.gammainccinv(last + 1, _NEGLIGIBLE))
         least, worst = 0.0, 0.0  # the least exposure, and the most that one failure can cost
-        for (stint, copies), part in zip(self._pool.stints, self._parts, strict=True):
-            if part.last == stint.stop:
-                worst = max(worst, stint.capacity / stint.stop)
-            elif stint.repaired:
-                least += copies * stint.capacity
+        for (stay, copies), part in zip(self._pool.stays, self._parts, strict=True):
+            if part.last == stay.stop:
+                worst = max(worst, stay.capacity / stay.stop)
+            elif stay.repaired:
+                least += copies * stay.capacity
             else:
-                least += copies * (stint.units - part.last) * stint.width
-                worst = max(worst, stint.width)
+                least += copies * (stay.units - part.last) * stay.width
+                worst = max(worst, stay.width)
         low = max(low, least, self._capacity - (last - self._pool.fixed) * worst)
         spare = special.gammainccinv(self._pool.fixed, _NEGLIGIBLE) if self._pool.fixed else 0.0
         high = min(high, self._capacity + float(spare))
-        return (low, high) if high > low else (0.0, high)  # only atoms: any period will do
+        return (low, high) if high > low else (0.0, high)  # With only atoms, any period will do.
 
     def _detail(self) -> float:
         """The finest scale on which the density of T can vary, leaving its kinks aside."""
-        sources = []  # of continuous variation in T: the scale, and how many are expected
-        for (stint, copies), part in zip(self._pool.stints, self._parts, strict=True):
-            stops = part.chances[-1] * (part.last == stint.stop)
-            if expected := stops if stint.repaired else part.chances @ part.counts:
-                sources.append((min(stint.width, 1.0), copies * float(expected)))
+        sources = []  # For each source of continuous variation in T: its scale and expected number.
+        for (stay, copies), part in zip(self._pool.stays, self._parts, strict=True):
+            stops = part.chances[-1] * (part.last == stay.stop)
+            if expected := stops if stay.repaired else part.chances @ part.counts:
+                sources.append((min(stay.width, 1.0), copies * float(expected)))
         widths, numbers = np.array(sorted(sources, reverse=True) or [(self._period, 0)]).T
         numbers = numbers.cumsum()
-        blurs = (widths * np.sqrt(numbers))[numbers > -math.log(_NEGLIGIBLE)]  # sure to be there
+        # Sources that are almost sure to occur smooth the density on their combined scale.
+        blurs = (widths * np.sqrt(numbers))[numbers > -math.log(_NEGLIGIBLE)]
         return float(max(widths[-1], math.sqrt(self._pool.fixed), *blurs))
 
     def _transform(self, omega: Floats) -> Complexes:
-        """E[exp(i omega (T - origin)); D = d] without the atoms, one row a count of the window."""
+        """E[exp(i omega (T - origin)); D = d] without the atoms, one row per count."""
         gamma = 1 / (1 - 1j * omega.astype(np.complex128))
         product = np.ones((len(omega), self._size), dtype=np.complex128)
-        for (stint, copies), part in zip(self._pool.stints, self._parts, strict=True):
-            factor = _step_transform(stint, part, omega, gamma, self._size)
+        for (stay, copies), part in zip(self._pool.stays, self._parts, strict=True):
+            factor = _step_transform(stay, part, omega, gamma, self._size)
             product *= factor if copies == 1 else factor**copies
-        parts = zip(self._pool.stints, self._parts, strict=True)
+        parts = zip(self._pool.stays, self._parts, strict=True)
         offset = self._pool.fixed + sum(copies * part.first for (_, copies), part in parts)
         rows = (np.arange(self._window.first, self._window.last + 1) - offset) % self._size
         table: Complexes = np.fft.ifft(product).T[rows]
@@ -172,7 +173,7 @@ class PooledDistribution:
         chance: float = 1.0,
         per_failure: bool = True,
     ) -> "PooledSplit":
-        """The law of the given counts, split at T / D = value, with as many terms as that needs.
+        """The chances of the given counts, split at T / D = value, from as many terms as needed.
 
         ``chance`` is that of the counts, against which errors are measured. Without
         ``per_failure`` the split is at T = value.
@@ -194,25 +195,27 @@ class PooledSplit:
 
     def __init__(
         self,
-        law: PooledDistribution,
+        distribution: PooledDistribution,
         value: float,
         counts: tuple[float, float],
         terms: int,
         per_failure: bool,
     ) -> None:
-        self._law = law
-        every = law._window.counts
+        self._distribution = distribution
+        every = distribution._window.counts
         kept = (every >= max(counts[0], 1)) & (every <= counts[1])
         self._counts = every[kept]
-        self._table = law._coefficients(terms)[kept]
-        self._omega = 2 * math.pi / law._period * np.arange(terms)
-        self._points = np.clip(self._counts**per_failure * value - law._origin, 0, law._period)
+        self._table = distribution._coefficients(terms)[kept]
+        self._omega = 2 * math.pi / distribution._period * np.arange(terms)
+        self._points = np.clip(
+            self._counts**per_failure * value - distribution._origin, 0, distribution._period
+        )
         self._shifted = self._table.copy()
-        inside = (self._points > 0) & (self._points < law._period)
+        inside = (self._points > 0) & (self._points < distribution._period)
         self._shifted[inside] *= np.exp(-1j * np.outer(self._points[inside], self._omega))
-        every = law._atoms.counts
+        every = distribution._atoms.counts
         kept = (every >= counts[0]) & (every <= counts[1])
-        self._atom_counts, self._atom_chances = every[kept], law._atoms.chances[kept]
+        self._atom_counts, self._atom_chances = every[kept], distribution._atoms.chances[kept]
         self._atom_limits = self._atom_counts**per_failure * value
         # One column is the answer; the other, from half the terms, measures its error.
         shares = np.arange(terms)[:, np.newaxis] / [terms, terms / 2]
@@ -227,22 +230,22 @@ class PooledSplit:
         ``closed`` counts an atom at the value in. A rate other than 1 needs a value of 1, and
         must make the side less likely: the weights on it are then at most 1.
         """
-        law, growth, log_rate = self._law, 1 - rate, math.log(rate)
-        edge = law._period if upper else 0.0
+        distribution, growth, log_rate = self._distribution, 1 - rate, math.log(rate)
+        edge = distribution._period if upper else 0.0
         lengths = np.abs(self._points - edge)
 
         def weights(points: Floats | float) -> Floats:
-            logs = self._counts * log_rate + growth * (law._origin + points)
+            logs = self._counts * log_rate + growth * (distribution._origin + points)
             return np.exp(np.where(lengths > 0, logs, -np.inf))
 
         near = weights(self._points)
         level = (near * lengths * special.exprel(-abs(growth) * lengths)) @ self._table[:, 0].real
         waves = (near @ self._shifted - weights(edge) @ self._table)[1:]
         filtered = (waves / (growth - 1j * self._omega[1:])).real @ self._filters[1:]
-        full, half = (level + (-2 if upper else 2) * filtered) / law._period
+        full, half = (level + (-2 if upper else 2) * filtered) / distribution._period
         slack = 1 + (TIE if closed == upper else -TIE)
-        chosen = (law._capacity * slack > self._atom_limits) == upper
-        logs = self._atom_counts[chosen] * log_rate + growth * law._capacity
+        chosen = (distribution._capacity * slack > self._atom_limits) == upper
+        logs = self._atom_counts[chosen] * log_rate + growth * distribution._capacity
         atoms = self._atom_chances[chosen] @ np.exp(logs)
         return float(full + atoms), abs(full - half) + _ROUNDING * math.exp(growth + log_rate)
 
@@ -258,21 +261,21 @@ def _taper(shares: Floats) -> Floats:
 
 
 def _step_transform(
-    stint: CensoredStep, part: CountChances, omega: Floats, gamma: Complexes, size: int
+    stay: CensoredStep, part: CountChances, omega: Floats, gamma: Complexes, size: int
 ) -> Complexes:
-    """E[exp(i omega T) z**(D - first)], one row a frequency and one column a root of unity z.
+    """E[exp(i omega T) z**(D - first)], one row per frequency and one column per root of unity z.
 
     ``gamma`` is 1 / (1 - i omega), the transform of one wait for a failure.
     """
-    stopped = part.last == stint.stop
+    stopped = part.last == stay.stop
     chances = part.chances.copy()
     chances[-1] *= not stopped
-    if stint.repaired:
-        lead, step = np.exp(1j * omega * stint.width), np.ones(1, dtype=np.complex128)
+    if stay.repaired:
+        lead, step = np.exp(1j * omega * stay.width), np.ones(1, dtype=np.complex128)
     else:
-        failed = gamma * np.expm1((1j * omega - 1) * stint.width) / math.expm1(-stint.width)
-        lead = np.exp(1j * omega * (stint.units - part.first) * stint.width) * failed**part.first
-        step = failed * np.exp(-1j * omega * stint.width)
+        failed = gamma * np.expm1((1j * omega - 1) * stay.width) / math.expm1(-stay.width)
+        lead = np.exp(1j * omega * (stay.units - part.first) * stay.width) * failed**part.first
+        step = failed * np.exp(-1j * omega * stay.width)
     terms = np.vander(step, len(chances), increasing=True) * chances
     if not stopped:
         return lead[:, np.newaxis] * _at_roots(terms, size)
@@ -283,7 +286,7 @@ def _step_transform(
     stop = gamma**part.last - lead * ended
     last = np.exp(-2j * math.pi / size * (np.arange(size) * (len(chances) - 1) % size))
     result: Complexes
-    if stint.repaired:
+    if stay.repaired:
         result = np.column_stack([lead, stop]) @ np.vstack([_at_roots(terms, size), last])
     else:
         result = lead[:, np.newaxis] * _at_roots(terms, size) + np.outer(stop, last)

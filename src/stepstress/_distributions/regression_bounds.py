@@ -23,7 +23,7 @@ _MOST_CELLS = 1 << 22  # of points by levels, held at once
 class Regression(Frozen):
     """log rate = a + b x, seen from the fit: log exposure is then a location regression.
 
-    Given the residuals, the errors of the estimates have a known law (Lawless, 1978). With
+    Given the residuals, the errors of the estimates have a known distribution. With
     S(d) = sum(fitted * exp(d x)), the slope's error d has a density proportional to
     exp(d sum(r x)) / S(d)**r, and given d, S(d) exp(the intercept's error) is Gamma(r). With no
     intercept the density is exp(d sum(r x) - S(d)).
@@ -52,7 +52,7 @@ class Regression(Frozen):
         return result
 
     def log_density(self, errors: Floats, log_sum: Floats) -> Floats:
-        """Of the slope's error; 0 at its mode, which is 0."""
+        """The log density of the slope's error, less that at its mode, which is the error 0."""
         if self.has_intercept:
             return self.total * (math.log(self.total) - log_sum)
         with np.errstate(over="ignore"):
@@ -60,7 +60,7 @@ class Regression(Frozen):
         return errors * float(self.failures @ self.x) - growth
 
     def grid(self, reach: float) -> Floats:
-        """Equal steps that cover the density, and resolve a gamma law in ``reach`` * d.
+        """Equal steps that cover the density, and resolve a gamma distribution in ``reach`` * d.
 
         Both are analytic, so the trapezoid rule is good to about 1e-12 on such a grid.
         """
@@ -76,6 +76,12 @@ class Regression(Frozen):
                 f"exact interval; check its unit, or use {arg('method', 'likelihood_ratio')}"
             )
         return step * np.arange(math.floor(first), math.ceil(last) + 1)
+
+    def mixture(self, reach: float) -> tuple[Floats, Floats, Floats]:
+        """The slope's errors on the `grid`, log S at each, and its density over the mode's."""
+        errors = self.grid(reach)
+        log_sum = self.log_sum(errors)
+        return errors, log_sum, np.exp(self.log_density(errors, log_sum))
 
     @cached_property
     def _z(self) -> Floats:
@@ -95,7 +101,7 @@ _TRIAL_DISTANCES = np.concatenate([sign * 4 * 1.25 ** np.arange(56) for sign in 
 
 @dataclass(frozen=True)
 class SlopePivot:
-    """For the error of a `Regression`'s slope."""
+    """Bounds on the error of a `Regression`'s slope."""
 
     regression: Regression
 
@@ -138,7 +144,7 @@ _NODES, _WEIGHTS = gauss_legendre(5)
 
 @dataclass(frozen=True)
 class HeightPivot:
-    """For the error of a `Regression`'s log rate at the covariate ``at``."""
+    """Bounds on the error of a `Regression`'s log rate at the covariate ``at``."""
 
     regression: Regression
     at: float
@@ -147,9 +153,7 @@ class HeightPivot:
     def _mixture(self) -> tuple[Floats, Floats]:
         """The error is log Gamma(r) less one of these shifts, taken with these weights."""
         fit = self.regression
-        errors = fit.grid(float(np.abs(fit.x - self.at).max()))
-        log_sum = fit.log_sum(errors)
-        weights = np.exp(fit.log_density(errors, log_sum))
+        errors, log_sum, weights = fit.mixture(float(np.abs(fit.x - self.at).max()))
         return log_sum - errors * (self.at - fit.centre), weights / weights.sum()
 
     def bound(self, tail: float, upper: bool) -> float:
@@ -157,14 +161,14 @@ class HeightPivot:
         kept = weights > 1e-15 * tail
         shifts, weights = shifts[kept], weights[kept]
         r, sign = self.regression.total, -1.0 if upper else 1.0
-        law = special.gammaincc if upper else special.gammainc
+        gamma_tail = special.gammaincc if upper else special.gammainc
         score, log_gamma = float(special.ndtri(tail)), math.lgamma(r)
 
         def excess(error: float) -> tuple[float, float]:
-            # On the scale of normal scores the law is nearly a straight line.
+            # On the scale of normal scores the distribution is nearly a straight line.
             logs = np.minimum(shifts + error, 700.0)
             gamma = np.exp(logs)
-            reached = float(special.ndtri(min(float(weights @ law(r, gamma)), 1.0)))
+            reached = float(special.ndtri(min(float(weights @ gamma_tail(r, gamma)), 1.0)))
             density = float(weights @ np.exp(r * logs - gamma - log_gamma))
             normal = math.exp(-0.5 * reached**2) / math.sqrt(2 * math.pi)
             return sign * (reached - score), density / normal if normal else math.inf

@@ -33,7 +33,7 @@ _LEAST_LOG_RATE = -700.0
 
 @dataclass(frozen=True)
 class CutShort:
-    """For the log rate of a level that fell short of its count.
+    """Bounds on the log rate of a level that fell short of its count.
 
     The bounds are widened to the Poisson ones where they are narrower. Each rests on only one of
     T and D, and so could otherwise pass the estimate.
@@ -64,9 +64,9 @@ class CutShort:
     def _fails(self, rate: float) -> float:
         """P(D >= the observed failures)."""
         total = CountChances(self.pool.fixed, np.ones(1))
-        for stint, copies in self.pool.stints:
+        for stay, copies in self.pool.stays:
             total = total.plus(
-                CountChances.trimmed(0, special.softmax(stint.log_chances(rate))), copies
+                CountChances.trimmed(0, special.softmax(stay.log_chances(rate))), copies
             )
         return float(total.chances[total.counts >= self.failures].sum())
 
@@ -78,18 +78,18 @@ class CutShort:
         if pool.single is not None:
             return self._cut.lasts(rate)
         pool, exposure = pool.in_units_of(1 / rate), rate
-        # Where the series cannot take them all, the briefest stints count at their capacity.
-        while pool.stints and (law := PooledDistribution.of(pool)) is None:
-            stints = sorted(pool.stints, key=lambda pair: pair[0].width)
-            brief = (len(stints) + 1) // 2
-            exposure -= PooledSteps(0, tuple(stints[:brief])).capacity
-            pool = PooledSteps(pool.fixed, tuple(stints[brief:]))
+        # Where the series cannot take them all, the briefest stays count at their capacity.
+        while pool.stays and (distribution := PooledDistribution.of(pool)) is None:
+            stays = sorted(pool.stays, key=lambda pair: pair[0].width)
+            brief = (len(stays) + 1) // 2
+            exposure -= PooledSteps(0, tuple(stays[:brief])).capacity
+            pool = PooledSteps(pool.fixed, tuple(stays[brief:]))
         if exposure <= 0:
             return 1.0
-        if not pool.stints:
+        if not pool.stays:
             return float(special.gammaincc(pool.fixed, exposure)) if pool.fixed else 0.0
-        assert law is not None
-        return sum(law.cut(exposure, per_failure=False).side(1.0, True, True))
+        assert distribution is not None
+        return sum(distribution.cut(exposure, per_failure=False).side(1.0, True, True))
 
     @cached_property
     def _cut(self) -> StepSplit:

@@ -90,9 +90,9 @@ class Answer(Frozen):
         return np.arange(len(self.which))
 
     def spread(self, values: list[float]) -> Floats:
-        """One working value a quantity, as one an element."""
+        """One working value per quantity, as one per element."""
         return np.array(values, dtype=np.float64)[self.which]
 
     def natural(self, values: list[float]) -> Floats:
-        """One working value a quantity, on the user's scale."""
+        """One working value per quantity, on the user's scale."""
         return self.scale(self.spread(values), self.elements)

@@ -29,12 +29,11 @@ class FittedModel:
 
     @property
     def ageing(self) -> ShapedAgeing:
-        """On the clock."""
+        """The fitted model on the clock."""
         return self.clock.ageings(np.array([self.shape]), self.log_rates[:, np.newaxis])
 
     def cumulative_hazard(self, t: object, run: object) -> Floats:
-        times = _checks.finite_array(t, "t")
-        _checks.require(times >= 0, times, "t", "a time cannot be negative")
+        times = _checks.time_array(t, "t")
         if not isinstance(run, Sample) or run.n_runs != 1:
             raise StepStressError(
                 "run must be a Sample of one run, such as fit.samples[0]; Sample.split() gives "

@@ -9,6 +9,7 @@ from stepstress._data.experiment import Experiment
 from stepstress._fitting.answers import Scale
 from stepstress._fitting.questions import Question
 from stepstress._frozen import Frozen
+from stepstress._models.baseline import Baseline
 from stepstress._models.lifetimes import Lifetimes
 
 
@@ -41,18 +42,15 @@ class KnownLife(Frozen, Scale):
         rate = (
             np.exp(working) if self.units is None else np.maximum(working, 0) * self.units[elements]
         )
-        name, apply, levels = self.question.name, self.lifetimes.apply, self.levels[elements]
+        name, levels = self.question.name, self.levels[elements]
         if name == "rate":
             return rate
         unknown = np.isnan(rate)
         if unknown.any():
             return np.where(unknown, np.nan, self._map(np.where(unknown, 1, working), elements))
-        if name == "mean_life":
-            return apply(lambda baseline, rates: baseline._mean(rates), rate, levels)
-        other = self.question.other[elements]
-        if name == "quantile":
-            hazard = -np.log1p(-other) / rate
-            return apply(lambda baseline, values: baseline._inverse(values), hazard, levels)
-        exposure = self.lifetimes.cumulative(other, levels)
+        if name != "reliability":
+            p = [self.question.other[elements]] if name == "quantile" else []
+            return self.lifetimes.apply(Baseline._life, levels, rate, *p)
+        exposure = self.lifetimes.cumulative(self.question.other[elements], levels)
         # Before the support and after it, the rate does not matter.
         return np.exp(-np.where((exposure == 0) | np.isinf(exposure), exposure, rate * exposure))

@@ -19,7 +19,7 @@ from stepstress._numerics.roots import solve_increasing
 
 #: The fixed stream of the calibrated method, which must give the same answer on every call.
 CALIBRATION = MonteCarlo(16_384, (1, 2, 3))
-#: A signed root that changes by more at one point has met an edge of the model.
+#: A signed root that jumps by more than this at one point has met an edge of the model.
 LEAP = 1e-6
 
 
@@ -31,7 +31,7 @@ class Bounding(Protocol):
 
 
 class Quantity(ABC):
-    """Subclasses are frozen dataclasses."""
+    """An estimate with its standard error and limits. Subclasses are frozen dataclasses."""
 
     @property
     @abstractmethod
@@ -49,6 +49,7 @@ class Quantity(ABC):
 
     @property
     def pivot(self) -> Pivot | None:
+        """The source of exact bounds, if there is one."""
         return None
 
     @property
@@ -67,7 +68,7 @@ class Quantity(ABC):
         raise StepStressError(f"there is no bootstrap for this question; leave {arg('method')} out")
 
     def values(self, table: Floats) -> Floats:
-        """The first half of `resampled`."""
+        """The values of `resampled`, without the errors."""
         return self.resampled(table)[0]
 
     def exponentiated(self, table: Floats) -> Floats | None:
@@ -75,7 +76,7 @@ class Quantity(ABC):
         return None
 
     def acceleration(self) -> float:
-        """Efron's BCa constant: a sixth of the score's skewness in the least favourable family."""
+        """The BCa constant: a sixth of the score's skewness in the least favourable family."""
         raise StepStressError(
             f"there is no BCa interval for this question; leave {arg('method')} out"
         )
@@ -124,7 +125,7 @@ class Profiled(Quantity):
 
     @property
     def observed_error(self) -> float:
-        """The same from the observed information, where `error` is from the expected."""
+        """The standard error from the observed information, where `error` is from the expected."""
         return self.error
 
     @property

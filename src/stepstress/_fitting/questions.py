@@ -49,18 +49,22 @@ class Question(Frozen):
         return row
 
     def shaped(self, flat: Floats) -> float | Floats:
-        """One value an element, in the shape in which they were asked for."""
+        """One value per element, in the shape in which they were asked for."""
         return _checks.read_only(flat.reshape(self.shape)) if self.shape else float(flat[0])
 
     def records(self, **columns: object) -> list[TableRow]:
-        """One row an element: what was asked, then the columns."""
+        """One row per element: what was asked, then the columns."""
+        return [{"quantity": self.name} | row for row in self.rows(**columns)]
+
+    def rows(self, **columns: object) -> list[TableRow]:
+        """The same without the name of the question."""
         asked = {} if self.values is None else dict(zip(self.arguments, self.values, strict=True))
         if "level" in asked:
             asked["level"] = asked["level"].astype(int)
         size = int(np.prod(self.shape))
         table = {
             name: np.broadcast_to(np.ravel(np.asarray(column)), size).tolist()
-            for name, column in {"quantity": self.name, **asked, **columns}.items()
+            for name, column in (asked | columns).items()
         }
         return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
@@ -68,7 +72,7 @@ class Question(Frozen):
 class Questions(ABC, Generic[_Estimate]):
     """Life at a constant stress. Arguments broadcast against each other.
 
-    Where ``stress`` is left out there is one value a level, in ascending stress.
+    Where ``stress`` is left out there is one value per level, in ascending stress.
     """
 
     @property
@@ -92,17 +96,15 @@ class Questions(ABC, Generic[_Estimate]):
         return self._ask("mean_life", stress)
 
     def quantile(self, p: ArrayLike, stress: ArrayLike | None = None) -> _Estimate:
-        """The time by which a share ``p`` of units fails. B10 life is ``quantile(0.1)``."""
-        share = _checks.finite_array(p, "p")
+        """The time by which a fraction ``p`` of units fails. B10 life is ``quantile(0.1)``."""
+        fraction = _checks.finite_array(p, "p")
         rule = "it must lie between 0 and 1; B10 life is p=0.1"
-        _checks.require((share > 0) & (share < 1), share, "p", rule)
-        return self._ask("quantile", stress, p=share)
+        _checks.require((fraction > 0) & (fraction < 1), fraction, "p", rule)
+        return self._ask("quantile", stress, p=fraction)
 
     def reliability(self, t: ArrayLike, stress: ArrayLike | None = None) -> _Estimate:
         """The chance that a new unit survives to time ``t``."""
-        time = _checks.finite_array(t, "t")
-        _checks.require(time >= 0, time, "t", "a time cannot be negative")
-        return self._ask("reliability", stress, t=time)
+        return self._ask("reliability", stress, t=_checks.time_array(t, "t"))
 
     def acceleration_factor(self, stress: ArrayLike, use_stress: ArrayLike) -> _Estimate:
         """How many times longer life is at ``use_stress`` than at ``stress``.
@@ -117,7 +119,7 @@ class Questions(ABC, Generic[_Estimate]):
         """A parameter of the link or the baseline; `parameter_names` lists them."""
         if not self.parameter_names:
             raise StepStressError(
-                f"there is no parameter {name!r}: this model has only a rate a level; ask for "
+                f"there is no parameter {name!r}: this model has only a rate per level; ask for "
                 "rate(), or fit a link"
             )
         return self._estimate(Question(_checks.choice(name, "name", self.parameter_names)))

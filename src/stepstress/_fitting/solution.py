@@ -14,10 +14,11 @@ from stepstress._fitting.fitted_model import FittedModel
 from stepstress._fitting.questions import Question
 from stepstress._frozen import Frozen
 from stepstress._models.ageing import Ageing
+from stepstress._models.design import deciding_failures
 from stepstress._models.links import Link
 from stepstress._montecarlo.jobs import Job
 
-_PLENTY = 1000
+_LARGE_SAMPLE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Solution(Frozen, ABC):
 
     @property
     def blocks(self) -> Ints | None:
-        """Under an order restriction on free rates, the block into which each level is pooled."""
+        """With ordered separate rates, the block into which each level is pooled."""
         return None
 
     @cached_property
@@ -61,10 +62,10 @@ class Solution(Frozen, ABC):
         """See `Profiled.large_sample`. The signed root's bias is about 1 / (3 sqrt(failures))."""
         failures = self.failures
         if self.link is None:
-            return not self.ordered and int(failures.min()) >= _PLENTY
+            return not self.ordered and int(failures.min()) >= _LARGE_SAMPLE
         if not self.link.log_scale:  # A rate near 0 rests on its own level's few failures.
-            return int(failures[self.experiment.visited].min()) >= _PLENTY
-        return int(failures.sum() - self.link.has_slope * failures.max()) >= _PLENTY
+            return int(failures[self.experiment.visited].min()) >= _LARGE_SAMPLE
+        return deciding_failures(self.link, failures) >= _LARGE_SAMPLE
 
     @abstractmethod
     def answer(self, question: Question) -> Answer: ...

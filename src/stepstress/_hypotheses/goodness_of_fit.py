@@ -19,8 +19,8 @@ from stepstress._simulation.records import RecordsJob, RecordsSampler
 
 #: Residuals this near, relatively, are tied: equal ones reached by other steps differ by rounding.
 _TIE = 1e-12
-#: What stands for a rate of 0, on the clock. A resample finds a step's length from its hazard, and
-#: would lose that of a smaller one to rounding.
+#: The rate on the clock that stands for 0. A resample finds a step's length from its hazard, and at
+#: a smaller rate that would be lost to rounding.
 _LEAST_RATE = 1e-8
 
 
@@ -62,6 +62,7 @@ def cramer_von_mises(records: Records, ageing: ShapedAgeing) -> Floats:
     values, failed, weight = (np.take_along_axis(a, order, 1) for a in (values, failed, weight))
     running = weight.sum(axis=1, keepdims=True) - weight.cumsum(axis=1)
     on_test = (weight * values).cumsum(axis=1) + running * values
+    # The failures before each group of tied values, and up to its end, give its middle rank.
     counted = failed.cumsum(axis=1)
     rises = np.ones((size, values.shape[1] + 1), dtype=bool)
     rises[:, 1:-1] = values[:, 1:] > values[:, :-1] * (1 + _TIE)

@@ -13,7 +13,9 @@ from stepstress._kernels import isotonic
 from stepstress._montecarlo.jobs import State
 from stepstress._simulation.totals import TotalsJob
 
+#: The rows of a table of statistics.
 STATISTICS = ("likelihood_ratio", "score", "wald")
+SCORE, WALD = 1, 2
 
 
 class Statistics(ABC):
@@ -24,7 +26,7 @@ class Statistics(ABC):
 
 @dataclass(frozen=True)
 class LinkStatistics(Statistics):
-    """Of a link against free rates, or against ordered ones if the link is ordered too."""
+    """For a link against separate rates, or against ordered ones if the link is ordered too."""
 
     model: LinkedRates
 
@@ -35,13 +37,14 @@ class LinkStatistics(Statistics):
         null = model.rates(model.fit(failures, exposure))
         ordered, out = _against_ordered(failures, exposure, null, model.visited)
         with np.errstate(divide="ignore", invalid="ignore"):
-            out[2] = model.statistics(failures, np.where(failures > 0, failures / ordered, 0))[2]
+            at_ordered = np.where(failures > 0, failures / ordered, 0)
+            out[WALD] = model.statistics(failures, at_ordered)[WALD]
         return out
 
 
 @dataclass(frozen=True)
 class RateStatistics(Statistics):
-    """Of given rates against free or ordered ones. The Wald statistic equals the score's."""
+    """For given rates against separate or ordered ones. The Wald statistic equals the score's."""
 
     rates: Floats
     visited: Bools

@@ -1,4 +1,4 @@
-"""Does the life-stress law hold? Tests of a link, and of given rates."""
+"""Does the life-stress relationship hold? Tests of a link, and of given rates."""
 
 import math
 
@@ -48,7 +48,7 @@ def link_test(
     workers: Workers = 1,
     progress: Progress | None = None,
 ) -> HypothesisTest:
-    """Test a link against a free rate a level. A small p-value speaks against the link.
+    """Test a link against a separate rate per level. A small p-value speaks against the link.
 
     Parameters
     ----------
@@ -57,7 +57,7 @@ def link_test(
     statistic : {"likelihood_ratio", "score", "wald"}
         The last two need a known baseline, exact times and a failure on every level.
     method : {"exact", "bootstrap", "asymptotic"}, optional
-        By default exact where the null law is single: a known baseline, steps at failure counts
+        By default exact where the null distribution is single: a known baseline, failure steps
         with no time limit, and any link but the linear (if ``ordered``, the constant or the
         proportional). Otherwise a parametric bootstrap from the fitted link.
     ordered : bool, default False
@@ -81,29 +81,35 @@ def link_test(
     (0.5888, 0.5, True)
     """
     experiment = Experiment.of(samples, baseline, model)
-    law = resolve_link(link, experiment.levels.stress, experiment.levels.stress_unit)
+    relationship = resolve_link(link, experiment.levels.stress, experiment.levels.stress_unit)
     statistic = _checks.choice(statistic, "statistic", STATISTICS)
     ordered = _checks.flag(ordered, "ordered")
     run = MonteCarlo.of(n_resamples, rng, workers, progress)
     if ordered:
         experiment.require_totals(arg("ordered", True))
     if not experiment.has_totals:
-        return records_link_test(experiment, law, statistic, method, run)
+        return records_link_test(experiment, relationship, statistic, method, run)
     totals = experiment.totals
-    df = law.test_df(int(((totals.failures > 0) | (totals.exposure > 0)).sum()))
-    null = TotalsSolution.solve(experiment, law, ordered)
+    df = relationship.test_df(int(((totals.failures > 0) | (totals.exposure > 0)).sum()))
+    null = TotalsSolution.solve(experiment, relationship, ordered)
     assert isinstance(null.model, LinkedRates)
     if not has_estimate(null.estimate)[0]:
         null.model.check(totals, null.estimate)
     if not experiment.fixed_failures:
-        obstacle = "the failures a level are random, which makes its null law depend on the rates"
-    elif not law.log_scale or (ordered and law.has_slope):
-        obstacle = f"the null law of the{' ordered' * ordered} {law.name} link depends on the rates"
+        obstacle = (
+            "the failures per level are random, which makes its null distribution depend on the "
+            "rates"
+        )
+    elif not relationship.log_scale or (ordered and relationship.has_slope):
+        obstacle = (
+            f"the null distribution of the{' ordered' * ordered} {relationship.name} link depends "
+            "on the rates"
+        )
     else:
         obstacle = ""
     method = choose_test_method(method, not obstacle, obstacle)
     rates = reference_rates(null.model) if method == EXACT else null.drawable(null.rates[:, 0])
-    hypothesis = f"the {law.name} link" + " among ordered rates" * ordered
+    hypothesis = f"the {relationship.name} link" + " among ordered rates" * ordered
     statistics = LinkStatistics(null.model)
     return _decide(experiment, hypothesis, statistics, statistic, rates, df, ordered, method, run)
 
@@ -124,8 +130,9 @@ def rate_test(
 ) -> HypothesisTest:
     """Test that the levels have the given rates.
 
-    The hypothesis fixes the data's law, so the test is exact under every plan, unless units were
-    withdrawn outside the plan's ``suspensions`` from a test whose failures are not fixed.
+    The hypothesis fixes the data's distribution, so the test is exact under every plan, unless
+    units were suspended outside the plan's ``suspensions`` from a test whose failures are not
+    fixed.
 
     Parameters
     ----------
@@ -156,10 +163,10 @@ def rate_test(
         _checks.require(np.diff(values, prepend=0) >= 0, values, "rates", rule)
     run = MonteCarlo.of(n_resamples, rng, workers, progress)
     exact = not any(
-        sample._withdrawals and sample._fixed_failures is None for sample in experiment.samples
+        sample._most_unplanned and sample._fixed_failures is None for sample in experiment.samples
     )
     method = choose_test_method(
-        method, exact, "the rule by which units were withdrawn is not known"
+        method, exact, "the rule by which units were suspended is not known"
     )
     statistics = RateStatistics(values, experiment.visited, ordered)
     df = int(experiment.visited.sum())
@@ -189,7 +196,7 @@ def _decide(
     instant = (totals.failures > 0) & (totals.exposure == 0)
     if instant.any() and name != "score" and not (ordered and math.isfinite(observed)):
         raise StepStressError(
-            f"{levels.names(instant)} has failures but no exposure, so its free rate has no "
+            f"{levels.names(instant)} has failures but no exposure, so its separate rate has no "
             f"maximum likelihood estimate and the {name} statistic does not exist; use "
             f"{arg('statistic', 'score')}, or record the times more finely"
         )

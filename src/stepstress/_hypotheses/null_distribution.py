@@ -1,4 +1,4 @@
-"""The null law of the link statistics, for steps at failure counts."""
+"""The null distribution of the link statistics, for failure steps."""
 
 from dataclasses import dataclass
 
@@ -9,11 +9,16 @@ from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.failure_step_plan import FailureStepPlan
 from stepstress._data.levels import Levels
-from stepstress._data.rates import Rates, rates_by_step
+from stepstress._data.rates import Rates, rates_by_step, rates_of_levels
 from stepstress._errors import StepStressError
 from stepstress._fitting.totals.linked_rates import LinkedRates
 from stepstress._fitting.totals.solution import linked_rates
-from stepstress._hypotheses.link_statistics import STATISTICS, LinkStatistics, SimulatedStatistics
+from stepstress._hypotheses.link_statistics import (
+    SCORE,
+    STATISTICS,
+    LinkStatistics,
+    SimulatedStatistics,
+)
 from stepstress._models.links import resolve_link
 from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
 from stepstress._montecarlo.workers import Workers
@@ -29,7 +34,7 @@ class NullDistribution(Tabular):
     ----------
     likelihood_ratio, score, wald : ndarray
     df : int
-        Degrees of freedom of their large-sample chi-square law.
+        Degrees of freedom of their large-sample chi-square distribution.
 
     Examples
     --------
@@ -45,7 +50,7 @@ class NullDistribution(Tabular):
     df: int
 
     def to_records(self) -> list[TableRow]:
-        """One row a statistic: its mean, and its upper 10%, 5% and 1% points."""
+        """One row per statistic: its mean, and its upper 10%, 5% and 1% points."""
         return [
             {"statistic": name, "mean": float(values.mean())}
             | {f"upper_{tail}%": float(np.quantile(values, 1 - tail / 100)) for tail in (10, 5, 1)}
@@ -74,18 +79,13 @@ class LinkTestDesign:
         plan = FailureStepPlan(_checks.MAX_COUNT, counts, stress=stress, stress_unit=stress_unit)
         levels = Levels.of_plans([plan])
         fixed = np.bincount(levels.steps[0], counts, len(levels)).astype(np.float64)
-        law = resolve_link(link, levels.stress, stress_unit)
-        df = law.test_df(int(np.count_nonzero(fixed)))
-        return cls(linked_rates(levels, law, fixed > 0, fixed=fixed), df)
+        relationship = resolve_link(link, levels.stress, stress_unit)
+        df = relationship.test_df(int(np.count_nonzero(fixed)))
+        return cls(linked_rates(levels, relationship, fixed > 0, fixed=fixed), df)
 
     def level_rates(self, rates: Rates) -> Floats:
-        """A mapping, or one rate for each step as it was listed, as one a level."""
-        values, steps = rates_by_step(rates, self.model.levels), self.model.levels.steps[0]
-        pooled = np.empty(len(self.model.levels))
-        pooled[steps] = values
-        rule = "another step at the same stress has another rate"
-        _checks.require(np.isclose(pooled[steps], values, rtol=1e-9, atol=0), values, "rates", rule)
-        return pooled
+        """A mapping, or one rate for each step as it was listed, as one per level."""
+        return rates_of_levels(rates_by_step(rates, self.model.levels), self.model.levels)
 
     def job(self, rates: Floats) -> SimulatedStatistics:
         assert self.model.fixed is not None
@@ -95,7 +95,7 @@ class LinkTestDesign:
 
 
 def reference_rates(model: LinkedRates) -> Floats:
-    """Rates on a log-scale link. With fixed failures, all such give the statistics one law."""
+    """Some rates on a log-scale link. With fixed failures, any give the same null distribution."""
     rates: Floats = model.rates(np.zeros((2, 1)))[:, 0]
     return rates
 
@@ -114,18 +114,18 @@ def null_distribution(
 ) -> NullDistribution:
     """Simulate the three link statistics where the link holds and steps come at failure counts.
 
-    The law does not depend on the number of units or the baseline; nor, except under the linear
-    link, on the rates.
+    The distribution does not depend on the number of units or the baseline; nor, except under the
+    linear link, on the rates.
 
     Parameters
     ----------
     failures, stress : array_like
-        One value a step. ``stress`` may be None for the constant link.
+        One value per step. ``stress`` may be None for the constant link.
     link : str
     n_resamples : int
         Each takes 24 bytes. `link_test` keeps none.
     stress_unit : {"K", "C", "F"}, optional
-        For the temperature laws.
+        For the temperature relationships.
     rates : mapping or array_like, optional
         True rates on the link, as in `simulate`. The linear link needs them.
     rng, workers, progress
@@ -150,7 +150,7 @@ def null_distribution(
         truth = design.level_rates(rates)
         assert model.fixed is not None
         expected = model.fixed[:, np.newaxis]
-        if not model.statistics(expected, expected / truth[:, np.newaxis])[1, 0] < 1e-9:
+        if not model.statistics(expected, expected / truth[:, np.newaxis])[SCORE, 0] < 1e-9:
             raise StepStressError(
                 f"rates do not lie on the {link} link, so they are no null hypothesis; "
                 "link_test_power simulates under other rates"
@@ -159,8 +159,8 @@ def null_distribution(
         truth = reference_rates(model)
     else:
         raise StepStressError(
-            "under the linear link the null law depends on the rates; pass rates=[...] on a "
-            "straight line, or use link_test, which simulates from the fitted ones"
+            "under the linear link the null distribution depends on the rates; pass rates=[...] on "
+            "a straight line, or use link_test, which simulates from the fitted ones"
         )
     table = MonteCarlo.of(n_resamples, rng, workers, progress).collect(design.job(truth))
-    return NullDistribution(table[0], table[1], table[2], design.df)
+    return NullDistribution(**dict(zip(STATISTICS, table, strict=True)), df=design.df)

@@ -41,9 +41,9 @@ class Residuals(Tabular):
     counts: Ints
 
     def empirical(self) -> tuple[Floats, Floats]:
-        """Plotting positions: each failure's residual, and the share estimated to fail by then.
+        """Plotting positions: each failure's residual, and the fraction estimated to fail by then.
 
-        The share is the midpoint of the Kaplan-Meier estimate's jump. If the model holds it is
+        The fraction is the midpoint of the Kaplan-Meier estimate's jump. If the model holds it is
         near ``1 - exp(-residual)``.
         """
         at_risk = self.counts[::-1].cumsum()[::-1]
@@ -72,9 +72,10 @@ def residuals(fitted: FittedModel) -> Residuals:
     repaired = records.repaired[run]
     values = np.append(values, np.where(repaired[len(values) :], spread, window_medians(after, by)))
     failed = np.append(records.failed[:, 0], np.ones(len(window))) > 0
-    counts = np.where(failed, 1, np.append(records.leaving[:, 0], window)).astype(np.int64)
+    counts = np.where(failed, 1, np.pad(records.leaving[:, 0], (0, len(window)))).astype(np.int64)
     if repaired.any():  # Each system's history is cut into gaps, from its entry to its stop.
         rows = np.flatnonzero(repaired)
+        # At a tie the entry comes first, then the failures, and then the stop.
         rows = rows[np.lexsort((~failed[rows] * counts[rows], values[rows], run[rows]))]
         follows = np.append(False, run[rows[1:]] == run[rows[:-1]])
         values[rows] -= follows * np.append(0.0, values[rows[:-1]])
@@ -93,6 +94,6 @@ def window_hazards(records: Records, ageing: Ageing) -> tuple[Floats, Floats]:
 
 
 def window_medians(after: Floats, by: Floats) -> Floats:
-    """Of a standard exponential known to lie between two values."""
+    """The median of a standard exponential that is known to lie between two values."""
     medians: Floats = after - np.log1p(np.expm1(after - by) / 2)
     return medians

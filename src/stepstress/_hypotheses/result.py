@@ -44,7 +44,7 @@ class HypothesisTest(Tabular):
     pvalue_error : float
         The p-value's Monte Carlo standard error; 0 if nothing was simulated.
     df : int or None
-        Degrees of freedom of the large-sample chi-square law, where there is one.
+        Degrees of freedom of the large-sample chi-square distribution, where there is one.
     method : {"exact", "bootstrap", "asymptotic"}
     exact : bool
         Whether the test holds its level at every sample size.

@@ -30,36 +30,36 @@ _NAME = "likelihood_ratio"
 def records_link_test(
     experiment: Experiment, link: Link, statistic: str, method: str | None, run: MonteCarlo
 ) -> HypothesisTest:
-    """A link against a free scale a level, with one shape for all levels under both."""
+    """A link against a separate scale per level, with one shape for all levels under both."""
     if statistic != _NAME:
         experiment.require_totals(f"the {statistic} statistic")
     method = choose_test_method(method, False, "the data do not reduce to gamma totals")
-    free = RecordsModel(experiment, None)
-    df = link.test_df(int(free.tested.sum()))
+    separate = RecordsModel(experiment, None)
+    df = link.test_df(int(separate.tested.sum()))
     null = RecordsSolution.solve(experiment, link, False)
     point, linked = null.maximum.point, null.model.likelihood
     # The alternative need have no maximum: a level with no failure only takes it to a limit.
-    starts = np.hstack([_freed(linked, point), free.starts()])
-    end = free.likelihood.best(free.data, starts)
+    starts = np.hstack([_separated(linked, point), separate.starts()])
+    end = separate.likelihood.best(separate.data, starts)
     if end.table[LOG_SHAPE, 0] > 15:
         raise StepStressError(
-            "with a free scale a level the likelihood has no bound, as a level's few or tied "
+            "with a separate scale per level the likelihood has no bound, as a level's few or tied "
             "failures can be fitted exactly, so the link cannot be tested; fix the shape"
         )
-    if (instant := (free.failures > 0) & (free.exposure == 0)).any():
+    if (instant := (separate.failures > 0) & (separate.exposure == 0)).any():
         raise StepStressError(
             f"{experiment.levels.names(instant)} has failures but no exposure, so with a separate "
             "scale per level the likelihood has no bound, and the link cannot be tested; record "
             "the times more finely"
         )
     # A line is one choice of separate scales, so this covers the likelihood under the link too.
-    if (cause := free.unbounded()) is not None:
+    if (cause := separate.unbounded()) is not None:
         warn(
             "with a separate scale per level the likelihood is unbounded, so the test of the link "
             f"compares local maxima and may mislead: {cause}"
         )
     observed = max(2 * (float(end.log_likelihood[0]) - null.height), 0.0)
-    job = _LinkRatios.at(null.model, point, free.likelihood) if method != ASYMPTOTIC else None
+    job = _LinkRatios.at(null.model, point, separate.likelihood) if method != ASYMPTOTIC else None
     return _result(f"the {link.name} link", observed, df, method, job, run)
 
 
@@ -70,7 +70,7 @@ def shape_test(solution: Solution, method: str | None, run: MonteCarlo) -> Hypot
             f"this fit ({solution.experiment.lifetimes}) estimates no shape; to test the "
             "exponential, fit baseline=Weibull() and call shape_test on that"
         )
-    method = choose_test_method(method, False, "its null law depends on the rates")
+    method = choose_test_method(method, False, "its null distribution depends on the rates")
     shape = RecordsQuantity(log_shape(len(solution.maximum.point)), solution.maximum)
     observed = max(2 * shape.likelihood_drop(0.0), 0.0)
     job = _Squared(shape.roots(0.0)) if method != ASYMPTOTIC else None
@@ -88,23 +88,23 @@ def _result(
     )
 
 
-def _freed(linked: RecordsLikelihood, points: Floats) -> Floats:
-    """Points of a link as points with a free scale a level."""
+def _separated(linked: RecordsLikelihood, points: Floats) -> Floats:
+    """Points of a link as points with a separate scale per level."""
     return np.vstack([points[:1], linked.log_rates(points)])
 
 
 @dataclass(frozen=True)
 class _LinkRatios(Refitting):
-    free: RecordsLikelihood
+    separate: RecordsLikelihood
 
     rows = 1
 
     def run(self, state: State, size: int) -> Floats:
         data = self.draw(state, size)
         null = self.refit(data)
-        free = self.free.maximise(data, _freed(self.likelihood, null.table), HEIGHT)
+        separate = self.separate.maximise(data, _separated(self.likelihood, null.table), HEIGHT)
         with np.errstate(invalid="ignore"):
-            ratios = np.maximum(2 * (free.log_likelihood - null.log_likelihood), 0)
+            ratios = np.maximum(2 * (separate.log_likelihood - null.log_likelihood), 0)
         return np.where(self.identified(null), ratios, math.nan)[np.newaxis]
 
 

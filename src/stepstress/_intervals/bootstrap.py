@@ -19,13 +19,14 @@ from stepstress._memory import require_memory
 from stepstress._montecarlo.jobs import MonteCarlo
 from stepstress._montecarlo.quantiles import select
 from stepstress._montecarlo.workers import for_each
-from stepstress._tables import TableRow, Tabular, text_table
+from stepstress._tables import TableRow, Tabular
 
 METHODS = ("t", "percentile", "bca")
 
 #: A larger share of resamples with no estimate could move the bounds of a 95% interval.
-WORRYING_SHARE = 0.01
-_LEVELS = ("rate", "mean_life", "quantile", "reliability")  # the order bounds none of these
+_WORRYING_SHARE = 0.01
+#: An order restriction sets no limit to the answers to these questions.
+_AT_ONE_STRESS = ("rate", "mean_life", "quantile", "reliability")
 _WORKING_ROWS = 4
 _WORTH_THREADS = 200_000
 _SHORTEST_BCA_SPLITS = 2001
@@ -70,7 +71,7 @@ class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
             for row in table:
                 row[: run.size - n_failed] = row[~failed]
             table = table[:, : run.size - n_failed]
-        if n_failed > WORRYING_SHARE * run.size:
+        if n_failed > _WORRYING_SHARE * run.size:
             warn(
                 f"{n_failed:,} of {run.size:,} resamples have no maximum likelihood estimate and "
                 "are left out, so bootstrap intervals may be too short; prefer the fit's own "
@@ -88,7 +89,7 @@ class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
 
     def _estimate(self, question: Question) -> "BootstrapEstimate":
         answer = self._solution.answer(question)
-        bounded = self._solution.ordered and question.name not in _LEVELS
+        bounded = self._solution.ordered and question.name not in _AT_ONE_STRESS
         bounded = bounded and any(
             np.isfinite(quantity.limits).any() for quantity in answer.quantities
         )
@@ -228,8 +229,8 @@ class BootstrapEstimate(PointEstimate):
                 "unbounded; the fit's own confidence_interval gives its one-sided bound"
             )
         elif short:
-            law = _ConfidenceLaw.of(quantity, self._table, method)
-            windows = law.windows(below + above)
+            confidence = _ConfidenceDistribution.of(quantity, self._table, method)
+            windows = confidence.windows(below + above)
             ends = np.empty((2, len(elements)))
             for i in range(len(elements)):
                 images = scale(windows, elements[i : i + 1])
@@ -238,20 +239,14 @@ class BootstrapEstimate(PointEstimate):
                 ends[:, i] = images[:, lengths.argmin()]
             return ends
         else:
-            law = _ConfidenceLaw.of(quantity, self._table, method)
+            confidence = _ConfidenceDistribution.of(quantity, self._table, method)
             sides = np.array([bool(below), bool(above)])
-            bounds[sides] = law.quantiles(np.array([below, 1 - above])[sides])
+            bounds[sides] = confidence.quantiles(np.array([below, 1 - above])[sides])
         return np.broadcast_to(scale(bounds[:, np.newaxis], elements), (2, len(elements)))
-
-    def to_records(self) -> list[TableRow]:
-        return self._question.records(value=self.value, standard_error=self.standard_error)
-
-    def __repr__(self) -> str:
-        return text_table(self.to_records())
 
 
 @dataclass(frozen=True)
-class _ConfidenceLaw:
+class _ConfidenceDistribution:
     """Replicates whose order statistics, times ``factor`` plus ``shift``, are confidence bounds."""
 
     draws: Floats
@@ -264,7 +259,7 @@ class _ConfidenceLaw:
     logged: bool = False
 
     @classmethod
-    def of(cls, quantity: Quantity, table: Floats, method: str) -> "_ConfidenceLaw":
+    def of(cls, quantity: Quantity, table: Floats, method: str) -> "_ConfidenceDistribution":
         estimate, limits = quantity.value, quantity.limits
         if method == "t" and len(quantity.resampled(table[:, :2])[1]) > 1:
             values, errors = quantity.resampled(table)

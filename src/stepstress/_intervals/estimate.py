@@ -1,6 +1,7 @@
 """Estimates and their intervals."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +14,7 @@ from stepstress._errors import StepStressError
 from stepstress._fitting.answers import Answer
 from stepstress._fitting.questions import Question
 from stepstress._intervals.methods import EXACT, choose_method
-from stepstress._tables import TableRow, Tabular, show, text_table
+from stepstress._tables import TableRow, Tabular, show
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 
@@ -102,6 +103,13 @@ class PointEstimate(Tabular):
         """The maximum likelihood estimate."""
         return self._question.shaped(self._values)
 
+    @property
+    @abstractmethod
+    def standard_error(self) -> float | Floats: ...
+
+    def to_records(self) -> list[TableRow]:
+        return self._question.records(value=self.value, standard_error=self.standard_error)
+
     def __float__(self) -> float:
         if self._values.size != 1:
             raise StepStressError(f"this estimate holds {self._values.size} values; use .value")
@@ -176,9 +184,3 @@ class Estimate(PointEstimate):
         used = [names[i] for i in answer.which] if len(set(names)) > 1 else names[:1]
         low, high = side(below, False), side(above, True)
         return Interval(low, high, level, alternative, self._question, tuple(used))
-
-    def to_records(self) -> list[TableRow]:
-        return self._question.records(value=self.value, standard_error=self.standard_error)
-
-    def __repr__(self) -> str:
-        return text_table(self.to_records())

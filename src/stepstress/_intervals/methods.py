@@ -125,10 +125,11 @@ class _OfExposures(Protocol):
 
 
 class ApproximateBootstrap(IntervalMethod):
-    """The ABC limits of DiCiccio and Efron (1992), which need derivatives and no simulation.
+    """Approximate bootstrap confidence (ABC) limits: BCa's, from derivatives and no simulation.
 
     The step along the least favourable direction is taken from the gamma distribution of the same
-    skewness. That agrees with theirs to second order, and is exact where one exposure decides.
+    skewness. That agrees with the usual step to second order, and is exact where one exposure
+    decides.
     """
 
     name, rank = "abc", 6

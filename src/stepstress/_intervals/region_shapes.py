@@ -1,6 +1,6 @@
 """The geometry of confidence regions: balls and boxes, and their cuts by the order restriction.
 
-Points are columns here: an array has one row a coordinate.
+Points are columns here: an array has one row per coordinate.
 """
 
 import math
@@ -31,7 +31,7 @@ def distance(kind: int, failures: Floats, expected: Floats) -> Floats:
 def link_distance(
     kind: int, failures: Floats, exposure: Floats, fitted: Floats, rates: Floats, fixed: bool
 ) -> Floats:
-    """From a link's fitted rates to others, given the totals.
+    """The distance from a link's fitted rates to others, given the totals.
 
     Where the plans do not fix the failures, a level weighs as many as the fit expects there.
     """
@@ -51,7 +51,7 @@ class Cone(Frozen):
     least: float | None = None
 
     def margin(self, points: Floats) -> Floats:
-        """Not negative inside. In two dimensions it is linear."""
+        """A number that is negative only outside the cone. In two dimensions it is linear."""
         margin: Floats = (
             np.diff(points, axis=0).min(axis=0, initial=math.inf)
             if self.least is None
@@ -190,7 +190,7 @@ class Ball(Shape):
 
 @dataclass(frozen=True, eq=False)
 class LinkBall(Ball):
-    """Of a link's parameters, where each level's rate is a function of ``design @ point``."""
+    """A ball of a link's parameters. Each level's rate is a function of ``design @ point``."""
 
     design: Floats
     #: Under a log-scale link, the known part of each log rate.
@@ -245,7 +245,7 @@ class LinkBall(Ball):
 
 @dataclass(frozen=True, eq=False)
 class RateBall(Ball):
-    """Of a free rate a level. The distance is a sum of terms, each convex in its log rate."""
+    """A ball of separate rates. The distance is a sum of terms, each convex in its log rate."""
 
     def distance(self, points: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -71,6 +71,10 @@ class Baseline(ABC):
         """Mean life when the hazard is rate * h, for 0 <= rate <= inf; inf where it diverges."""
         return self._mean_life(np.asarray(rate))
 
+    def _life(self, rate: Floats, p: Floats | float | None = None) -> Floats:
+        """When the hazard is rate * h: the time by which a fraction p fails, or else the mean."""
+        return self._mean(rate) if p is None else self._inverse(np.asarray(-np.log1p(-p) / rate))
+
     @cached_property
     def _curve(self) -> Curve:
         return Curve(self._cumulative, self.support)

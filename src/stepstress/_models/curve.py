@@ -71,7 +71,7 @@ class Curve:
         return in_blocks(self._solve, value)
 
     def _solve(self, value: Floats) -> Floats:
-        """False position (Anderson and Björck) on log H against log t, guarded by bisection."""
+        """Damped false position on log H against log t, guarded by bisection."""
         times, heights = self.table
         cell = np.searchsorted(heights, value).clip(1, len(times) - 1)
         result = np.where(value > 0, times[cell], self.start)

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stepstress._checks import Bools, Floats
+from stepstress._checks import Bools, Floats, Ints
 from stepstress._frozen import Frozen
 from stepstress._models.links import Link
+
+#: The columns of the matrix, and so the rows of its coefficients.
+INTERCEPT, SLOPE = 0, 1
 
 
 class Combination(NamedTuple):
@@ -26,13 +29,13 @@ class Design(Frozen):
     """The first column is the intercept's. The others are centred, and span -1 to 1 on the levels.
 
     That keeps every fit well conditioned, and free of the unit of stress. A coefficient that the
-    link lacks keeps its column, which is then 0, so that there are always two at least.
+    link lacks keeps its column, which is then 0, so there are always at least two columns.
     """
 
     link: Link
-    #: Of the levels.
+    #: The stress of each level.
     stress: Floats
-    #: See `Lifetimes.power`.
+    #: How much the log rate rises for each unit by which log life falls; see `Lifetimes.power`.
     power: float = 1.0
 
     @cached_property
@@ -56,7 +59,7 @@ class Design(Frozen):
         """The row of the matrix at each stress, along a last axis, and the offset."""
         centre, half, middle = self._frame
         rows = np.ones((*stress.shape, 2))
-        rows[..., 1] = (self.link.covariate(stress) - centre) / half
+        rows[..., SLOPE] = (self.link.covariate(stress) - centre) / half
         return rows * self.estimated, self._offsets(stress) - middle
 
     @cached_property
@@ -75,12 +78,12 @@ class Design(Frozen):
     @cached_property
     def x(self) -> Floats:
         """The slope's column."""
-        return self.matrix[:, 1].copy()
+        return self.matrix[:, SLOPE].copy()
 
     def log_rates(self, coefficients: Floats) -> Floats:
-        """Of the levels, for each column of coefficients."""
-        rates: Floats = self.offsets[:, np.newaxis] + coefficients[0]
-        return np.asarray(rates + self.x[:, np.newaxis] * coefficients[1])
+        """The log rate of each level, for each column of coefficients."""
+        rates: Floats = self.offsets[:, np.newaxis] + coefficients[INTERCEPT]
+        return np.asarray(rates + self.x[:, np.newaxis] * coefficients[SLOPE])
 
     def log_rate(self, stress: float) -> Combination:
         row, offset = self.rows(np.array(stress))
@@ -100,3 +103,9 @@ class Design(Frozen):
         """The matrix and offsets for the link's own parameters, without the columns it lacks."""
         columns = np.column_stack([np.ones(len(self.stress)), self.link.covariate(self.stress)])
         return columns[:, self.estimated], self._offsets(self.stress)
+
+
+def deciding_failures(link: Link, failures: Floats | Ints) -> float:
+    """The failures on which a relationship's precision rests: a slope has those off the fullest
+    level, and an intercept alone has them all."""
+    return float(failures.sum() - link.has_slope * failures.max())

@@ -10,6 +10,7 @@ from scipy import special
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._models.baseline import Baseline
+from stepstress._numerics.logarithms import log_rising
 
 
 @dataclass(frozen=True)
@@ -282,7 +283,7 @@ class BurrXII(_Family):
     def _mean(self, rate: Floats) -> Floats:
         a = 1 / self.delta
         with np.errstate(all="ignore"):
-            log_mean = a * math.log(self.beta) + math.lgamma(1 + a) - _log_rising(rate - a, a)
+            log_mean = a * math.log(self.beta) + math.lgamma(1 + a) - log_rising(rate - a, a)
             return np.where(rate <= a, math.inf, np.exp(log_mean))
 
 
@@ -330,16 +331,5 @@ class ExponentiatedPower(_Family):
     def _mean(self, rate: Floats) -> Floats:
         a = 1 / self.delta
         with np.errstate(all="ignore"):
-            log_mean = _log_rising(np.ones(()), a) - _log_rising(rate + 1, a)
+            log_mean = log_rising(np.ones(()), a) - log_rising(rate + 1, a)
             return np.minimum(np.exp(log_mean), 1)
-
-
-def _log_rising(x: Floats, a: float) -> Floats:
-    """log(Γ(x + a) / Γ(x)), without the cancellation of two log-gammas at large x."""
-
-    def stirling_rest(z: Floats) -> Floats:
-        return (1 / 12 - (1 / 360 - 1 / (1260 * z * z)) / (z * z)) / z
-
-    large = (x - 0.5) * np.log1p(a / x) + a * (np.log(x + a) - 1)
-    large = np.where(x == math.inf, math.inf, large + stirling_rest(x + a) - stirling_rest(x))
-    return np.where(x < 100, special.gammaln(x + a) - special.gammaln(x), large)

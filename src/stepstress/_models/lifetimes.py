@@ -16,7 +16,7 @@ from stepstress._models.scipy_distributions import from_scipy
 
 @dataclass(frozen=True)
 class Lifetimes:
-    """One baseline for all levels or one a level, and how stress acts on it."""
+    """One baseline for all levels or one per level, and how stress acts on it."""
 
     baselines: tuple[Baseline, ...]
     model: str
@@ -28,7 +28,7 @@ class Lifetimes:
 
     @property
     def has_totals(self) -> bool:
-        """Whether failures and exposure a level hold all that exact times say about the rates."""
+        """Whether failures and exposure per level hold all that exact times say about the rates."""
         return all(b._known for b in self.baselines) and (
             self.model == PROPORTIONAL_HAZARDS or self.baselines[0]._power == 1
         )
@@ -51,21 +51,19 @@ class Lifetimes:
         """Whether stress speeds up the clock, rather than multiplying the hazard."""
         return self.model == CUMULATIVE_EXPOSURE
 
-    def apply(
-        self, function: Callable[[Baseline, Floats], Floats], values: Floats, levels: Ints | int
-    ) -> Floats:
-        """``function`` of each value and the baseline of its level; the two broadcast."""
+    def apply(self, function: Callable[..., Floats], levels: Ints | int, *arrays: Floats) -> Floats:
+        """``function(baseline, *arrays)`` with the baseline of each level; all these broadcast."""
         if self.common is not None or isinstance(levels, int):
-            return function(self.of(levels if isinstance(levels, int) else 0), values)
-        values, levels = np.broadcast_arrays(values, levels)
-        result = np.empty(values.shape)
+            return function(self.of(levels if isinstance(levels, int) else 0), *arrays)
+        levels, *values = np.broadcast_arrays(levels, *arrays)
+        result = np.empty(levels.shape)
         for level in np.unique(levels):
             here = levels == level
-            result[here] = function(self.baselines[level], values[here])
+            result[here] = function(self.baselines[level], *(array[here] for array in values))
         return result
 
     def cumulative(self, times: Floats, levels: Ints | int) -> Floats:
-        return self.apply(lambda baseline, t: baseline._cumulative(t), times, levels)
+        return self.apply(lambda baseline, t: baseline._cumulative(t), levels, times)
 
     def reading(self, times: Floats, levels: Ints | int) -> Floats:
         """The clock whose growth is the exposure: time under cumulative exposure, or else H."""
@@ -75,7 +73,7 @@ class Lifetimes:
         """The inverse of `reading`."""
         if self.speeds_clock:
             return readings
-        return self.apply(lambda baseline, values: baseline._inverse(values), readings, levels)
+        return self.apply(lambda baseline, values: baseline._inverse(values), levels, readings)
 
     def exposure(self, levels: Ints | int, start: Floats, end: Floats) -> Floats:
         """What one unit gains on these levels between two times."""
@@ -103,7 +101,7 @@ class Lifetimes:
         return f"{', '.join(map(repr, self.baselines))}, {self.model.replace('_', ' ')}"
 
 
-#: Exposure is then the time on test.
+#: Under these lifetimes, exposure is the time on test.
 EXPONENTIAL = Lifetimes((Exponential(),), PROPORTIONAL_HAZARDS)
 
 
@@ -160,7 +158,7 @@ def _resolve_model(baselines: tuple[Baseline, ...], model: object, stepped: bool
     if model is not None:
         chosen = _checks.choice(model, "model", (PROPORTIONAL_HAZARDS, CUMULATIVE_EXPOSURE))
         if chosen not in defined:
-            what = repr(first) if len(baselines) == 1 else "a baseline a level"
+            what = repr(first) if len(baselines) == 1 else "a baseline per level"
             raise StepStressError(
                 f"{arg('model', chosen)} is not defined for {what}; use {defined[0]!r} or leave "
                 f"{arg('model')} out"

@@ -1,6 +1,6 @@
 """The baselines that stress can speed up: exponential, Weibull, lognormal and loglogistic.
 
-Each has H(t) = G(b log t) for a standard law G and a shape b, which a fit can estimate.
+Each has H(t) = G(b log t) for a standard distribution G and a shape b, which a fit can estimate.
 """
 
 import math
@@ -60,7 +60,7 @@ class ShapeFamily(Baseline):
     #: The name of the field that holds the shape parameter.
     _parameter: ClassVar[str] = "shape"
 
-    #: The number of its standard law in the kernels.
+    #: The number of its standard distribution in the kernels.
     _kernel_code: ClassVar[int]
     #: Whether mean life is infinite for a shape of 1 or less.
     _heavy_tailed: ClassVar[bool] = False

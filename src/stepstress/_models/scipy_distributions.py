@@ -19,6 +19,7 @@ from stepstress._models.curve import in_blocks
 from stepstress._numerics.quadrature import exp_sinh, gauss_laguerre
 
 _MOST_BELOW_ZERO = 1e-6
+#: Beyond this cumulative hazard, the survival function is near underflow.
 _UNDERFLOW = 680.0
 
 
@@ -76,7 +77,7 @@ class ScipyDistribution(Baseline):
         if np.ndim(start):
             raise StepStressError(
                 f"baseline {label} has arrays for parameters; pass one distribution, or a list "
-                "with one a level"
+                "with one per level"
             )
         if not start < end:
             raise StepStressError(f"baseline {label} has parameters that SciPy does not allow")

@@ -4,7 +4,7 @@ Stage j ends with the hazard rates[j] * h_j(t). The textbook formula, an alterna
 baseline and distinct rates, and loses its digits as they come close. Here the stages' chances are
 carried over a grid of times, and the grid is refined and extrapolated until the answer settles.
 
-Rates have one row a stage and one column a case; all cases share a grid.
+Rates have one row per stage and one column per case; all cases share a grid.
 """
 
 import math
@@ -18,11 +18,11 @@ from stepstress._models.baseline import Baseline
 from stepstress._models.lifetimes import Lifetimes
 from stepstress._models.scale_families import Exponential
 
-_RATIO = 1.5  # of the times, and of each cumulative hazard, at the two ends of a cell
+_RATIO = 1.5  # Across a cell, neither time nor any cumulative hazard grows by more than this.
 _NEGLIGIBLE = 1e-12
 _LATEST = 1e300
 _REFINEMENTS = 10
-_MOST_CELLS = 1 << 23  # of times by stages
+_MOST_CELLS = 1 << 23  # times multiplied by stages
 
 
 def log_system_hazard(lifetimes: Lifetimes, rates: Floats, t: float, tolerance: float) -> Floats:
@@ -119,7 +119,7 @@ def _passes(
 
 
 def _settle(on: Callable[[Floats], Floats], knots: Floats, size: int, tolerance: float) -> Floats:
-    """Romberg's extrapolation of a result whose error is of second order in the cells' width."""
+    """Halve the cells and extrapolate, for a result whose error goes as their width squared."""
     times = knots
     with np.errstate(all="ignore"):
         row = [on(times)]

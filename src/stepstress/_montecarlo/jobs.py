@@ -42,7 +42,7 @@ _Result = TypeVar("_Result")
 
 
 def generator(rng: Seed) -> "np.random.Generator":
-    """The ``rng`` argument, as SPEC 7 reads it."""
+    """The generator that the ``rng`` argument names or seeds."""
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
@@ -163,7 +163,7 @@ class MonteCarlo:
 
 
 def _of_one_call(mark: bytes, task: Callable[[range], _Result], batch: range) -> _Result:
-    """Dask takes equal tasks for one. Unmarked, cancelling a call would cancel an equal call."""
+    """Dask merges equal tasks. The mark keeps a cancelled call from cancelling an equal one."""
     return task(batch)
 
 

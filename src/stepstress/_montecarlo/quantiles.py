@@ -15,7 +15,7 @@ from stepstress._numerics.arrays import offsets
 
 _PILOT = 16_384
 _KEPT_WHOLE = 1 << 21
-_NARROWED_EVERY = 1 << 15  # kept replicates
+_NARROWED_EVERY = 1 << 15  # replicates that have been kept
 
 
 def select(values: Floats, ranks: Sequence[int]) -> Floats:
@@ -23,7 +23,7 @@ def select(values: Floats, ranks: Sequence[int]) -> Floats:
     kept, places = _ends(values, ranks) or (values.copy(), ranks)
     result = np.empty(len(ranks))
     for index, place in enumerate(places):
-        kept.partition(place)  # NumPy is quickest a rank a call
+        kept.partition(place)  # NumPy is quicker with one rank per call.
         result[index] = kept[place]
     return result
 
@@ -71,6 +71,7 @@ def top_ranks(run: MonteCarlo, job: Job, ranks: Ints, sigmas: float = 6.0) -> Fl
         table = run.collect(job)
         table[np.isnan(table)] = -math.inf
         return np.array([select(row, (run.size - ranks).tolist()) for row in table])
+    # The first replicates place the brackets. They are drawn again with the rest.
     pilot = replace(run, size=min(run.size, _PILOT), progress=None).collect(job)
     brackets = [_Bracket(ranks, run.size, sigmas) for _ in pilot]
     for bracket, row in zip(brackets, pilot, strict=True):
@@ -86,6 +87,7 @@ def top_ranks(run: MonteCarlo, job: Job, ranks: Ints, sigmas: float = 6.0) -> Fl
 
 
 def _cut(ends: list[tuple[float, float]], table: Floats) -> list[tuple[int, int, Floats]]:
+    """For each row of replicates and the ends of its bracket, the arguments of `_Bracket.add`."""
     parts = []
     for (low, high), row in zip(ends, table, strict=True):
         tail = row[row >= low] if low > -math.inf else np.fmax(row, low)
@@ -119,6 +121,7 @@ class _Bracket:
             self.narrow()
 
     def narrow(self) -> None:
+        """Draw the ends in to where the wanted ranks almost surely lie between them."""
         share = self._seen / self._size
         margin = self._sigmas * (math.sqrt(self._ranks.max() * share) + 1)
         first = math.floor(self._ranks.min() * share - margin)

@@ -1,4 +1,4 @@
-"""The best whole numbers of failures a level, for steps at failure counts."""
+"""The best whole numbers of failures per level, for failure steps."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from stepstress._data.levels import Levels
 from stepstress._data.rates import Rates, rates_by_step
 from stepstress._errors import StepStressError, arg, warn
 from stepstress._fitting.totals.linked_rates import LineCovariance
-from stepstress._models.design import Design
+from stepstress._models.design import SLOPE, Design
 from stepstress._models.links import known_links, resolve_link
 from stepstress._numerics.apportion import apportion
 from stepstress._tables import TableRow, Tabular, show, text_table
@@ -35,7 +35,7 @@ class Allocation(Tabular):
     Attributes
     ----------
     failures : ndarray of int
-        One value a level, in the order given.
+        One value per level, in the order given.
     criterion : str
     value : float
         The criterion at ``failures``. Without rates, the determinant takes each mean life as 1.
@@ -61,7 +61,7 @@ class Allocation(Tabular):
     stress: Floats | None
 
     def to_records(self) -> list[TableRow]:
-        """One row a level."""
+        """One row per level."""
         return [
             {"level": k}
             | ({} if self.stress is None else {"stress": float(self.stress[k])})
@@ -103,9 +103,9 @@ def optimal_allocation(
     use_stress : float, optional
         ``"use_life"`` needs both.
     link : {"log_linear", "inverse_power", "arrhenius", "eyring"}
-        The law that will carry the levels to ``use_stress``.
+        The relationship that will carry the levels to ``use_stress``.
     stress_unit : {"K", "C", "F"}, optional
-        For the temperature laws.
+        For the temperature relationships.
     minimum : int or array_like of int, default 0
         The fewest failures on every level, or on each. Without it ``"use_life"`` tends to use
         the two outer levels alone, and then the link cannot be tested.
@@ -129,7 +129,7 @@ def optimal_allocation(
     guesses = None if rates is None else _guesses(rates, stresses)
     levels = _level_count(criterion, guesses, stresses, use_stress)
     least = _checks.count_vector(minimum, "minimum")
-    least = np.maximum(one_a_level(least, levels), int(criterion != "use_life")).astype(np.int64)
+    least = np.maximum(one_per_level(least, levels), int(criterion != "use_life")).astype(np.int64)
     needed = max(sum(least.tolist()), 1)
     if total < needed:
         raise StepStressError(
@@ -181,27 +181,27 @@ def _level_count(
         )
     if use_stress is not None and stress is None:
         raise StepStressError(
-            f"{arg('use_stress')} needs {arg('stress')}, one value a level; give it"
+            f"{arg('use_stress')} needs {arg('stress')}, one value per level; give it"
         )
     lengths = [len(values) for values in (rates, stress) if values is not None]
     if len(set(lengths)) > 1:
         raise StepStressError(
             f"rates has {lengths[0]} values and {arg('stress')} has {lengths[1]}; give one of each "
-            "a level"
+            "per level"
         )
     if not any(lengths):
         raise StepStressError(
-            f"the levels are not named; give rates or {arg('stress')}, one value a level"
+            f"the levels are not named; give rates or {arg('stress')}, one value per level"
         )
     return lengths[0]
 
 
-def one_a_level(minimum: Floats | Ints, levels: int) -> Floats:
+def one_per_level(minimum: Floats | Ints, levels: int) -> Floats:
     """The ``minimum`` argument, which is one value for all levels or one for each."""
     if len(minimum) not in (1, levels):
         raise StepStressError(
             f"{arg('minimum')} has {len(minimum)} values, but there are {levels} levels; give one "
-            "for all, or one a level"
+            "for all, or one per level"
         )
     return np.broadcast_to(minimum, levels).astype(np.float64)
 
@@ -217,7 +217,7 @@ class _Line:
     def of(cls, stress: Floats | None, use_stress: float, link: str, unit: str | None) -> "_Line":
         assert stress is not None
         both = np.append(stress, _checks.number(use_stress, "use_stress"))
-        x = Design(resolve_link(link, both, unit), stress).rows(both)[0][:, 1]
+        x = Design(resolve_link(link, both, unit), stress).rows(both)[0][:, SLOPE]
         low, span = x[:-1].min(), np.ptp(x[:-1])
         if not span > 1e-12 * np.abs(x - low).max():
             raise StepStressError(

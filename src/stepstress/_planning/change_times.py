@@ -1,4 +1,4 @@
-"""The best change times for a plan with steps by the clock."""
+"""The best change times for a plan with time steps."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from stepstress._data.rates import Rates
 from stepstress._data.time_step_plans import TimeStepPlan
 from stepstress._distributions.failure_count import FailureCount
 from stepstress._errors import StepStressError, arg
-from stepstress._planning.allocation import one_a_level
+from stepstress._planning.allocation import one_per_level
 from stepstress._planning.expected_run import TimeStepRun, planning_values
 from stepstress._planning.planned_fit import PlannedFit, require_use_stress
 from stepstress._tables import show
@@ -40,7 +40,7 @@ def optimal_change_times(
     estimate_shape: bool | None = None,
     stress_unit: str | None = None,
 ) -> TimeStepPlan:
-    """The clock plan that best estimates life at use stress, within a time limit.
+    """The time-step plan that best estimates life at use stress, within a time limit.
 
     It minimises the large-sample variance of the log estimate, by a local search from the best of
     many starts. `evaluate_plan` shows what the plan gives at its real size.
@@ -50,7 +50,7 @@ def optimal_change_times(
     n : int
         Units on test.
     stress : array_like
-        One value a step, for 2 to 20 steps.
+        One value per step, for 2 to 20 steps.
     rates : mapping or array_like
         As in `simulate`. They must rise from step to step.
     link : str, default "log_linear"
@@ -89,10 +89,10 @@ def optimal_change_times(
     rule = "the rates must rise from step to step; list the steps from the mildest to the harshest"
     _checks.require(np.diff(truth.rates, prepend=0) > 0, truth.rates, "rates", rule)
     levels = Levels.of_plans([steps])
-    planned = PlannedFit.of(truth, levels, link, estimate_shape, use_stress, quantile, 0.95)
+    planned_fit = PlannedFit.of(truth, levels, link, estimate_shape, use_stress, quantile, 0.95)
     end = math.inf if end_time is None else _checks.positive(end_time, "end_time")
-    floors = one_a_level(_checks.positive_vector(minimum, "minimum"), len(stresses))
-    search = _Search(planned, n, floors / n * _MARGIN, end)
+    floors = one_per_level(_checks.positive_vector(minimum, "minimum"), len(stresses))
+    search = _Search(planned_fit, n, floors / n * _MARGIN, end)
     search.require_room(floors)
     changes = search.changes(search.best())
     if not (np.diff([0, *changes, end]) > 0).all():
@@ -110,7 +110,7 @@ class _Search:
     Their number is as large as the time limit allows, so every mix is a plan that keeps the rules.
     """
 
-    planned: PlannedFit
+    planned_fit: PlannedFit
     units: int
     floors: Floats  # as shares of the units
     end: float
@@ -139,9 +139,9 @@ class _Search:
         drawn = np.random.default_rng(0).dirichlet(np.full(steps, 0.5), _TRIED)
         outer = np.outer(np.linspace(0, 1, 11), np.eye(steps)[0] - np.eye(steps)[-1])
         starts = sorted([*drawn, *(outer + np.eye(steps)[-1])], key=self._cost)[:_POLISHED]
-        if math.isinf(self.planned.standard_error(self._expected(starts[0]))):
+        if math.isinf(self.planned_fit.standard_error(self._run(starts[0]))):
             raise StepStressError(
-                f"no choice of change times can estimate {self.planned.target}; spread the "
+                f"no choice of change times can estimate {self.planned_fit.target}; spread the "
                 "stresses further, or take the shape as known"
             )
         search: Any = minimize
@@ -165,12 +165,12 @@ class _Search:
         spare = mix / mix.sum() * (_NEARLY_ALL - self.floors.sum())
         return self._ends(self.floors + self._largest(self.floors, spare) * spare)[:-1]
 
-    def _expected(self, mix: Floats) -> TimeStepRun:
+    def _run(self, mix: Floats) -> TimeStepRun:
         edges = np.array([0, *self.changes(mix), self.end])
-        return TimeStepRun(self.planned.truth, edges, FailureCount(self.units, self.units))
+        return TimeStepRun(self.planned_fit.truth, edges, FailureCount(self.units, self.units))
 
     def _cost(self, mix: Floats) -> float:
-        return math.log(min(self.planned.standard_error(self._expected(mix)), 1e150))
+        return math.log(min(self.planned_fit.standard_error(self._run(mix)), 1e150))
 
     def _slope(self, mix: Floats) -> Floats:
         # The step is wide, because the cost itself rests on numerical derivatives.
@@ -180,7 +180,7 @@ class _Search:
 
     def _ends(self, shares: Floats) -> Floats:
         """When each step ends, if these shares of the units are to fail on them."""
-        truth = self.planned.truth
+        truth = self.planned_fit.truth
         return truth.step_ends(truth.age(-np.log1p(-np.cumsum(shares))))
 
     def _largest(self, shares: Floats, more: Floats) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from stepstress import _checks
 from stepstress._data.failure_step_plan import FailureStepPlan
 from stepstress._data.levels import Levels
-from stepstress._data.plan import Plan, as_plans
+from stepstress._data.plan import Plan, as_plan, as_plans
 from stepstress._data.rates import Rates, share_out
 from stepstress._data.time_step_plans import TimeStepPlan
 from stepstress._errors import StepStressError, arg, warn
@@ -19,7 +19,6 @@ from stepstress._montecarlo.workers import Workers
 from stepstress._planning.evaluation_result import PlanComparison, PlanEvaluation
 from stepstress._planning.expected_run import FailureStepRun, planning_values
 from stepstress._planning.interrupted_run import expected_run
-from stepstress._planning.level_errors import level_errors
 from stepstress._planning.planned_fit import PlannedFit
 from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
 
@@ -55,7 +54,7 @@ def evaluate_plan(  # type: ignore[misc]
     Parameters
     ----------
     plans : plan or sequence of plans
-        Several are alternatives, and are compared side by side. No unit is withdrawn, except at a
+        Several are alternatives, and are compared side by side. No unit is suspended, except at a
         plan's ``suspensions``.
     rates : mapping or array_like
         As in `simulate`: a mapping from stress to rate, or one rate for each step in the plan's
@@ -69,7 +68,7 @@ def evaluate_plan(  # type: ignore[misc]
     use_stress : float, optional
         Gives the precision of life at this stress. Without a link it must be a tested one.
     quantile : float, optional
-        The share failed at the life that is wanted: 0.1 for B10. By default, mean life.
+        The fraction failed at the life that is wanted: 0.1 for B10. By default, mean life.
     confidence_level : float, default 0.95
     runs : int, default 1
         Runs of the plan that will be pooled: the number of systems, for a `RepairPlan`.
@@ -88,10 +87,10 @@ def evaluate_plan(  # type: ignore[misc]
     --------
     >>> import stepstress as ss
     >>> plan = ss.FailureStepPlan(n=12, failures=[6, 2], stress=[2, 3])
-    >>> outlook = ss.evaluate_plan(plan, [0.01, 0.03], link="log_linear", use_stress=1, rng=1)
-    >>> round(outlook.life), round(outlook.mean_duration, 1)
+    >>> evaluation = ss.evaluate_plan(plan, [0.01, 0.03], link="log_linear", use_stress=1, rng=1)
+    >>> round(evaluation.life), round(evaluation.mean_duration, 1)
     (300, 77.5)
-    >>> round(outlook.interval_ratio), round(outlook.large_sample_interval_ratio)
+    >>> round(evaluation.interval_ratio), round(evaluation.large_sample_interval_ratio)
     (103, 69)
     """
     listed = as_plans(plans, "of plans to compare")
@@ -106,8 +105,8 @@ def evaluate_plan(  # type: ignore[misc]
         for plan, own in zip(listed, _rates_of_each(rates, listed), strict=True)
     ]
     results = tuple(
-        _evaluate(plan, runs, planned, seeds and seeds.stage(i, len(listed)))
-        for i, (plan, planned) in enumerate(zip(listed, fits, strict=True))
+        _evaluate(plan, runs, planned_fit, seeds and seeds.stage(i, len(listed)))
+        for i, (plan, planned_fit) in enumerate(zip(listed, fits, strict=True))
     )
     return results[0] if isinstance(plans, Plan) else PlanComparison(results)
 
@@ -123,47 +122,49 @@ def _rates_of_each(rates: Any, listed: list[Plan]) -> list[Any]:
         return [rates] * plans
     if len(rows) != plans:
         raise StepStressError(
-            f"rates has {len(rows)} rows for {plans} plans; give one list for all, or one a plan"
+            f"rates has {len(rows)} rows for {plans} plans; give one list for all, or one per plan"
         )
     return rows
 
 
 def _evaluate(
-    plan: Plan, runs: int, planned: PlannedFit, seeds: MonteCarlo | None
+    plan: Plan, runs: int, planned_fit: PlannedFit, seeds: MonteCarlo | None
 ) -> PlanEvaluation:
-    expected = expected_run(plan, planned.truth)
-    failures = runs * expected.failures
+    run = expected_run(plan, planned_fit.truth)
+    failures = runs * run.failures
     if failures.sum() > _MOST_FAILED:
         raise StepStressError(
             f"the plan expects {failures.sum():,.0f} failures, and the limit is {_MOST_FAILED:,}; "
             "check the rates and their unit of time, or evaluate a smaller test"
         )
-    any_empty, errors, exact = level_errors(expected, runs, planned)
-    bias, squared = (None, None) if errors is None else errors
-    result = PlanEvaluation(
-        *(plan, runs, failures, expected.empty**runs, any_empty, bias, squared),
-        exact and expected.exact,
-        *(expected.mean_duration(), planned.confidence_level, expected),
+    has_totals = planned_fit.fitted_lifetimes.has_totals
+    any_empty, bias, squared, exact = run.level_errors(
+        planned_fit.levels.steps[0], runs, has_totals
     )
-    if planned.use_stress is not None:
-        error = planned.standard_error(expected, runs)
+    result = PlanEvaluation(
+        *(plan, runs, failures, run.empty**runs, any_empty, bias, squared),
+        exact and run.exact,
+        *(run.mean_duration(), planned_fit.confidence_level, run),
+    )
+    if planned_fit.use_stress is not None:
+        error = planned_fit.standard_error(run, runs)
         result = replace(
             result,
-            target=planned.target,
-            life=planned.life,
+            target=planned_fit.target,
+            life=planned_fit.life,
             large_sample_standard_error=error,
-            large_sample_interval_ratio=planned.ratio(error),
+            large_sample_interval_ratio=planned_fit.ratio(error),
         )
-    elif planned.link is None and not planned.estimate_shape:
+    elif planned_fit.link is None and not planned_fit.estimate_shape:
         return replace(result, no_estimate_probability=any_empty)
     if seeds is None:
         return result
-    trials = Trials(plan, runs, planned, seeds)
+    trials = Trials(plan, runs, planned_fit, seeds)
     trials.require_feasible(float(failures.sum()))
     if trials.refusal:
         warn(f"no simulated test of {plan!r} had an estimate; in the first, {trials.refusal}")
     result = replace(result, no_estimate_probability=trials.no_estimate, n_resamples=seeds.size)
-    if planned.use_stress is None:
+    if planned_fit.use_stress is None:
         return result
     return replace(
         result, standard_error=trials.standard_error, interval_ratio=trials.interval_ratio
@@ -173,7 +174,7 @@ def _evaluate(
 def matching_clock_plan(
     plan: FailureStepPlan, rates: Rates, *, baseline: object = None, model: str | None = None
 ) -> TimeStepPlan:
-    """The clock plan that changes stress when a failure-step plan is expected to.
+    """The time-step plan that changes stress when a failure-step plan is expected to.
 
     It stops at the same number of failures, as in Kundu and Balakrishnan (2009), and keeps any
     ``end_time``. The changes are those expected without that limit. They are exact for exponential
@@ -195,12 +196,12 @@ def matching_clock_plan(
     >>> ss.matching_clock_plan(ss.FailureStepPlan(10, [5, 5]), [0.01, 0.05])
     TimeStepPlan(n=10, change_times=[64.5635], end_failures=10)
     """
-    if not isinstance(plan, FailureStepPlan):
+    if as_plan(plan)._step_failures is None:
         raise StepStressError(
-            f"plan must be a FailureStepPlan, got {type(plan).__name__}; only that has a "
-            "matching clock plan"
+            f"plan must be a FailureStepPlan, got {type(plan).__name__}; only that has a matching "
+            "time-step plan"
         )
-    rule = "a step by the clock cannot be skipped; leave it out of the plan and of rates"
+    rule = "a time step cannot be skipped; leave it out of the plan and of rates"
     _checks.require(plan.failures > 0, plan.failures.astype(np.float64), arg("failures"), rule)
     truth = planning_values(plan, rates, baseline, model)
     changes = FailureStepRun(truth, plan.n, plan.failures).mean_ends()[:-1]

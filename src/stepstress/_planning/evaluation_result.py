@@ -21,7 +21,7 @@ _LARGE_SAMPLE = ("large_sample_standard_error", "large_sample_interval_ratio")
 class PlanEvaluation(Tabular):
     """What a plan can be expected to give, from `evaluate_plan`.
 
-    Arrays have one value a step, in the plan's order. A figure that was not asked for is None.
+    Arrays have one value per step, in the plan's order. A figure that was not asked for is None.
 
     Attributes
     ----------
@@ -63,8 +63,8 @@ class PlanEvaluation(Tabular):
     Examples
     --------
     >>> import stepstress as ss
-    >>> outlook = ss.evaluate_plan(ss.TimeStepPlan(20, [100], end_time=150), [0.002, 0.02])
-    >>> outlook.expected_failures.round(2), round(outlook.any_empty_probability, 4)
+    >>> evaluation = ss.evaluate_plan(ss.TimeStepPlan(20, [100], end_time=150), [0.002, 0.02])
+    >>> evaluation.expected_failures.round(2), round(evaluation.any_empty_probability, 4)
     (array([ 3.63, 10.35]), 0.0183)
     """
 
@@ -78,7 +78,7 @@ class PlanEvaluation(Tabular):
     exact: bool
     mean_duration: float
     confidence_level: float
-    _expected: ExpectedRun
+    _run: ExpectedRun
     no_estimate_probability: float | None = None
     target: str | None = None
     life: float | None = None
@@ -91,18 +91,18 @@ class PlanEvaluation(Tabular):
     def duration_quantile(self, p: ArrayLike) -> float | Floats:
         """The time from the start within which a run ends with chance ``p``.
 
-        It is exact for steps by the clock. For steps at failure counts, and with planned
+        It is exact for time steps. For failure steps, and with planned
         suspensions, it comes from a simulation of up to 200,000 runs that is the same on every
         call.
         """
         chances = _checks.finite_array(p, "p")
         _checks.require((chances > 0) & (chances < 1), chances, "p", "it must lie between 0 and 1")
-        times = self._expected.duration(chances.ravel())
+        times = self._run.duration(chances.ravel())
         return times.reshape(chances.shape) if chances.ndim else float(times[0])
 
     def to_records(self) -> list[TableRow]:
-        """One row a step."""
-        columns = {"stress": self.plan.stress, "rate": self._expected.truth.rates}
+        """One row per step."""
+        columns = {"stress": self.plan.stress, "rate": self._run.truth.rates}
         for name in ("expected_failures", "empty_probability", "relative_bias", "relative_mse"):
             columns[name] = getattr(self, name)
         return [
@@ -125,7 +125,7 @@ class PlanEvaluation(Tabular):
         figures: TableRow = {"runs": self.runs, "units": self.runs * self.plan._units}
         figures["expected_failures"] = float(self.expected_failures.sum())
         figures["mean_duration"] = self.mean_duration
-        quantiles = self._expected.duration(np.array([0.05, 0.5, 0.95])).tolist()
+        quantiles = self._run.duration(np.array([0.05, 0.5, 0.95])).tolist()
         figures |= zip(("duration_5%", "duration_50%", "duration_95%"), quantiles, strict=True)
         names = ("any_empty_probability", "no_estimate_probability", *_PRECISION, *_LARGE_SAMPLE)
         return figures | {name: getattr(self, name) for name in names}
@@ -142,7 +142,7 @@ def plan_record(plan: Plan) -> TableRow:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlanComparison(Tabular):
-    """A sequence with one `PlanEvaluation` a plan, which prints them side by side.
+    """A sequence with one `PlanEvaluation` per plan, which prints them side by side.
 
     `evaluate_plan` returns it for a list of plans.
 
@@ -151,7 +151,7 @@ class PlanComparison(Tabular):
     >>> import stepstress as ss
     >>> plans = [ss.TimeStepPlan(n, [100], end_time=150) for n in (20, 40)]
     >>> comparison = ss.evaluate_plan(plans, [0.002, 0.02])
-    >>> [round(outlook.any_empty_probability, 4) for outlook in comparison]
+    >>> [round(evaluation.any_empty_probability, 4) for evaluation in comparison]
     [0.0183, 0.0003]
     """
 
@@ -167,7 +167,7 @@ class PlanComparison(Tabular):
         return self._plans[index]
 
     def to_records(self) -> list[TableRow]:
-        """One row a plan, with the figures for the test as a whole."""
+        """One row per plan, with the figures for the test as a whole."""
         return [{"plan": repr(each.plan)} | each._figures() for each in self]
 
     def __repr__(self) -> str:
@@ -196,7 +196,7 @@ def _report(columns: dict[str, PlanEvaluation]) -> str:
         notes.append(f"From {tests:,} simulated tests: no estimate probability{simulated}.")
     if not all(each.exact for each in columns.values()):
         notes.append("Also simulated: any empty probability, bias and mean squared error.")
-    if not all(each._expected.exact for each in columns.values()):
+    if not all(each._run.exact for each in columns.values()):
         notes.append(
             "So are the expected failures and each step's empty probability, for failure steps "
             "with a time limit and for planned suspensions; with suspensions, the durations too."

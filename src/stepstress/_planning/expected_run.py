@@ -1,11 +1,11 @@
-"""The planning values, and the course that a test takes under them."""
+"""The planning values, and what one run of a plan can be expected to do under them."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,12 +14,14 @@ from stepstress._checks import Floats, Ints
 from stepstress._data.levels import Levels
 from stepstress._data.plan import Plan
 from stepstress._data.rates import Rates, rates_by_step
+from stepstress._data.time_step_plans import RepairPlan, TimeStepPlan
 from stepstress._distributions.failure_count import NODES, WEIGHTS, FailureCount
 from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
 from stepstress._models.ageing import Ageing
 from stepstress._models.history import StressHistories
 from stepstress._models.lifetimes import resolve_lifetimes
+from stepstress._planning.level_errors import LevelErrors, replicates
 
 MAX_PLANNED_STEPS = 1000
 _DURATIONS = 200_000
@@ -57,7 +59,7 @@ class ExpectedRun(Frozen, ABC):
     @property
     @abstractmethod
     def times(self) -> Floats:
-        """The edges on the clock; for steps at failure counts, in a very large test."""
+        """The edges on the clock; for failure steps, in a very large test."""
 
     @property
     @abstractmethod
@@ -67,7 +69,7 @@ class ExpectedRun(Frozen, ABC):
     @property
     @abstractmethod
     def failures(self) -> Floats:
-        """Expected on each step."""
+        """The failures expected on each step."""
 
     @property
     @abstractmethod
@@ -85,6 +87,10 @@ class ExpectedRun(Frozen, ABC):
     def duration(self, p: Floats) -> Floats:
         """Quantiles of the time from the start to the stop."""
 
+    @abstractmethod
+    def level_errors(self, levels: Ints, runs: int, with_moments: bool) -> LevelErrors:
+        """For so many pooled runs, given the level of each step."""
+
     def _has_mean(self, step: int, units: int) -> bool:
         """Whether the wait for the first of so many units to fail on a step has a mean."""
         lifetimes = self.truth.lifetimes
@@ -95,7 +101,7 @@ class ExpectedRun(Frozen, ABC):
 
 @dataclass(frozen=True, eq=False)
 class TimeStepRun(ExpectedRun):
-    """All is exact: the stop is the first of a time and an order statistic."""
+    """Time steps. Every figure is exact, as the run stops at a time or at an order statistic."""
 
     edges: Floats
     count: FailureCount
@@ -153,15 +159,41 @@ class TimeStepRun(ExpectedRun):
     def duration(self, p: Floats) -> Floats:
         return self._elapsed(self.count.hazard(p, 1 - p))
 
+    def level_errors(self, levels: Ints, runs: int, with_moments: bool) -> LevelErrors:
+        # On the scale of cumulative hazard, every model is an exponential test at rate 1.
+        live = np.flatnonzero(self.hazards[1:] > self.hazards[:-1])
+        if len(set(levels[live])) <= levels.max():
+            return LevelErrors(1.0)
+        *changes, end = self.hazards[1:][live].tolist()
+        options = {"stress": levels[live], "end_time": end if end < math.inf else None}
+        plans = self._in_hazard(changes, options, runs)
+        errors = LevelErrors.of_plans(plans, levels, replicates(self.failures, runs), with_moments)
+        return errors.within(self.empty**runs) if len(levels) == levels.max() + 1 else errors
+
+    def _in_hazard(self, changes: list[float], options: dict[str, Any], runs: int) -> list[Plan]:
+        """The plans of the runs, with cumulative hazards in place of times."""
+        count = self.count
+        stop = int(count.failures) if count.possible else None
+        if count.repaired:
+            return [RepairPlan(changes, end_failures=stop, **options)] * runs
+        if count.failures < count.units:
+            return [TimeStepPlan(count.units, changes, end_failures=stop, **options)] * runs
+        return [TimeStepPlan(runs * count.units, changes, **options)]
+
     def _elapsed(self, hazards: Floats) -> Floats:
         times = self.history.time(self.truth, self._origin + hazards)
         elapsed: Floats = times.clip(self.edges[0], self.edges[-1]) - self.edges[0]
         return elapsed
 
 
+class _StepEnds(NamedTuple):
+    mean_ends: Floats
+    durations: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class FailureStepRun(ExpectedRun):
-    """Steps at failure counts. Times are simulated, from a stream that is always the same."""
+    """Failure steps. Times are simulated, from a stream that is always the same."""
 
     units: int
     counts: Ints
@@ -197,6 +229,11 @@ class FailureStepRun(ExpectedRun):
         hazards, weights = unstopped.failure_rule(*self._hazards[step : step + 2].tolist())
         return self.truth.age(hazards), weights
 
+    def level_errors(self, levels: Ints, runs: int, with_moments: bool) -> LevelErrors:
+        counts = runs * np.bincount(levels, self.failures).astype(np.float64)[levels]
+        counts[counts == 0] = math.nan
+        return LevelErrors(0.0, 0 * counts, 1 / counts) if with_moments else LevelErrors(0.0)
+
     def mean_ends(self) -> Floats:
         """The expected time at which each step ends; exact for exponential lives."""
         lifetimes = self.truth.lifetimes
@@ -210,21 +247,20 @@ class FailureStepRun(ExpectedRun):
             not count or self._has_mean(step, int(self._left[step + 1]) + 1)
             for step, count in enumerate(self.counts)
         ]
-        return np.where(np.logical_and.accumulate(finite), self._simulated[0], math.inf)
+        return np.where(np.logical_and.accumulate(finite), self._simulated.mean_ends, math.inf)
 
     def mean_duration(self) -> float:
         return float(self.mean_ends()[-1])
 
     def duration(self, p: Floats) -> Floats:
-        return np.asarray(np.quantile(self._simulated[1], p))
+        return np.asarray(np.quantile(self._simulated.durations, p))
 
     @cached_property
-    def _simulated(self) -> tuple[Floats, Floats]:
-        """The mean end of each step, and the durations."""
+    def _simulated(self) -> _StepEnds:
         means = []
         for times, _, _ in self._ends(simulation_size(len(self.counts))):
             means.append(times.mean())
-        return np.array(means), times
+        return _StepEnds(np.array(means), times)
 
     def _ends(self, size: int) -> Iterator[tuple[Floats, Floats, Floats]]:
         """The time, cumulative hazard and age at which each step of simulated runs ends."""

@@ -1,4 +1,4 @@
-"""The course of a test that a time limit or planned suspensions interrupt, and of any plan.
+"""Runs that a time limit or planned suspensions interrupt; and the expected run of any plan.
 
 Figures come from a simulation that is the same on every call. It draws counts and order
 statistics, so its cost does not grow with the number of units.
@@ -7,13 +7,15 @@ statistics, so its cost does not grow with the number of units.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stepstress._checks import Floats
+from stepstress._checks import Floats, Ints
+from stepstress._data.failure_step_plan import FailureStepPlan
 from stepstress._data.plan import Plan, Segments
+from stepstress._data.time_step_plans import TimeStepPlan
 from stepstress._distributions.failure_count import FailureCount
-from stepstress._errors import StepStressError, arg
 from stepstress._models.ageing import Ageing
 from stepstress._planning.expected_run import (
     ExpectedRun,
@@ -21,13 +23,14 @@ from stepstress._planning.expected_run import (
     TimeStepRun,
     simulation_size,
 )
+from stepstress._planning.level_errors import LevelErrors, replicates
 
 #: Runs over which chances that are known given a step's start are averaged.
 _STARTS = 20_000
 
 
 def expected_run(plan: Plan, truth: Ageing) -> ExpectedRun:
-    """The course of one run."""
+    """What one run of the plan can be expected to do."""
     if (counts := plan._step_failures) is not None:
         if math.isinf(plan._end):
             return FailureStepRun(truth, plan._units, counts)
@@ -35,18 +38,25 @@ def expected_run(plan: Plan, truth: Ageing) -> ExpectedRun:
     if len(plan._suspensions):
         segments = plan._segments(plan._suspensions)
         return SuspendedRun(truth, plan._edges, FailureCount.ending(plan), segments)
-    expected = TimeStepRun(truth, plan._edges, FailureCount.ending(plan))
-    if not np.isfinite(expected.count.mean(expected.hazards[-1:])).all():
-        raise StepStressError(
-            f"the system would fail without end before {arg('end_time')}; end earlier, lower the "
-            f"rates, or give {arg('end_failures')}"
-        )
-    return expected
+    run = TimeStepRun(truth, plan._edges, FailureCount.ending(plan))
+    plan._require_finite(*truth.hazard(run.ages[[0, -1]]).tolist())
+    return run
+
+
+class _Steps(NamedTuple):
+    failures: Floats
+    empty: Floats
+
+
+class _SuspendedRuns(NamedTuple):
+    failures: Floats
+    empty: Floats
+    durations: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class TimeLimitedRun(FailureStepRun):
-    """Steps at failure counts, until a time limit."""
+    """Failure steps, until a time limit."""
 
     end: float
     exact = False
@@ -65,28 +75,28 @@ class TimeLimitedRun(FailureStepRun):
         return self.truth.hazard(age + self.truth.gain(step, time, np.array([self.end])))
 
     @cached_property
-    def _expected(self) -> Floats:
+    def _steps(self) -> _Steps:
         """Each step's failures and chance of none. Given how the step starts, both are exact."""
         size = min(_STARTS, simulation_size(10 * len(self.counts)))
         time = hazard = age = np.zeros(size)
-        result = np.array([np.zeros(len(self.counts)), np.ones(len(self.counts))])
+        failures, empty = np.zeros(len(self.counts)), np.ones(len(self.counts))
         for step, ended in enumerate(self._ends(size)):
             if count := int(self.counts[step]):
                 going, units = time < self.end, int(self._left[step])
                 limit = self._hazard_at_limit(step, time[going], age[going])
                 room = np.maximum(limit - hazard[going], 0.0)
-                result[0, step] = FailureCount(count, units).mean(room).sum() / size
-                result[1, step] = (np.exp(-units * room).sum() + (~going).sum()) / size
+                failures[step] = FailureCount(count, units).mean(room).sum() / size
+                empty[step] = (np.exp(-units * room).sum() + (~going).sum()) / size
             time, hazard, age = ended
-        return result
+        return _Steps(failures, empty)
 
     @property
     def failures(self) -> Floats:
-        return np.asarray(self._expected[0])
+        return self._steps.failures
 
     @property
     def empty(self) -> Floats:
-        return np.asarray(self._expected[1])
+        return self._steps.empty
 
     def mean_duration(self) -> float:
         return float(self._durations().mean())
@@ -95,12 +105,19 @@ class TimeLimitedRun(FailureStepRun):
         return np.asarray(np.quantile(self._durations(), p))
 
     def _durations(self) -> Floats:
-        return np.minimum(self._simulated[1], self.end)
+        return np.minimum(self._simulated.durations, self.end)
+
+    def level_errors(self, levels: Ints, runs: int, with_moments: bool) -> LevelErrors:
+        plan = FailureStepPlan(self.units, self.counts, end_time=self.end)
+        size = replicates(self.failures, runs) // 4
+        errors = LevelErrors.simulated(plan, self.truth, levels, runs, size, with_moments)
+        once_each = len(levels) == levels.max() + 1
+        return errors.within(self.empty[self.counts > 0] ** runs) if once_each else errors
 
 
 @dataclass(frozen=True, eq=False)
 class SuspendedRun(TimeStepRun):
-    """Steps by the clock, with units taken off test at planned times."""
+    """Time steps, with units taken off test at planned times."""
 
     segments: Segments
     exact = False
@@ -111,7 +128,7 @@ class SuspendedRun(TimeStepRun):
         return self.history.hazard(self.truth, self.segments.edges)
 
     @cached_property
-    def _simulated(self) -> tuple[Floats, Floats, Floats]:
+    def _simulated(self) -> _SuspendedRuns:
         """Each step's mean failures and share of runs with none, and the runs' durations."""
         (edges, steps, leaving), hazards = self.segments, self.segment_hazards
         ends = edges[1:]
@@ -133,15 +150,22 @@ class SuspendedRun(TimeStepRun):
             at_risk = np.maximum(at_risk - leaving[segment], 0)
             on_step = failed + on_step * (segment > 0 and step == steps[segment - 1])
             means[step], empty[step] = on_step.mean(), (on_step == 0).mean()
-        return means, empty, durations
+        return _SuspendedRuns(means, empty, durations)
 
     @cached_property
     def failures(self) -> Floats:
-        return self._simulated[0]
+        return self._simulated.failures
 
     @property
     def empty(self) -> Floats:
-        return self._simulated[1]
+        return self._simulated.empty
+
+    def _in_hazard(self, changes: list[float], options: dict[str, Any], runs: int) -> list[Plan]:
+        # A unit that is suspended before it can fail leaves at the least positive hazard.
+        left = np.repeat(self.segment_hazards[1:], self.segments.leaving)
+        options = options | {"suspensions": np.maximum(left[left < self.hazards[-1]], 1e-300)}
+        stop = int(self.count.failures)
+        return [TimeStepPlan(self.count.units, changes, end_failures=stop, **options)] * runs
 
     def failure_rule(self, step: int) -> tuple[Floats, Floats]:
         # As in a very large test, where the units at risk follow their expected course.
@@ -168,7 +192,7 @@ class SuspendedRun(TimeStepRun):
         endless = math.isinf(self.edges[-1]) and staying > 0
         if endless and not self._has_mean(len(self.edges) - 2, survivors):
             return math.inf
-        return float(self._simulated[2].mean())
+        return float(self._simulated.durations.mean())
 
     def duration(self, p: Floats) -> Floats:
-        return np.asarray(np.quantile(self._simulated[2], p))
+        return np.asarray(np.quantile(self._simulated.durations, p))

@@ -10,6 +10,7 @@ from scipy import special
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.levels import Levels
+from stepstress._data.rates import rates_of_levels
 from stepstress._errors import StepStressError, arg, warn
 from stepstress._models.ageing import Ageing
 from stepstress._models.baseline import Baseline
@@ -49,27 +50,26 @@ class PlannedFit:
         quantile: float | None,
         confidence_level: float,
     ) -> "PlannedFit":
-        law = None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
-        if law is not None:
-            law.require_levels(len(levels))
+        relationship = (
+            None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
+        )
+        if relationship is not None:
+            relationship.require_levels(len(levels))
         if use_stress is not None:
-            use_stress = _use_stress(use_stress, truth, levels, law)
+            use_stress = _use_stress(use_stress, truth, levels, relationship)
         if quantile is not None:
             quantile = _checks.probability(quantile, "quantile")
             require_use_stress(use_stress, "quantile")
-        fitted = law is not None or use_stress is not None
+        fitted = relationship is not None or use_stress is not None
         shaped = _shape_choice(estimate_shape, truth.lifetimes, fitted)
         confidence = _checks.probability(confidence_level, "confidence_level")
-        planned = cls(truth, levels, law, shaped, use_stress, quantile, confidence)
-        planned._check()
-        return planned
+        planned_fit = cls(truth, levels, relationship, shaped, use_stress, quantile, confidence)
+        planned_fit._check()
+        return planned_fit
 
     def _check(self) -> None:
-        steps, rates = self.levels.steps[0], self.truth.rates
-        rule = "another step at the same stress has another rate"
-        same = np.isclose(self.level_rates[steps], rates, rtol=1e-9, atol=0)
-        _checks.require(same, rates, "rates", rule)
-        _ = self.fitted_lifetimes  # it refuses a shape that this model cannot estimate.
+        # These refuse rates that differ at one stress, and a shape that cannot be estimated.
+        _ = self.level_rates, self.fitted_lifetimes
         if self.use_stress is None:
             return
         if not 0 < self.life < math.inf:
@@ -93,13 +93,11 @@ class PlannedFit:
 
     @cached_property
     def level_rates(self) -> Floats:
-        rates = np.empty(len(self.levels))
-        rates[self.levels.steps[0]] = self.truth.rates
-        return rates
+        return rates_of_levels(self.truth.rates, self.levels)
 
     @cached_property
     def fitted_lifetimes(self) -> Lifetimes:
-        """As the fit will have them: a baseline a level, with any estimated shape left open."""
+        """The lifetimes as the fit will have them: by level, and with any estimated shape open."""
         lifetimes = self.truth.lifetimes
         firsts = np.unique(self.levels.steps[0], return_index=True)[1]
         baselines = [lifetimes.of(step) for step in firsts]
@@ -121,9 +119,9 @@ class PlannedFit:
         width = -2 * float(special.ndtri((1 - self.confidence_level) / 2)) * standard_error
         return math.exp(width) if width < 700 else math.inf
 
-    def standard_error(self, expected: ExpectedRun, runs: int = 1) -> float:
-        """Of the log target, from the expected information; inf if the plan cannot estimate it."""
-        information, gradient = self._information(expected), self._gradient
+    def standard_error(self, run: ExpectedRun, runs: int = 1) -> float:
+        """The log target's, from the expected information; inf if the plan cannot estimate it."""
+        information, gradient = self._information(run), self._gradient
         scale = np.sqrt(np.diag(information))
         if gradient[scale == 0].any() or not scale.any():
             return math.inf
@@ -136,18 +134,18 @@ class PlannedFit:
         with np.errstate(over="ignore"):
             return math.sqrt(((gradient[kept] / scale[kept]) @ vectors) ** 2 @ (1 / values) / runs)
 
-    def _information(self, expected: ExpectedRun) -> Floats:
+    def _information(self, run: ExpectedRun) -> Floats:
         """The sum, over the expected failures, of the squared gradient of the log hazard."""
         rows = self._rows[self.levels.steps[0]]
         if self.fitted_lifetimes.has_totals:
-            information: Floats = rows.T * expected.failures @ rows
+            information: Floats = rows.T * run.failures @ rows
             return information
         baseline = self.truth.lifetimes.of(0)
         information = np.zeros((rows.shape[1],) * 2)
-        earlier = expected.ages[0] * rows[0]  # the gradient of the age at which the step begins
-        for step in np.flatnonzero(np.isfinite(expected.ages[:-1])).tolist():
-            ages, weights = expected.failure_rule(step)
-            gain, scores = ages - expected.ages[step], np.tile(rows[step], (len(ages), 1))
+        earlier = run.ages[0] * rows[0]  # the gradient of the age at which the step begins
+        for step in np.flatnonzero(np.isfinite(run.ages[:-1])).tolist():
+            ages, weights = run.failure_rule(step)
+            gain, scores = ages - run.ages[step], np.tile(rows[step], (len(ages), 1))
             with np.errstate(all="ignore"):
                 if self.truth.lifetimes.speeds_clock:
                     older, younger = (
@@ -155,9 +153,9 @@ class PlannedFit:
                     )
                     by_age = (older - younger) / (2 * _STEP) / ages
                     scores += by_age[:, np.newaxis] * (earlier + np.outer(gain, rows[step]))
-                    earlier = earlier + (expected.ages[step + 1] - expected.ages[step]) * rows[step]
+                    earlier = earlier + (run.ages[step + 1] - run.ages[step]) * rows[step]
                 else:
-                    ages = self.truth.time_after(step, np.asarray(expected.times[step]), gain)
+                    ages = self.truth.time_after(step, np.asarray(run.times[step]), gain)
                 if self.estimate_shape:
                     more, less = (shaped._log_hazard(ages) for shaped in self._reshaped)
                     scores[:, -1] += (more - less) / (2 * _STEP)
@@ -167,7 +165,7 @@ class PlannedFit:
 
     @cached_property
     def _gradient(self) -> Floats:
-        """Of the log target."""
+        """The gradient of the log target."""
         rate, baseline = float(self._line[-1]), self.truth.lifetimes.of(0)
         more, less = (self._life(rate * math.exp(s), baseline) for s in (_STEP, -_STEP))
         gradient: Floats = math.log(more / less) / (2 * _STEP) * self._rows[-1]
@@ -184,10 +182,8 @@ class PlannedFit:
                 "it, such as 'inverse_power'"
             )
         speed = rate if self.truth.lifetimes.speeds_clock else 1.0
-        if self.quantile is None:
-            return float(baseline._mean(np.asarray(rate / speed))) / speed
-        hazard = -math.log1p(-self.quantile) / (rate / speed)
-        return float(baseline._inverse(np.asarray(hazard))) / speed
+        with np.errstate(over="ignore"):
+            return float(baseline._life(np.asarray(rate / speed), self.quantile)) / speed
 
     @cached_property
     def _reshaped(self) -> list[Baseline]:

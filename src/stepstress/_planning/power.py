@@ -1,4 +1,4 @@
-"""The power of the link tests, for steps at failure counts (Bedbur and Seiche, 2021)."""
+"""The power of the link tests, for failure steps (Bedbur and Seiche, 2021)."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ class LinkTestPower(Tabular):
     Attributes
     ----------
     likelihood_ratio, score, wald : float or ndarray
-        For 2-D rates, one value an alternative.
+        For 2-D rates, one value per alternative.
     link : str
     alpha : float
     n_resamples : int
@@ -52,7 +52,7 @@ class LinkTestPower(Tabular):
     alpha: float
     n_resamples: int
     exact: bool
-    # One row a statistic; and for a curve, one column an alternative.
+    # These have one row per statistic; and for a curve, one column per alternative.
     _errors: Floats
     _critical: Floats
 
@@ -65,7 +65,7 @@ class LinkTestPower(Tabular):
         return _shaped(self._critical[_row(statistic)])
 
     def to_records(self) -> list[TableRow]:
-        """One row a statistic; for a curve, one for each alternative and statistic."""
+        """One row per statistic; for a curve, one for each alternative and statistic."""
         return [
             ({"alternative": index[0]} if index else {})
             | {
@@ -111,13 +111,13 @@ def link_test_power(
 
     Steps come at failure counts, so the power does not depend on the number of units or on the
     baseline, if that is known. One simulation under the link gives the exact critical values, and
-    an independent one under ``rates`` counts rejections. The linear link has no single null law:
-    its critical values are those at the straight line nearest to ``rates``.
+    an independent one under ``rates`` counts rejections. The linear link has no single null
+    distribution: its critical values are those at the straight line nearest to ``rates``.
 
     Parameters
     ----------
     failures, stress : array_like
-        One value a step. ``stress`` may be None for the constant link.
+        One value per step. ``stress`` may be None for the constant link.
     link : str
         The link under test.
     rates : mapping or array_like
@@ -128,7 +128,7 @@ def link_test_power(
     n_resamples : int
         For the critical values, and again for each alternative. They are counted, not kept.
     stress_unit : {"K", "C", "F"}, optional
-        For the temperature laws.
+        For the temperature relationships.
     rng, workers, progress
         As in `Fit.bootstrap`.
 
@@ -185,7 +185,8 @@ def _alternatives(rates: Any) -> tuple[list[Rates], bool]:
     given = _checks.finite_array(rates, "rates")
     if given.ndim not in (1, 2) or given.size == 0:
         raise StepStressError(
-            f"rates has shape {given.shape}; give one rate a step, or one such row an alternative"
+            f"rates has shape {given.shape}; give one rate per step, or one such row per "
+            "alternative"
         )
     _checks.require(given > 0, given, "rates", "it must be positive")
     return list(np.atleast_2d(given)), given.ndim == 2

@@ -83,7 +83,7 @@ class Prediction(Tabular):
     _next_suspension: float = math.inf
 
     def to_records(self) -> list[TableRow]:
-        """One row an event."""
+        """One row per event."""
         return [{"event": e, **vars(getattr(self, e))} for e in ("next_failure", "level_end")]
 
     def __repr__(self) -> str:
@@ -133,7 +133,7 @@ def predict_failure(
     now : float, optional
         The present time, up to which nothing else has failed. By default, the latest event.
     censored : array_like, optional
-        Times at which working units were withdrawn. No more will be, except as planned.
+        Times at which working units were suspended. No more will be, except as planned.
     baseline, model
         As in `fit`. The baseline must be fully known.
     link : str, optional
@@ -157,21 +157,27 @@ def predict_failure(
     """
     test = RunningTest.of(as_plan(plan), times, censored, now, baseline, model)
     below, above = tails(confidence_level, alternative)
-    law = None
+    relationship = None
     if link is not None:
         levels = test.levels
         usable = [n for n, kind in known_links().items() if kind.log_scale and kind.has_intercept]
-        law = resolve_link(_checks.choice(link, "link", usable), levels.stress, levels.stress_unit)
-        if np.count_nonzero(test.failures * test.exposure) < law.n_parameters:
-            law = None
-    bounded = law is not None or test.failures[test.level] > 0
+        relationship = resolve_link(
+            _checks.choice(link, "link", usable), levels.stress, levels.stress_unit
+        )
+        if np.count_nonzero(test.failures * test.exposure) < relationship.n_parameters:
+            relationship = None
+    bounded = relationship is not None or test.failures[test.level] > 0
 
-    def believe(extra: float) -> tuple[RateDistribution, bool]:
-        return _own_level(test, link, extra) if law is None else _linked(test, law, extra)
+    def rate_distribution(extra: float) -> tuple[RateDistribution, bool]:
+        return (
+            _own_level(test, link, extra)
+            if relationship is None
+            else _linked(test, relationship, extra)
+        )
 
     def interval(count: FailureCount, horizon: float, beyond: float) -> PredictionInterval:
         """The data speak up to ``horizon``, and a later bound is given as ``beyond``."""
-        soonest, exact = believe(1.0)
+        soonest, exact = rate_distribution(1.0)
         if not count.possible:
             return PredictionInterval(horizon if below else test.now, horizon, horizon, True)
         horizon = min(horizon, test.next_suspension)
@@ -180,16 +186,18 @@ def predict_failure(
         if below:
             low = min(_quantile(test, WaitingTime(soonest, count), below, horizon), horizon)
         if bounded:
-            median = _quantile(test, WaitingTime(believe(0.5)[0], count), 0.5, horizon)
+            median = _quantile(test, WaitingTime(rate_distribution(0.5)[0], count), 0.5, horizon)
         if bounded and above:
-            high = _quantile(test, WaitingTime(believe(0.0)[0], count), 1 - above, horizon)
+            high = _quantile(
+                test, WaitingTime(rate_distribution(0.0)[0], count), 1 - above, horizon
+            )
         median = min(median, beyond) if beyond <= horizon else median
         return PredictionInterval(low, median, min(high, beyond), exact)
 
-    horizon = test.step_end if law is None else float(test.edges[-1])
+    horizon = test.step_end if relationship is None else float(test.edges[-1])
     first = interval(FailureCount(1, test.at_risk, test.plan._repaired), horizon, math.inf)
     last = interval(test.level_count, test.step_end, test.step_end)
-    used = None if law is None else law.name
+    used = None if relationship is None else relationship.name
     level = _checks.probability(confidence_level, "confidence_level")
     return Prediction(first, last, test.now, test.step, used, level, test.next_suspension)
 
@@ -209,8 +217,8 @@ def _own_level(test: RunningTest, link: str | None, extra: float) -> tuple[RateD
             f"{advice}, or give a later time as {arg('now')}"
         )
     failures = test.failures[level] + extra * test.cut_off[level]
-    belief = RateDistribution.of_total(failures, test.exposure[level], np.ones(len(test.levels)))
-    return belief, not test.cut_off[level] and math.isinf(test.step_end)
+    rates = RateDistribution.of_total(failures, test.exposure[level], np.ones(len(test.levels)))
+    return rates, not test.cut_off[level] and math.isinf(test.step_end)
 
 
 def _linked(test: RunningTest, link: Link, extra: float) -> tuple[RateDistribution, bool]:
@@ -223,15 +231,11 @@ def _linked(test: RunningTest, link: Link, extra: float) -> tuple[RateDistributi
                 f"{test.levels.names(instant)} has failures but no exposure; record the times more "
                 f"finely, or give a later time as {arg('now')}"
             )
-        belief = RateDistribution.of_line(
-            model, test.failures + share * test.cut_off, test.exposure
-        )
-        return belief, not test.cut_off.any() and math.isinf(test.step_end)
+        rates = RateDistribution.of_line(model, test.failures + share * test.cut_off, test.exposure)
+        return rates, not test.cut_off.any() and math.isinf(test.step_end)
     failures = float(test.failures.sum()) + extra * (not test.at_failure)
-    belief = RateDistribution.of_total(
-        failures, float(model.weights @ test.exposure), model.weights
-    )
-    return belief, test.at_failure and math.isinf(test.edges[-1])
+    rates = RateDistribution.of_total(failures, float(model.weights @ test.exposure), model.weights)
+    return rates, test.at_failure and math.isinf(test.edges[-1])
 
 
 def _quantile(test: RunningTest, wait: WaitingTime, p: float, horizon: float) -> float:

@@ -31,7 +31,7 @@ class RunningTest:
     edges: Floats
     #: The further failures that would end the step.
     level_count: FailureCount
-    # One value a level.
+    # One value per level.
     failures: Floats
     exposure: Floats
     #: Whether some of its exposure was ended by the clock, and not by a failure.
@@ -74,14 +74,8 @@ class RunningTest:
         cut[step] = not at_failure
         cut &= lifetimes.exposure(steps, edges[:-1], np.minimum(edges[1:], now)) > 0
         cut_off = np.isin(np.arange(len(levels)), steps[cut])
-        state = (
-            now,
-            at_failure,
-            at_risk,
-            step,
-            edges,
-            FailureCount(further, at_risk, plan._repaired),
-        )
+        count = FailureCount(further, at_risk, plan._repaired)
+        state = now, at_failure, at_risk, step, edges, count
         return cls(plan, levels, lifetimes, *state, failures, exposure, cut_off)
 
     @property
@@ -91,8 +85,8 @@ class RunningTest:
     @property
     def next_suspension(self) -> float:
         """When the plan next takes a unit off test, or inf."""
-        planned = self.plan._suspensions
-        return float(planned[planned > self.now].min(initial=math.inf))
+        suspensions = self.plan._suspensions
+        return float(suspensions[suspensions > self.now].min(initial=math.inf))
 
     @property
     def step_end(self) -> float:

@@ -14,6 +14,7 @@ from stepstress._data.rates import Rates
 from stepstress._errors import StepStressError, arg, recorded_warnings
 from stepstress._hypotheses.link_statistics import STATISTICS
 from stepstress._models.ageing import Ageing
+from stepstress._models.design import deciding_failures
 from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
 from stepstress._montecarlo.workers import Workers
 from stepstress._planning.evaluation_result import plan_record
@@ -27,8 +28,8 @@ from stepstress._tables import TableRow, Tabular, plain, show
 _MOST_UNITS = 10**9
 #: The share of simulated tests that may end without an estimate.
 _NO_ESTIMATE = 0.05
-#: With so many failures off the fullest step, simulation has more noise than the formula has bias.
-_PLENTY = 200
+#: With so many failures behind the estimate, simulation has more noise than the formula has bias.
+_LARGE_SAMPLE = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -168,18 +169,18 @@ def smallest_test(
         return _for_power(sizes, truth, link, wanted, alpha, statistic, run)
     require_use_stress(use_stress, goal)
     levels = Levels.of_plans([plan])
-    planned = PlannedFit.of(
+    planned_fit = PlannedFit.of(
         truth, levels, link, estimate_shape, use_stress, quantile, confidence_level
     )
     seeds = trial_seeds(
         DEFAULT_SIZE if n_resamples is None else n_resamples, rng, workers, progress
     )
-    return _for_precision(sizes, planned, goal, _checks.positive(wanted, goal), seeds)
+    return _for_precision(sizes, planned_fit, goal, _checks.positive(wanted, goal), seeds)
 
 
 @dataclass(frozen=True)
 class _Sizes:
-    """The plans of one pattern. A size counts failures, units or systems, by the plan's type."""
+    """The plans of one pattern. The plan says whether a size is failures, units or systems."""
 
     pattern: Plan
     max_units: int
@@ -218,7 +219,7 @@ def _first(enough: Callable[[int], bool], start: int, least: int, most: int) -> 
 
 
 def _for_precision(
-    sizes: _Sizes, planned: PlannedFit, goal: str, wanted: float, seeds: MonteCarlo | None
+    sizes: _Sizes, planned_fit: PlannedFit, goal: str, wanted: float, seeds: MonteCarlo | None
 ) -> SmallestTest:
     ratio = goal == "interval_ratio"
     if ratio and wanted <= 1:
@@ -229,8 +230,8 @@ def _for_precision(
 
     def by_formula(size: int) -> float:
         plan, runs = sizes(size)
-        error = planned.standard_error(expected_run(plan, planned.truth), runs)
-        return planned.ratio(error) if ratio else error
+        error = planned_fit.standard_error(expected_run(plan, planned_fit.truth), runs)
+        return planned_fit.ratio(error) if ratio else error
 
     def formula_reaches(size: int) -> bool:
         return by_formula(size) <= wanted * (1 + 1e-9)
@@ -241,26 +242,26 @@ def _for_precision(
     def simulated(size: int) -> float:
         assert seeds is not None
         plan, runs = sizes(size)
-        trials = Trials(plan, runs, planned, seeds)
-        trials.require_feasible(runs * float(expected_run(plan, planned.truth).failures.sum()))
+        trials = Trials(plan, runs, planned_fit, seeds)
+        trials.require_feasible(runs * float(expected_run(plan, planned_fit.truth).failures.sum()))
         if trials.refusal:
             refusals.append(f" (in one, {trials.refusal})")
         if trials.no_estimate > _NO_ESTIMATE:
             return math.inf
         return trials.interval_ratio if ratio else trials.standard_error
 
-    def plenty(size: int) -> bool:
+    def large_sample(size: int) -> bool:
         plan, runs = sizes(size)
-        failures = runs * expected_run(plan, planned.truth).failures
-        if planned.link is None:
-            levels = planned.levels
-            own = levels.steps[0] == levels.nearest(np.array(planned.use_stress))[0]
-            return bool(failures[own].sum() >= _PLENTY)
-        return bool(failures.sum() - planned.link.has_slope * failures.max() >= _PLENTY)
+        failures = runs * expected_run(plan, planned_fit.truth).failures
+        if planned_fit.link is None:
+            levels = planned_fit.levels
+            own = levels.steps[0] == levels.nearest(np.array(planned_fit.use_stress))[0]
+            return bool(failures[own].sum() >= _LARGE_SAMPLE)
+        return deciding_failures(planned_fit.link, failures) >= _LARGE_SAMPLE
 
     least, most = sizes.least, sizes.most
     size, measure = _first(formula_reaches, least, least, most), by_formula
-    if size is not None and seeds is not None and not plenty(size):
+    if size is not None and seeds is not None and not large_sample(size):
         measure = simulated
         # Widths on the log scale fall about as the root of the size, which gives a better start.
         shortfall = math.log(simulated(size), wanted) if ratio else simulated(size) / wanted
@@ -273,7 +274,7 @@ def _for_precision(
     if math.isinf(best):
         raise StepStressError(
             f"with {arg('max_units', sizes.max_units)} the test too often gives no useful estimate "
-            f"of {planned.target}; raise {arg('max_units')}, let it run longer, or get more "
+            f"of {planned_fit.target}; raise {arg('max_units')}, let it run longer, or get more "
             f"failures on a second stress level{refusals[-1]}"
         )
     needed = _first(formula_reaches, most, least, replace(sizes, max_units=_MOST_UNITS).most)

@@ -7,6 +7,7 @@ The kernels behind `Fit.bootstrap` give the estimates of many tests. A few *pilo
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,10 @@ DEFAULT_SIZE = 20_000
 _FEWEST, _MOST = 100, 10_000_000
 _MOST_FAILURES = 2_000_000_000
 _PILOTS = 81
-_LARGE = 300  # failures
+#: With more failures than this, the widths of calibrated intervals hardly vary between tests.
+_LARGE = 300
+#: The rows of the table of simulated tests.
+_LOG_ESTIMATE, _ERROR = 0, 1
 
 
 def trial_seeds(
@@ -45,11 +49,17 @@ def trial_seeds(
     return run if size else None
 
 
+class _Pilots(NamedTuple):
+    #: The fits that estimate what is asked, and the reasons why the others do not.
+    fits: list[Fit]
+    reasons: list[str]
+
+
 @dataclass(frozen=True)
 class Trials:
     plan: Plan
     runs: int
-    planned: PlannedFit
+    planned_fit: PlannedFit
     seeds: MonteCarlo
 
     def require_feasible(self, failures: float) -> None:
@@ -67,12 +77,12 @@ class Trials:
 
     @property
     def no_estimate(self) -> float:
-        return float(np.isinf(self._table[1]).mean())
+        return float(np.isinf(self._table[_ERROR]).mean())
 
     @property
     def standard_error(self) -> float:
         """The standard deviation of the log estimates, in the tests that have one."""
-        logs = self._table[0, np.isfinite(self._table[1])]
+        logs = self._table[_LOG_ESTIMATE, np.isfinite(self._table[_ERROR])]
         return float(logs.std(ddof=1)) if len(logs) > 1 else math.inf
 
     @cached_property
@@ -82,15 +92,15 @@ class Trials:
         An interval's width goes with its fit's standard error. So the pilots nearest to the median
         standard error give the width for each unit of it.
         """
-        typical = float(np.median(self._table[1]))
+        typical = float(np.median(self._table[_ERROR]))
         if not 0 < typical < math.inf:
             return math.exp(typical)
-        estimates = [self._target(fit) for fit in self._pilots[0]]
+        estimates = [self._target(fit) for fit in self._pilots.fits]
         errors = np.array([float(each.standard_error) / float(each.value) for each in estimates])
         widths: list[float] = []
         distances = np.abs(errors / typical - 1).round(6)  # so that rounding breaks no tie
         for pilot in np.argsort(distances, kind="stable").tolist():
-            interval = estimates[pilot].confidence_interval(self.planned.confidence_level)
+            interval = estimates[pilot].confidence_interval(self.planned_fit.confidence_level)
             low, high = map(float, interval)
             width = math.log(high / low) if 0 < low < high < math.inf else math.inf
             widths.append(width * typical / errors[pilot])
@@ -103,32 +113,33 @@ class Trials:
         """How many to work out. Calibrated ones are slow, and in large tests they hardly vary."""
         if exact:
             return 41
-        if self._pilots[0][0].failures.sum() > _LARGE:
+        if self._pilots.fits[0].failures.sum() > _LARGE:
             return 1
-        return 9 if self.planned.fitted_lifetimes.has_totals else 5
+        return 9 if self.planned_fit.fitted_lifetimes.has_totals else 5
 
     @cached_property
-    def _pilots(self) -> tuple[list[Fit], list[str]]:
-        """The fits that estimate what is asked, and why the others do not."""
-        planned, truth = self.planned, self.planned.truth
+    def _pilots(self) -> _Pilots:
+        planned_fit, truth = self.planned_fit, self.planned_fit.truth
         fits, reasons = [], []
         for pilot in range(_PILOTS):
             rng = np.random.default_rng([*self.seeds.key, pilot])
             sample = draw_sample(self.plan, truth, self.runs, rng)
-            experiment = Experiment((sample,), planned.levels, planned.fitted_lifetimes)
+            experiment = Experiment((sample,), planned_fit.levels, planned_fit.fitted_lifetimes)
             try:
-                fit = Fit(solve(experiment, planned.link.name if planned.link else None, False))
+                fit = Fit(
+                    solve(experiment, planned_fit.link.name if planned_fit.link else None, False)
+                )
                 cautions = fit._solution.cautions  # This refuses some data that have no estimate.
-                if planned.use_stress is None or 0 < float(self._target(fit)) < math.inf:
+                if planned_fit.use_stress is None or 0 < float(self._target(fit)) < math.inf:
                     fits.append(fit)
                 else:
-                    reasons.append(cautions[0] if cautions else f"{planned.target} is infinite")
+                    reasons.append(cautions[0] if cautions else f"{planned_fit.target} is infinite")
             except StepStressError as error:
                 reasons.append(marked(error))
-        return fits, reasons
+        return _Pilots(fits, reasons)
 
     def _target(self, fit: Fit) -> Estimate:
-        stress, p = self.planned.use_stress, self.planned.quantile
+        stress, p = self.planned_fit.use_stress, self.planned_fit.quantile
         return fit.mean_life(stress) if p is None else fit.quantile(p, stress)
 
     @cached_property
@@ -136,10 +147,10 @@ class Trials:
         """Each test's log estimate and its standard error, which is inf if there is none."""
         if self.refusal:
             return np.full((2, 1), math.inf)
-        fit = min(self._pilots[0], key=lambda fit: len(fit.warnings))
+        fit = min(self._pilots.fits, key=lambda fit: len(fit.warnings))
         table = self.seeds.collect(self._refits(fit), spare_rows=12)
         result = np.zeros((2, self.seeds.size))
-        if self.planned.use_stress is not None:
+        if self.planned_fit.use_stress is not None:
             answer = self._target(fit)._answer
             with np.errstate(all="ignore"):
                 working, errors = answer.quantities[0].resampled(table)
@@ -151,8 +162,8 @@ class Trials:
 
     def _refits(self, fit: Fit) -> Job:
         """A pilot's bootstrap, but drawn from the planning values."""
-        planned, asked = self.planned, None
-        if planned.link is None and planned.use_stress is not None:
-            asked = int(planned.levels.nearest(np.array(planned.use_stress))[0])
-        truth = Ageing(planned.truth.lifetimes, planned.level_rates)
+        planned_fit, asked = self.planned_fit, None
+        if planned_fit.link is None and planned_fit.use_stress is not None:
+            asked = int(planned_fit.levels.nearest(np.array(planned_fit.use_stress))[0])
+        truth = Ageing(planned_fit.truth.lifetimes, planned_fit.level_rates)
         return fit._solution.refits_under(truth, asked)

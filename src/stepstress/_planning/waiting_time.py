@@ -1,10 +1,11 @@
 """What the failures so far say about the rates, and so about the failures to come.
 
 With exposure to a failure count, rate * exposure is gamma, and the errors of a log-linear fit have
-a known law given its residuals (see `Regression`). Either way the rates are a gamma variable times
-one of many weighted patterns, and a future wait over its fitted scale is a pivot (Lawless, 1971).
+a known distribution given its residuals (see `Regression`). Either way the rates are a gamma
+variable times one of many weighted patterns, and a future wait over its fitted scale is a pivot.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ import numpy as np
 from stepstress._checks import Floats
 from stepstress._distributions.failure_count import NODES, WEIGHTS, FailureCount
 from stepstress._distributions.regression_bounds import Regression
+from stepstress._errors import StepStressError, arg
 from stepstress._fitting.totals.log_linear_rates import LogLinearRates
 
 _NEGLIGIBLE = 1e-14
@@ -38,14 +40,17 @@ class RateDistribution:
     ) -> "RateDistribution":
         x = model.design.x
         rates = model.rates(model.fit(failures[:, np.newaxis], exposure[:, np.newaxis]))[:, 0]
+        if not ((rates > 0) & (rates < math.inf)).all():
+            raise StepStressError(
+                f"the fitted {model.link.name} link gives a rate too small or large for floating "
+                "point; check the stresses, the baseline and the unit of time, or leave out "
+                f"{arg('link')}"
+            )
         seen = exposure > 0
         regression = Regression(x[seen], failures[seen], (rates * exposure)[seen], True)
-        errors = regression.grid(float(np.ptp(x)))
-        log_sum = regression.log_sum(errors)
-        weights = np.exp(regression.log_density(errors, log_sum))
+        errors, log_sum, weights = regression.mixture(float(np.ptp(x)))
         kept = weights > _NEGLIGIBLE
-        with np.errstate(divide="ignore"):
-            logs = np.log(rates) + np.outer(errors[kept], x - regression.centre)
+        logs = np.log(rates) + np.outer(errors[kept], x - regression.centre)
         return cls(regression.total, logs - log_sum[kept, None], weights[kept] / weights.sum())
 
 
@@ -53,19 +58,19 @@ class RateDistribution:
 class WaitingTime:
     """The wait for a count of further failures."""
 
-    belief: RateDistribution
+    rates: RateDistribution
     count: FailureCount
 
     def chance(self, exposure: Floats) -> float:
-        """That it is over when a running unit has gained this exposure on each level."""
-        belief, used = self.belief, exposure > 0
+        """The chance that it is over when a running unit has gained this exposure on each level."""
+        rates, used = self.rates, exposure > 0
         with np.errstate(over="ignore"):
-            scales = np.exp(belief.log_patterns[:, used] + np.log(exposure[used])).sum(axis=1)
+            scales = np.exp(rates.log_patterns[:, used] + np.log(exposure[used])).sum(axis=1)
             if self.count.failures == 1:
-                chances = -np.expm1(-belief.failures * np.log1p(self.count.units * scales))
+                chances = -np.expm1(-rates.failures * np.log1p(self.count.units * scales))
             else:
                 chances = self._over(np.clip(scales, 1e-250, 1e250)[:, np.newaxis]) @ WEIGHTS
-        return float(belief.weights @ chances)
+        return float(rates.weights @ chances)
 
     def _over(self, scales: Floats) -> Floats:
         """The wait is over if the count's hazard is below the gamma variable times the scale.
@@ -79,10 +84,12 @@ class WaitingTime:
 
     @property
     def _gamma(self) -> FailureCount:
-        return FailureCount(self.belief.failures, 1, repaired=True)
+        return FailureCount(self.rates.failures, 1, repaired=True)
 
     @cached_property
     def _rule(self) -> tuple[bool, Floats]:
-        laws = self.count, self._gamma
-        narrower = min(laws, key=lambda law: np.ptp(np.log(law.hazard(_QUARTILES, 1 - _QUARTILES))))
+        waits = self.count, self._gamma
+        narrower = min(
+            waits, key=lambda wait: np.ptp(np.log(wait.hazard(_QUARTILES, 1 - _QUARTILES)))
+        )
         return narrower is self.count, narrower.hazard(NODES, NODES[::-1])

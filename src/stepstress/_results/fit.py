@@ -51,7 +51,7 @@ def fit(
     link : str, optional
         ``"constant"``, ``"proportional"``, ``"linear"``, ``"log_proportional"``,
         ``"log_linear"``, ``"inverse_power"``, ``"arrhenius"`` or ``"eyring"``. By default each
-        level has a free rate, and nothing can be said about other stresses.
+        level has a separate rate, and nothing can be said about other stresses.
     model : {"proportional_hazards", "cumulative_exposure"}, optional
         Whether stress multiplies the hazard or speeds up the clock. Needed where the two differ.
     ordered : bool, default False
@@ -92,17 +92,16 @@ def solve(
 ) -> Solution:
     """Maximise the likelihood by the route that the data and the baseline call for."""
     levels = experiment.levels
-    law = None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
+    relationship = None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
     if location:
-        return LocationSolution.solve(experiment, law, ordered)
-    return (TotalsSolution if experiment.has_totals else RecordsSolution).solve(
-        experiment, law, ordered
-    )
+        return LocationSolution.solve(experiment, relationship, ordered)
+    kind = TotalsSolution if experiment.has_totals else RecordsSolution
+    return kind.solve(experiment, relationship, ordered)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Tabular, Questions[Estimate]):
-    """A fitted model, from `fit`. Arrays have one value a level, in ascending stress.
+    """A fitted model, from `fit`. Arrays have one value per level, in ascending stress.
 
     Examples
     --------
@@ -233,7 +232,7 @@ class Fit(Tabular, Questions[Estimate]):
     def cumulative_hazard(self, t: ArrayLike, run: Sample) -> Floats:
         """The fitted cumulative hazard at times ``t`` of a unit under the stress of one run.
 
-        ``1 - exp(-hazard)`` is the share of units failed by then; for a repaired system the
+        ``1 - exp(-hazard)`` is the fraction of units failed by then; for a repaired system the
         hazard's growth is the expected number of failures.
         """
         return self._solution.fitted_model().cumulative_hazard(t, run)
@@ -297,7 +296,7 @@ class Fit(Tabular, Questions[Estimate]):
         method : {"jeffreys", "hellinger", "likelihood_ratio", "box"}
             The first three are balls about the estimate. A box is a product of intervals.
         calibration : {"exact", "bootstrap", "asymptotic", "renyi"}, optional
-            How a ball's radius is found. By default it is exact for steps at failure counts with
+            How a ball's radius is found. By default it is exact for failure steps with
             any link but the linear, and otherwise from a parametric bootstrap. ``"renyi"`` is a
             second large-sample form of the Hellinger ball.
         n_resamples : int, default 99,999
@@ -319,7 +318,7 @@ class Fit(Tabular, Questions[Estimate]):
         quantity : {"rate", "reciprocal_rate", "mean_life", "slope", "location"}
             ``"slope"`` is that of the proportional link.
         stress : array_like, optional
-            For the first three; by default, one value a level.
+            For the first three; by default, one value per level.
 
         Examples
         --------
@@ -330,13 +329,12 @@ class Fit(Tabular, Questions[Estimate]):
         return unbiased(self._solution, quantity, self.rate(stress)._question)
 
     def to_records(self) -> list[TableRow]:
-        """One row a level: stress, failures, exposure, rate and mean life."""
+        """One row per level: stress, failures, exposure, rate and mean life."""
         columns: dict[str, Any] = {"failures": self.failures, "exposure": self.exposure}
         columns |= {"rate": self.rate().value, "mean_life": self.mean_life().value}
         if self.blocks is not None:
             columns["block"] = self.blocks
-        rows = self.rate()._question.records(**columns)
-        return [{key: row[key] for key in row if key != "quantity"} for row in rows]
+        return self.rate()._question.rows(**columns)
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain values that JSON can hold; NaN and infinities become None."""
@@ -386,7 +384,7 @@ class Fit(Tabular, Questions[Estimate]):
 
     def _heading(self) -> str:
         link = self._solution.link
-        rates = f"{link.name} link ({link.formula})" if link else "a free rate a level"
+        rates = f"{link.name} link ({link.formula})" if link else "a separate rate per level"
         if "location" in self.parameter_names:
             rates += f", location {show(self.parameter('location').value)}"
         return (

@@ -42,7 +42,7 @@ def load_sharing(
     Parameters
     ----------
     times : array_like
-        One row a system: its components' failure times, in any order. Each system was watched
+        One row per system: its components' failure times, in any order. Each system was watched
         until a set number of failures; if that differs, pass a list of lists or a masked array.
     n_components : int
         The components with which each system starts.
@@ -80,7 +80,7 @@ def _samples(times: ArrayLike, n: int) -> list[Sample]:
         system = int(counts.argmax() if counts.max() > n else counts.argmin())
         raise StepStressError(
             f"system {system} has {counts[system]} failure times, but each needs from 1 to "
-            f"n_components={n}; give one row a system, and one time a failed component"
+            f"n_components={n}; give one row per system, and one time per failed component"
         )
     return [
         Sample(
@@ -163,8 +163,7 @@ class LoadSharingFit(Fit):
         ``k = n_components``. Otherwise they are ``"abc"``, an approximation with no simulation,
         or on request ``"conservative"``, from simultaneous bounds on the rates.
         """
-        times = _checks.finite_array(t, "t")
-        _checks.require(times >= 0, times, "t", "a time cannot be negative")
+        times = _checks.time_array(t, "t")
         answer = self._system(k).answer(times.ravel())
         asked = np.array([np.full(times.size, k), times.ravel()])
         return Estimate(Question("system_reliability", times.shape, ("k", "t"), asked), answer)

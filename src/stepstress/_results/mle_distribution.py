@@ -31,7 +31,7 @@ _LONGEST = 1e30  # a hazard that no unit outlasts
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LevelDistribution(Tabular):
-    """The law of exposure / failures on one level, given that every level's MLE exists.
+    """The distribution of exposure / failures on one level, given that every level's MLE exists.
 
     It is the estimate of 1 / rate: the mean life, for the exponential baseline.
 
@@ -42,13 +42,13 @@ class LevelDistribution(Tabular):
     rate : float
         The true rate.
     exact : bool
-        False if the law is that of simulated replicates.
+        False if the distribution is that of simulated replicates.
 
     Examples
     --------
     >>> import stepstress as ss
-    >>> law = ss.mle_distribution(ss.RepairPlan([3], end_failures=4), [0.5, 2]).level(0)
-    >>> law.ppf([0.1, 0.5, 0.9])
+    >>> distribution = ss.mle_distribution(ss.RepairPlan([3], end_failures=4), [0.5, 2]).level(0)
+    >>> distribution.ppf([0.1, 0.5, 0.9])
     array([1. , 1.5, 3. ])
     """
 
@@ -56,19 +56,19 @@ class LevelDistribution(Tabular):
     stress: float | None
     rate: float
     exact: bool
-    _law: LevelMLE
+    _mle: LevelMLE
 
     def mean(self) -> float:
         """The estimate's mean; its bias is this less 1 / rate."""
-        return self._law.moments[0] / self.rate
+        return self._mle.moments[0] / self.rate
 
     def var(self) -> float:
         """The estimate's variance."""
-        return self._law.moments[1] / self.rate / self.rate
+        return self._mle.moments[1] / self.rate / self.rate
 
     def std(self) -> float:
         """The estimate's standard deviation."""
-        return math.sqrt(self._law.moments[1]) / self.rate
+        return math.sqrt(self._mle.moments[1]) / self.rate
 
     def cdf(self, x: ArrayLike) -> float | Floats:
         """The chance that the estimate is at most ``x``, an atom at ``x`` included."""
@@ -78,7 +78,7 @@ class LevelDistribution(Tabular):
         def chance(value: float) -> float:
             if not 0 < value * self.rate < 1e290:
                 return float(value * self.rate > 0)
-            return min(max(self._law.cdf(value * self.rate), 0.0), 1.0)
+            return min(max(self._mle.cdf(value * self.rate), 0.0), 1.0)
 
         return _each(chance, values)
 
@@ -86,9 +86,9 @@ class LevelDistribution(Tabular):
         """The least value at which `cdf` reaches ``q``; 0 and 1 give the ends of the support."""
         values = _checks.real_array(q, "q")
         _checks.require((values >= 0) & (values <= 1), values, "q", "it must lie from 0 to 1")
-        law = self._law
+        mle = self._mle
         return _each(
-            lambda p: (law.ppf(p) if 0 < p < 1 else law.support[int(p)]) / self.rate, values
+            lambda p: (mle.ppf(p) if 0 < p < 1 else mle.support[int(p)]) / self.rate, values
         )
 
     def mgf(self, t: ArrayLike) -> float | Floats:
@@ -97,7 +97,7 @@ class LevelDistribution(Tabular):
         def value(point: float) -> float:
             tilt = min(max(point / self.rate, -1e100), 1e100)
             with np.errstate(over="ignore"):
-                return float(np.exp(self._law.log_mgf(tilt))) if tilt else 1.0
+                return float(np.exp(self._mle.log_mgf(tilt))) if tilt else 1.0
 
         return _each(value, _checks.finite_array(t, "t"))
 
@@ -106,9 +106,6 @@ class LevelDistribution(Tabular):
         stress = {} if self.stress is None else {"stress": self.stress}
         moments = {"true_value": 1 / self.rate, "mean": self.mean(), "std": self.std()}
         return [{"level": self.level, **stress, **moments, "exact": self.exact}]
-
-    def __repr__(self) -> str:
-        return text_table(self.to_records())
 
 
 def _each(function: Callable[[float], float], values: Floats) -> float | Floats:
@@ -125,17 +122,18 @@ class MLEDistribution(Tabular):
     existence_probability : float
         The chance that every level has a failure, so that every MLE exists.
     exact : bool
-        False if the chance and the laws come from a simulation.
+        False if the chance and the distributions come from a simulation.
     n_resamples : int or None
-        The size of that simulation. The laws rest on the replicates in which every MLE exists.
+        The size of that simulation. The distributions rest on the replicates in which every MLE
+        exists.
     rates, stress : ndarray
-        One value a level; ``stress`` is None if the plans give none.
+        One value per level; ``stress`` is None if the plans give none.
 
     Examples
     --------
     >>> import stepstress as ss
-    >>> laws = ss.mle_distribution(ss.TimeStepPlan(10, [0.2], end_failures=6), [1, 2])
-    >>> round(laws.existence_probability, 4), laws.exact
+    >>> distributions = ss.mle_distribution(ss.TimeStepPlan(10, [0.2], end_failures=6), [1, 2])
+    >>> round(distributions.existence_probability, 4), distributions.exact
     (0.8609, True)
     """
 
@@ -143,37 +141,38 @@ class MLEDistribution(Tabular):
     n_resamples: int | None
     rates: Floats
     stress: Floats | None
-    _laws: tuple[LevelMLE, ...]
+    _mles: tuple[LevelMLE, ...]
 
     @property
     def exact(self) -> bool:
         return self.n_resamples is None
 
     def level(self, k: int) -> LevelDistribution:
-        """The law of exposure / failures on level ``k``, counted from 0 in ascending stress."""
+        """The distribution of the estimate on level ``k``, counted from 0 in ascending stress."""
         k = _checks.count(k, "k", least=0, most=len(self.rates) - 1)
-        if not self._laws:
+        if not self._mles:
             cause = (
                 "the chance that every level has a failure is 0"
                 if self.exact
                 else f"none of {self.n_resamples:,} replicates had a failure on every level"
             )
             raise StepStressError(
-                f"{cause}, so there is no law given that every MLE exists; check that the rates "
-                "are in the plans' unit of time, and that the plans leave failures for each level"
+                f"{cause}, so there is no distribution given that every MLE exists; check that the "
+                "rates are in the plans' unit of time, and that the plans leave failures for each "
+                "level"
             )
         stress = None if self.stress is None else float(self.stress[k])
-        return LevelDistribution(k, stress, float(self.rates[k]), self.exact, self._laws[k])
+        return LevelDistribution(k, stress, float(self.rates[k]), self.exact, self._mles[k])
 
     def to_records(self) -> list[TableRow]:
-        """One row a level; none if the MLEs never all exist."""
+        """One row per level; none if the MLEs never all exist."""
         existence = {"existence_probability": self.existence_probability}
-        return [self.level(k).to_records()[0] | existence for k in range(len(self._laws))]
+        return [self.level(k).to_records()[0] | existence for k in range(len(self._mles))]
 
     def __repr__(self) -> str:
         how = "exact" if self.exact else f"simulated, {self.n_resamples:,} replicates"
         heading = f"Every MLE exists with probability {show(self.existence_probability)} ({how})"
-        rows = [self.level(k).to_records()[0] for k in range(len(self._laws))]
+        rows = [self.level(k).to_records()[0] for k in range(len(self._mles))]
         return f"{heading}\n{text_table(rows)}".rstrip()
 
 
@@ -189,7 +188,7 @@ def mle_distribution(
 ) -> MLEDistribution:
     """The sampling distribution of each level's estimate of 1 / rate, exposure / failures.
 
-    It is exact for steps at failure counts, for one run that visits each level once, for runs at
+    It is exact for failure steps, for one run that visits each level once, for runs at
     constant stress, for repaired systems that only the clock stops, and for two-step runs that
     only a count stops. Other designs, and very large ones, are simulated, and ``exact`` is False.
     So are failure steps with a time limit, and planned suspensions unless the failures are fixed.
@@ -208,7 +207,7 @@ def mle_distribution(
     n_resamples : int, default 1,000,000
     rng : int or numpy.random.Generator, optional
     workers : int or executor, default 1
-        These three are used only where the laws are simulated.
+        These three are used only where the distributions are simulated.
 
     Returns
     -------
@@ -218,8 +217,8 @@ def mle_distribution(
     --------
     >>> import stepstress as ss
     >>> systems = [ss.RepairPlan([3], end_failures=2), ss.RepairPlan([0.5], end_failures=4)]
-    >>> laws = ss.mle_distribution(systems, [1, 2])
-    >>> round(laws.existence_probability, 4), round(laws.level(0).mean(), 4)
+    >>> distributions = ss.mle_distribution(systems, [1, 2])
+    >>> round(distributions.existence_probability, 4), round(distributions.level(0).mean(), 4)
     (0.9684, 1.1704)
     """
     listed = as_plans(plans, "with one plan per run")
@@ -240,11 +239,11 @@ def mle_distribution(
             np.add.at(fixed, steps, failures * runs)
         elif plan._step_failures is not None or len(plan._suspensions):
             irregular.append(LikeRuns.planned(plan, steps, runs))
-        elif (route := _route(plan, steps, lifetimes, values)).levels:
-            before = alike[route].runs if route in alike else 0
-            alike[route] = LikeRuns.planned(plan, steps, before + runs)
-    routes = [merged(route._replace(copies=group.runs)) for route, group in alike.items()]
-    joint, size = None if irregular else exact_mle(fixed.tolist(), routes), None
+        elif (sequence := _step_sequence(plan, steps, lifetimes, values)).levels:
+            before = alike[sequence].runs if sequence in alike else 0
+            alike[sequence] = LikeRuns.planned(plan, steps, before + runs)
+    sequences = [merged(sequence._replace(copies=group.runs)) for sequence, group in alike.items()]
+    joint, size = None if irregular else exact_mle(fixed.tolist(), sequences), None
     if joint is None:
         groups = [*alike.values(), *irregular]
         sampler = TotalsSampler.of_runs(fixed.astype(np.float64), groups, lifetimes)
@@ -252,7 +251,7 @@ def mle_distribution(
     return MLEDistribution(joint.existence, size, values, levels.stress, joint.levels)
 
 
-def _route(plan: Plan, steps: Ints, lifetimes: Lifetimes, rates: Floats) -> StepSequence:
+def _step_sequence(plan: Plan, steps: Ints, lifetimes: Lifetimes, rates: Floats) -> StepSequence:
     """The steps on which a run can fail, with neighbours on one level joined."""
     widths = lifetimes.exposure(steps, plan._edges[:-1], plan._edges[1:])
     levels: list[int] = []
@@ -267,13 +266,9 @@ def _route(plan: Plan, steps: Ints, lifetimes: Lifetimes, rates: Floats) -> Step
         if math.isinf(hazard):
             break
     stop = plan._stop_count if plan._repaired or plan._stop_count < plan._units else math.inf
-    if plan._repaired and math.isinf(stop) and math.inf in hazards:
-        raise StepStressError(
-            f"the system of {plan!r} would fail without end where the baseline's cumulative hazard "
-            f"is infinite; end earlier, or give {arg('end_failures')}"
-        )
-    stints = tuple(CensoredStep(plan._units, hazard, stop, plan._repaired) for hazard in hazards)
-    return StepSequence(tuple(levels), stints, 1)
+    plan._require_finite(0.0, sum(hazards))
+    stays = tuple(CensoredStep(plan._units, hazard, stop, plan._repaired) for hazard in hazards)
+    return StepSequence(tuple(levels), stays, 1)
 
 
 @dataclass(frozen=True)
@@ -293,8 +288,8 @@ class _Estimates(TotalsJob):
 def _simulate(job: _Estimates, groups: list[LikeRuns], monte_carlo: MonteCarlo) -> JointMLE:
     if job.work * monte_carlo.size > _MOST_WORK:
         raise StepStressError(
-            f"these plans have no exact laws, and {arg('n_resamples', monte_carlo.size)} would "
-            f"take about {job.work * monte_carlo.size:.1e} draws where the limit is "
+            f"these plans have no exact distributions, and {arg('n_resamples', monte_carlo.size)} "
+            f"would take about {job.work * monte_carlo.size:.1e} draws where the limit is "
             f"{_MOST_WORK:.0e}; lower {arg('n_resamples')}"
         )
     table = monte_carlo.collect(job, spare_rows=job.rows)
@@ -309,10 +304,10 @@ def _simulate(job: _Estimates, groups: list[LikeRuns], monte_carlo: MonteCarlo) 
             unbounded[level] = True
             forced[level] += failures * group.runs
     limits = np.where(unbounded, np.maximum(forced, 1), np.inf).tolist()
-    laws = (
+    mles = (
         Simulated(np.sort(row[exists]), limit) for row, limit in zip(table, limits, strict=True)
     )
-    return JointMLE(float(exists.mean()), tuple(laws))
+    return JointMLE(float(exists.mean()), tuple(mles))
 
 
 def _endless(group: LikeRuns, lifetimes: Lifetimes) -> list[tuple[int, float]]:

@@ -70,7 +70,7 @@ class System(Frozen):
         exposure = np.repeat(failures / solution.rates, moves.shape[1], axis=1)
         exposure[: len(moves)] *= np.maximum(1 + self.noise[:, np.newaxis] * moves, 1e-3)
         table = solution.model.fit(failures, exposure)
-        values = np.array([quantity.resampled(table)[0] for quantity in answer.quantities])
+        values = np.array([quantity.values(table) for quantity in answer.quantities])
         return answer.scale(values[answer.which], answer.elements[:, np.newaxis])
 
     def extreme(self, tail: float, high: bool) -> Floats:

@@ -1,7 +1,7 @@
 """Unbiased estimates of least variance.
 
 Each is a function of an exposure T for which rate * T is Gamma(m). That is a complete sufficient
-statistic, so the only unbiased function of it is the best (Lehmann and Scheffé).
+statistic, so the only unbiased function of it is the best.
 """
 
 import math

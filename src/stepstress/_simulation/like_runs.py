@@ -18,11 +18,11 @@ class LikeRuns(NamedTuple):
     """
 
     plan: Plan
-    #: Of each step of the plan.
+    #: The level of each step of the plan.
     levels: Ints
     runs: int
     suspensions: Floats
-    #: When the sample suspended all that were left, and so ended the run.
+    #: The time at which the sample suspended all its remaining units, and so ended the run.
     emptied: float = math.inf
 
     @classmethod
@@ -32,7 +32,7 @@ class LikeRuns(NamedTuple):
     @classmethod
     def of(cls, sample: Sample, levels: Ints) -> list["LikeRuns"]:
         plan, others, stops = sample.plan, sample._unplanned, sample._runs.stops
-        if not sample._withdrawals:
+        if not sample._most_unplanned:
             return [cls.planned(plan, levels, sample.n_runs)]
         emptied = (others == stops[:, np.newaxis]).any(axis=1)
         patterns = np.column_stack([np.where(emptied, stops, np.inf), others])

@@ -29,7 +29,7 @@ from stepstress._numerics.arrays import add_up, offsets, owners
 from stepstress._simulation.like_runs import LikeRuns
 from stepstress._simulation.time_limit import TimeLimitedRuns
 
-_BYTES_PER_ROW = 64 * 10 * 8  # the lanes of a block, in about ten arrays
+_BYTES_PER_ROW = 64 * 10 * 8  # A block has 64 resamples, in about ten arrays of doubles.
 
 
 class _Part(NamedTuple):
@@ -47,7 +47,8 @@ def _kernel_model(ageing: Ageing) -> tuple[int, float, bool]:
 
 @dataclass(frozen=True)
 class _FailureStepRuns:
-    """With no time limit. A resample suspends units after the same failures as the sample did."""
+    """Failure steps with no time limit. A resample suspends units after the same failures as the
+    sample did."""
 
     #: The rows, which are the failures, with their observed times.
     template: Records
@@ -63,7 +64,7 @@ class _FailureStepRuns:
             running = (
                 np.zeros(runs.times.shape) + sample.plan._units - np.arange(runs.times.shape[1])
             )
-            for left in runs.withdrawn.T:
+            for left in runs.suspended.T:
                 running -= left[:, np.newaxis] < runs.times
             at_risk.append(running.ravel())
             leaving.append(-np.diff(running, append=0.0).reshape(-1, 1))
@@ -112,7 +113,11 @@ class _LimitedRuns:
 
 @dataclass(frozen=True)
 class _TimeStepRuns:
-    """A resample has the sample's suspension times and inspections. Each group is one history."""
+    """Groups of like time-step runs, each with one stress history.
+
+    A resample has the sample's suspension times and inspections. An *exit* is a time at which
+    running units leave; the last of each group is the end of its test.
+    """
 
     histories: StressHistories
     # One value per group.
@@ -121,11 +126,11 @@ class _TimeStepRuns:
     repaired: Bools
     stop: Floats
     start: Floats
-    first_exit: Ints  # And then the number of exits.
+    first_exit: Ints  # One further entry gives the number of exits.
     # One value per exit.
     exits: Floats
     leaving: Floats
-    #: Those in which failures are only counted.
+    #: The windows in which failures are only counted.
     windows: Windows
 
     @classmethod
@@ -281,7 +286,7 @@ class RecordsSampler:
         return cls(clock, tuple(filter(None, kinds)))
 
     def at(self, shape: float, log_rates: Floats) -> RecordsDraws:
-        """For the model with this shape, and one log rate per level in the samples' unit."""
+        """Draws from the model with this shape, and these log rates in the samples' unit."""
         ageing = self.clock.ageing(shape, log_rates)
         prepared = RecordsDraws(tuple(kind.at(ageing) for kind in self.kinds))
         _require_room(prepared.rows)

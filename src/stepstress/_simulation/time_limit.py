@@ -34,7 +34,7 @@ class TimeLimitedRuns:
     units: Ints
     counts: Ints
     levels: Ints
-    first_exit: Ints  # And then the number of exits.
+    first_exit: Ints  # One further entry gives the number of exits.
     # One value per exit.
     exits: Floats
     leaving: Ints
@@ -56,7 +56,7 @@ class TimeLimitedRuns:
         return cls(runs, units, counts, levels, first, *map(np.concatenate, (times, leaving)))
 
     def expected_rows(self, ageing: Ageing) -> Floats:
-        """Roughly, for one run of each group: its failures at most, its exits and its steps."""
+        """A rough count of the failures, exits and steps that one run of each group will have."""
         limits, steps = self.exits[self.first_exit[1:] - 1, np.newaxis], self.counts > 0
         ages = np.where(steps, ageing.gain(self.levels, np.zeros(steps.shape), limits), 0.0)
         failures = -self.units * np.expm1(-ageing.hazard(ages.max(axis=1)))
@@ -80,7 +80,7 @@ class TimeLimitedRuns:
                     total += add_up(own, levels, part.reshape(-1, size))
 
     def records(self, state: State, ageing: Ageing, size: int) -> Records:
-        """A row keeps its meaning in every replicate, and has zeros where its event never came."""
+        """Draw the runs' records. A row has zeros in the replicates where its event never came."""
         group = owners(self.runs)
         walk = _Walk(self, np.repeat(group, size), ageing, state, events=_Events([], []))
         used, ends = self.counts[group] > 0, []

@@ -58,6 +58,7 @@ def _with_time_steps(
     edges = plan._edges
     history = StressHistories.single(edges[1:-1])
     origin, end = history.hazard(ageing, edges[[0, -1]]).tolist()
+    plan._require_finite(origin, end)
     if plan._repaired:
         hazards = origin + _repairs(end - origin, plan._stop_count, runs, rng)
     else:
@@ -94,14 +95,9 @@ def _suspend(hazards: Floats, n: int, exits: Floats, rng: np.random.Generator) -
 
 def _repairs(span: float, stop: float, runs: int, rng: np.random.Generator) -> Floats:
     """A unit Poisson process, until every run has passed ``span`` or had ``stop`` events."""
-    if math.isinf(span) and math.isinf(stop):
-        raise StepStressError(
-            f"the system would fail without end before {arg('end_time')}, where the baseline's "
-            f"cumulative hazard is infinite; end earlier, or give {arg('end_failures')}"
-        )
     width = int(min(stop, span + 6 * math.sqrt(span) + 10))
     advice = f"lower size or the rates, or give {arg('end_failures')}"
-    require_memory(8 * _WORKING_COPIES * runs * width, f"about {width:,} repairs a run", advice)
+    require_memory(8 * _WORKING_COPIES * runs * width, f"about {width:,} repairs per run", advice)
     events = np.cumsum(rng.standard_exponential((runs, width)), axis=1)
     while events.shape[1] < stop and events[:, -1].min() <= span:
         events = np.hstack([events, events[:, -1:] + rng.standard_exponential((runs, 1))])

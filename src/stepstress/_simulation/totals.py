@@ -28,7 +28,7 @@ class _TimeStepRuns:
     units: Floats
     repaired: Bools
     stop: Floats
-    first: Ints  # Its first segment; and then the number of segments.
+    first: Ints  # Its first segment. One further entry gives the number of segments.
     # One value per segment.
     levels: Ints
     widths: Floats  # The exposure of a unit that survives it.
@@ -60,8 +60,8 @@ class _TimeStepRuns:
         tied = self.repaired | (self.stop < units) | (np.add.reduceat(self.leaving, starts) > 0)
         by_unit = np.where(tied, math.inf, units * (2 + segments) / 20)
         groups = np.column_stack([self.runs, units, self.repaired, self.stop, by_unit < by_failure])
-        poisson = self.repaired & np.isinf(self.stop)  # Such processes add up to one.
-        groups[poisson, :2] = groups[poisson, 1::-1]
+        poisson = self.repaired & np.isinf(self.stop)  # Their runs add up to one Poisson process.
+        groups[poisson, :2] = groups[poisson, 1::-1]  # So the runs and the units change places.
         work = float(self.runs @ np.minimum(by_unit, by_failure))
         return _TimeStepDraws(self, groups, rates[self.levels], work)
 

@@ -39,7 +39,7 @@ class PointFunction(ParameterFunction):
 
     @property
     def varies_with_shape(self) -> bool:
-        """Whether it does so where u is only the shift."""
+        """Whether its value depends on the shape even where u is only the shift."""
         return False
 
     @abstractmethod
@@ -47,7 +47,7 @@ class PointFunction(ParameterFunction):
 
 
 class LogRate(PointFunction):
-    """u itself. With a weight on the log shape alone, it is that."""
+    """The sum u itself; or, with a weight on the log shape alone, the log shape."""
 
     def value(self, points: Floats) -> Floats:
         return self.combination(points)
@@ -57,7 +57,7 @@ class LogRate(PointFunction):
 
 
 def log_shape(size: int) -> LogRate:
-    """Of a point with so many rows."""
+    """The log shape, as a function of a point with so many rows."""
     return LogRate(np.eye(size)[LOG_SHAPE], 0.0)
 
 
@@ -126,5 +126,5 @@ class ReliabilityAtZ(Scale):
 
 
 def standard_quantile(standard: Baseline, p: float) -> float:
-    """The z by which a share p has failed."""
+    """The z by which a fraction p has failed."""
     return math.log(standard._inverse(np.array(-math.log1p(-p))))

@@ -15,8 +15,10 @@ from stepstress._checks import Bools, Floats
 from stepstress._fitting.records.packing import Packed
 from stepstress._kernels import records_fit
 
+#: How a search can end.
 MAXIMUM, FLAT, CLIMBING, INVALID = range(4)
-LOG_SHAPE = 0  # the first row of a point
+#: The rows of a point: the log shape, and then a link's two coefficients, or all the log rates.
+LOG_SHAPE, A, B, COEFFICIENTS = 0, 1, 2, slice(1, None)
 
 
 class Effort(NamedTuple):
@@ -27,7 +29,7 @@ class Effort(NamedTuple):
 
 #: The last step leaves an error of about 1e-7 standard errors.
 RESAMPLE = Effort(60, 1e-7)
-#: Where only the maximum's height is wanted; it leaves an error of about 1e-6 in that.
+#: For searches that need only the maximum's height. It leaves an error of about 1e-6 in that.
 HEIGHT = Effort(60, 1e-4)
 OBSERVED = Effort(300, 1e-18)
 
@@ -45,7 +47,7 @@ class Constraint(NamedTuple):
 
 
 class Maxima(NamedTuple):
-    """The end of each lane's search."""
+    """The end of the search in each *lane*, which is one column of data or one start."""
 
     log_likelihood: Floats
     status: Floats
@@ -69,9 +71,11 @@ class Maxima(NamedTuple):
 
 @dataclass(frozen=True)
 class RecordsLikelihood:
+    #: The distribution's number in the kernel.
     family: int
     proportional: bool
-    free: bool
+    #: Whether each level has a log rate of its own, in place of a link.
+    separate: bool
     #: Each level's x and offset. The offsets include the log of the clock's unit.
     design: Floats
     #: The coordinates that are estimated.
@@ -82,11 +86,26 @@ class RecordsLikelihood:
     def size(self) -> int:
         return len(self.active)
 
+    @property
+    def x(self) -> Floats:
+        """The covariate of each level."""
+        return np.asarray(self.design[0])
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether all the log rates can move together."""
+        return self.separate or bool(self.active[A])
+
+    @property
+    def has_slope(self) -> bool:
+        """Whether the data decide how the rates differ between levels."""
+        return self.separate or bool(self.active[B])
+
     def log_rates(self, points: Floats) -> Floats:
-        if self.free:
+        if self.separate:
             return points[1 : self.size]
         x, offsets = self.design[:, :, np.newaxis]
-        rates: Floats = offsets - self.log_units + points[1] + x * points[2]
+        rates: Floats = offsets - self.log_units + points[A] + x * points[B]
         return rates
 
     def maximise(
@@ -106,12 +125,12 @@ class RecordsLikelihood:
             active[held] = 0
             terms[:3], terms[3:] = constraint[1:], -constraint.weights
             terms /= constraint.weights[held]
-            if held == 0:
-                starts = np.vstack([np.full(starts.shape[1], terms[0]), starts[1:]])
+            if held == LOG_SHAPE:
+                starts = np.vstack([np.full(starts.shape[1], terms[0]), starts[COEFFICIENTS]])
         rows = self.size + covariance * self.size * (self.size + 1) // 2
         out = np.empty((3 + rows, max(data.columns, starts.shape[1])))
         starts = np.ascontiguousarray(starts)
-        model = self.family, self.proportional, self.design, self.free
+        model = self.family, self.proportional, self.design, self.separate
         records_fit.maximise(*model, *data, starts, active, held, terms, *effort, out)
         return Maxima(out[0], out[1], out[2], out[3:])
 
@@ -119,7 +138,7 @@ class RecordsLikelihood:
         """Rows: the log-likelihood, its gradient, and its Hessian's lower triangle."""
         rows = 1 + self.size + self.size * (self.size + 1) // 2
         out = np.empty((rows, max(data.columns, points.shape[1])))
-        model = self.family, self.proportional, self.design, self.free
+        model = self.family, self.proportional, self.design, self.separate
         records_fit.derivatives(*model, *data, np.ascontiguousarray(points), out)
         return out
 

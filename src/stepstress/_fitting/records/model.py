@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from stepstress._data.records import Records
 from stepstress._data.totals import level_totals
 from stepstress._errors import StepStressError, arg
 from stepstress._fitting.records.likelihood import (
+    COEFFICIENTS,
     INVALID,
     LOG_SHAPE,
     MAXIMUM,
     OBSERVED,
+    A,
+    B,
     Maxima,
     RecordsLikelihood,
 )
@@ -28,7 +32,7 @@ from stepstress._models.links import Link
 from stepstress._numerics.arrays import symmetric
 from stepstress._simulation.records import RecordsSampler
 
-MAX_FREE_LEVELS = 200
+MAX_SEPARATE_LEVELS = 200
 
 #: A second maximum within this much log-likelihood lies inside a 95% interval.
 _CLOSE = 1.92
@@ -42,6 +46,18 @@ _SAME = 1e-3
 # of these shapes and these changes to the exponential fit's slope.
 _SHAPES = np.array([0.3, 1.0, 3.0, 12.0])
 _TILTS = np.array([0.0, -1.5, 1.5, 4.0])
+
+
+class _Tallies(NamedTuple):
+    """One value per level, on the clock.
+
+    A failure found at inspection counts where it was found, and runs to its window's middle.
+    """
+
+    failures: Ints
+    time_on_test: Floats
+    #: The longest that one unit ages on the level.
+    longest: Floats
 
 
 @dataclass(frozen=True)
@@ -71,7 +87,7 @@ class RecordsModel:
 
     @cached_property
     def records(self) -> Records:
-        """On the clock."""
+        """The observed records, on the clock."""
         return self.clock.read_records(self.experiment.records.merged())
 
     @cached_property
@@ -87,11 +103,7 @@ class RecordsModel:
         return RecordsSampler.of(self.experiment, self.clock)
 
     @cached_property
-    def _tallies(self) -> tuple[Ints, Floats, Floats]:
-        """A level's failures, time on test, and the longest that one unit ages on it.
-
-        A failure found at inspection counts where it was found, and runs to its window's middle.
-        """
+    def _tallies(self) -> _Tallies:
         (_, after, by, _), size = self.records.windows, len(self.experiment.levels)
         records = self.records.with_windows_at(by, failed=True, leaving=False)
         records = records.with_windows_at((after + by) / 2, failed=False, leaving=True)
@@ -101,31 +113,31 @@ class RecordsModel:
         if self.clock.proportional:
             ages = np.where(ages > 0, histories.until(latest), 0.0)
         np.maximum.at(longest, histories.levels, ages)
-        return failures[:, 0].astype(np.int64), exposure[:, 0], longest
+        return _Tallies(failures[:, 0].astype(np.int64), exposure[:, 0], longest)
 
     @property
     def failures(self) -> Ints:
-        return self._tallies[0]
+        return self._tallies.failures
 
     @cached_property
     def exposure(self) -> Floats:
-        return self._tallies[1] * self.clock.units[:, 0]
+        return self._tallies.time_on_test * self.clock.units[:, 0]
 
     @property
     def tested(self) -> Bools:
         """The levels on which some unit ran or failed."""
-        return (self._tallies[2] > 0) | (self.failures > 0)
+        return (self._tallies.longest > 0) | (self.failures > 0)
 
     @cached_property
     def likelihood(self) -> RecordsLikelihood:
         clock, design, size = self.clock, self.design, len(self.failures)
-        if design is None and size > MAX_FREE_LEVELS:
+        if design is None and size > MAX_SEPARATE_LEVELS:
             raise StepStressError(
-                f"there are {size:,} stress levels, and this model takes a free scale on at most "
-                f"{MAX_FREE_LEVELS}; fit a link"
+                f"there are {size:,} stress levels, and this model takes a separate scale on at "
+                f"most {MAX_SEPARATE_LEVELS}; fit a link"
             )
-        rows = np.array([design.x, design.offsets]) if design else np.zeros((2, size))
-        rows[1] += clock.log_units[:, 0]
+        x, offsets = (design.x, design.offsets) if design else np.zeros((2, size))
+        rows = np.array([x, offsets + clock.log_units[:, 0]])
         active = np.array([not clock.family._known, *(design.estimated if design else self.tested)])
         model = clock.family._kernel_code, clock.proportional, design is None
         return RecordsLikelihood(*model, rows, active, clock.log_units)
@@ -144,19 +156,19 @@ class RecordsModel:
         )
         points = np.zeros((model.size, len(shapes)))
         points[LOG_SHAPE] = np.log(shapes)
-        if model.free:
+        if model.separate:
             crude = np.where(tested, crude, crude[tested].max()) - crude[tested].mean()
             order = np.linspace(-1, 1, len(crude))[:, np.newaxis]
-            points[1:] = (crude[:, np.newaxis] + order * tilts) * damping
-        elif model.active[2]:
+            points[COEFFICIENTS] = (crude[:, np.newaxis] + order * tilts) * damping
+        elif model.has_slope:
             weights = (failures + 0.5) * tested
-            z = x - model.active[1] * (weights @ x) / weights.sum()
+            z = x - model.has_intercept * (weights @ x) / weights.sum()
             slope = (weights * z) @ crude / ((weights * z) @ z or 1.0)
-            points[2] = (slope + tilts) * damping if model.active[1] else slope + tilts / 2
-        if model.free or model.active[1]:
+            points[B] = (slope + tilts) * damping if model.has_intercept else slope + tilts / 2
+        if model.has_intercept:
             log_ages = (model.log_rates(points) + model.log_units)[tested]
             log_ages += np.log(np.maximum(longest[tested], 1e-12))[:, np.newaxis]
-            points[1 : model.size if model.free else 2] -= np.logaddexp.reduce(log_ages)
+            points[COEFFICIENTS if model.separate else A] -= np.logaddexp.reduce(log_ages)
         return points
 
     @cached_property
@@ -174,7 +186,7 @@ class RecordsModel:
     def solve(self) -> tuple[Maxima, tuple[str, ...]]:
         """The maximum and any warning; or an error that says why there is none."""
         levels, failing = self.experiment.levels, self.failures > 0
-        _ = self.log_jacobian  # it refuses times outside the support
+        _ = self.log_jacobian  # This refuses times outside the support.
         if not failing.any():
             raise self._refusal("there is no failure")
         if not self.exposure.any():
@@ -193,9 +205,9 @@ class RecordsModel:
         size, active = self.likelihood.size, self.likelihood.active
         drops = best.log_likelihood - ends.log_likelihood
         apart = np.abs(ends.table[:size] - best.table[:size])[active].max(axis=0, initial=0)
-        if len(level := np.flatnonzero((drops <= _AS_HIGH) & (apart > _ELSEWHERE))):
-            raise self._refusal(self._cause(ends.lane(level[apart[level].argmax()])))
-        if self.likelihood.free:  # resamples may reach a level that the data did not
+        if len(tied := np.flatnonzero((drops <= _AS_HIGH) & (apart > _ELSEWHERE))):
+            raise self._refusal(self._cause(ends.lane(tied[apart[tied].argmax()])))
+        if self.likelihood.separate:  # Resamples may reach a level that the data did not.
             rates, units = best.table[1:size], self.likelihood.log_units
             rates[~self.tested] = (rates + units)[self.tested].max() - units[~self.tested]
         if (cause := self.unbounded()) is not None:
@@ -241,7 +253,7 @@ class RecordsModel:
                 f"the maximum is at the boundary, as {levels.names(empty)} has no failure and the "
                 "likelihood keeps rising while the rate there falls to 0"
             )
-        if (self.failures > 0).sum() == 1 and model.active[1:].sum() > 1:
+        if (self.failures > 0).sum() == 1 and model.active[COEFFICIENTS].sum() > 1:
             return f"all failures are on one level, {levels.names(self.failures > 0)}"
         what = "shape and scale" if abs(direction[LOG_SHAPE]) > 0.01 else "rates"
         return (
@@ -254,7 +266,7 @@ class RecordsModel:
         ways = [f"fix the {family._parameter}"] * (not family._known)
         ways += ["fit a link"] * (self.link is None and len(self.failures) > 1)
         ways += ["add runs with more failures"]
-        link = f"the {self.link.name} link" if self.link else "a free scale a level"
+        link = f"the {self.link.name} link" if self.link else "a separate scale per level"
         return StepStressError(
             f"the data cannot identify {self.experiment.lifetimes} with {link}, so there "
             f"is no maximum likelihood estimate: {cause}. Ways out: {', or '.join(ways)}"

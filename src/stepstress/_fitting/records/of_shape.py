@@ -15,7 +15,7 @@ from stepstress._fitting.records.quantities import RecordsMaximum, RecordsQuanti
 #: A Weibull's mean over its scale, Γ(1 + 1 / shape), is least at this log shape. Every other answer
 #: is monotone in the shape.
 _TURN = -math.log(0.4616321449683623)
-_FAR = 300.0
+_FAR = 300.0  # Log shapes are clipped to this size, short of overflow.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Records as the tables of the likelihood kernel, which describes them."""
+"""Packing records into the tables of the likelihood kernel; `records_fit.pyx` describes those."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -39,8 +39,8 @@ class _Packer:
         self.records, self.histories, self.proportional = records, records.histories, proportional
         self.blocks = [_CONSTANTS]
         self.ends = self._rows(self.histories.ends)
-        # Under proportional hazards each step has a twin with no bounds, numbered so much higher.
-        # It pins an entry to its level.
+        # Under proportional hazards each step has a twin with no start or end, whose number is this
+        # much higher. An entry on the twin stays on that step's level, whatever its time.
         self.twin = len(self.ends)
 
     def _rows(self, block: Floats) -> Ints:

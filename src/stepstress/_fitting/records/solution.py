@@ -45,6 +45,7 @@ class RecordsSolution(Solution):
     #: The kernel's table for the maximum: the point, then its covariance.
     estimate: Floats
     height: float
+    #: The warnings of the search.
     doubts: tuple[str, ...]
 
     @classmethod
@@ -164,7 +165,7 @@ class RecordsSolution(Solution):
         return self._quantity(kind(*_of_point(combination))), scale
 
     def _log_rate(self, stress: float, all_levels: bool = False) -> Combination | None:
-        """Of a point. None where the level was not tested and the question is about all levels."""
+        """The log rate as a combination of a point; None for an untested one of all the levels."""
         if (design := self.model.design) is not None:
             return _of_point(design.log_rate(stress))
         levels = self.experiment.levels
@@ -205,7 +206,7 @@ def _of_point(combination: Combination) -> Combination:
 def _refit(
     likelihood: RecordsLikelihood, start: Floats, needs_two_levels: bool, records: Records
 ) -> tuple[Floats, Floats]:
-    """For `FittedModel`."""
+    """The shape and log rates of each resample, as `FittedModel.refit` gives them."""
     ends = likelihood.maximise(pack(records, likelihood.proportional), start, RESAMPLE)
     shapes = np.where(ends.identified(needs_two_levels), np.exp(ends.table[LOG_SHAPE]), math.nan)
     return shapes, likelihood.log_rates(ends.table)

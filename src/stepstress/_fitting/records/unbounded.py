@@ -31,7 +31,7 @@ def why_unbounded(
     records: Records, levels: Levels, family: ShapeFamily, model: RecordsLikelihood
 ) -> str | None:
     """Why the likelihood has no upper bound, and the way out; or None if it has one."""
-    if model.proportional or not levels.stepped or not (model.free or model.active[2]):
+    if model.proportional or not levels.stepped or not model.has_slope:
         return None
     seen = _Seen.of(records)
     if (instant := _InstantFailures(seen, family, model).rising()) is not None:
@@ -53,7 +53,7 @@ class _Seen(NamedTuple):
     """The records, with the failures found at inspection as rows where they were found."""
 
     rows: Records
-    #: Of each row: its level, and its failures that were known exactly, or found.
+    #: For each row: its level, its failures with exact times, and those found at inspection.
     level: Ints
     exact: Floats
     found: Floats
@@ -91,7 +91,7 @@ class _InstantFailures:
 
     def rising(self) -> Bools | None:
         """The levels whose instant failures lift the likelihood without limit."""
-        (records, level, exact, _), size = self.seen, self.model.design.shape[1]
+        (records, level, exact, _), size = self.seen, len(self.model.x)
         tied = np.flatnonzero(
             (exact > 0) & (records.times == records.histories.starts[records.step])[:, 0]
         )
@@ -104,11 +104,11 @@ class _InstantFailures:
 
     def _rays(self, instant: Bools) -> Iterator[Floats | Bools]:
         size = len(instant)
-        if not self.model.free:
-            yield from (self.model.design[0], -self.model.design[0])
+        if not self.model.separate:
+            yield from (self.model.x, -self.model.x)
         elif size <= _FEW_LEVELS:
             yield from (np.arange(1, 2**size)[:, np.newaxis] >> np.arange(size)) & 1
-        else:  # One level, or all that a run had yet to reach.
+        else:  # Speed up one level, or all those that some run had yet to reach.
             yield from np.eye(size)[instant]
             histories = self.seen.rows.histories
             for order in {tuple(own) for own in np.split(histories.levels, histories.first[1:-1])}:
@@ -116,12 +116,10 @@ class _InstantFailures:
                     yield ~np.isin(np.arange(size), order[:step])
 
     def _slopes(self, rays: Floats) -> Floats:
-        """Of the log-likelihood along each ray, with the intercept moving as suits it best."""
+        """The log-likelihood's slope along each ray, with the intercept moving as suits it best."""
         # Rows that fail on one level, having run on the same levels, move alike.
-        records, ran = (
-            self.seen.rows,
-            self.seen.levels_run(np.arange(len(self.seen.level)), rays.shape[1]),
-        )
+        records = self.seen.rows
+        ran = self.seen.levels_run(np.arange(len(self.seen.level)), rays.shape[1])
         aged = ran.any(axis=1)
         keys = np.column_stack([self.seen.level, ran])[aged]
         kinds, kind = np.unique(keys, axis=0, return_inverse=True)
@@ -132,7 +130,7 @@ class _InstantFailures:
         if self.model.active[LOG_SHAPE]:
             return slopes
         family, costs = self.family, []
-        for centre in np.unique(ages) if self.model.free or self.model.active[1] else [0.0]:
+        for centre in np.unique(ages) if self.model.has_intercept else [0.0]:
             young = np.maximum(centre - ages, 0) @ failed
             old = np.maximum(ages - centre, 0) @ leaving
             tails = zip((young, old), family._tail_slopes, strict=True)
@@ -160,15 +158,15 @@ class _OneAge:
         slowed = np.isin(np.arange(self._size), histories.levels[later])
         if not self._exact[~slowed].any():
             return False
-        if self.model.free:
+        if self.model.separate:
             return self._with_separate_scales(slowed)
-        if self.model.active[1] and any(map(self._as_slope_grows, (1, -1))):
+        if self.model.has_intercept and any(map(self._as_slope_grows, (1, -1))):
             return True
         return not slowed.any() and self._at_some_slope()
 
     @property
     def _size(self) -> int:
-        return int(self.model.design.shape[1])
+        return len(self.model.x)
 
     @cached_property
     def _exact(self) -> Floats:
@@ -176,7 +174,7 @@ class _OneAge:
 
     @cached_property
     def _spans(self) -> tuple[Floats, Floats]:
-        """For each history: the time of its first failure, or inf; and when one last worked."""
+        """For each history: when its first failure came, or inf; and when a unit last worked."""
         rows, first = self.seen.rows, np.full(len(self.records.histories), math.inf)
         failed = rows.failed[:, 0] > 0
         np.minimum.at(first, rows.history[failed], rows.times[failed, 0])
@@ -213,8 +211,11 @@ class _OneAge:
         return bool(best.success and (best.fun or 0.0) < -1e-6)
 
     def _as_slope_grows(self, sign: int) -> bool:
-        """Each level is then far slower than the one before, so ages compare level by level."""
-        (first, last), x = self._times, sign * self.model.design[0]
+        """Whether the likelihood rises without limit as the slope grows with this sign.
+
+        Each level is then far slower than the one before, so ages compare level by level.
+        """
+        (first, last), x = self._times, sign * self.model.x
         youngest, oldest = (np.ones(times.shape[0], dtype=bool) for times in (first, last))
         top = None
         for level in np.argsort(-x).tolist():
@@ -243,7 +244,7 @@ class _OneAge:
         def gap(slope: float) -> float:
             rates = np.exp(offsets + slope * x)
             least, most = (first @ rates).min(), (last @ rates).max()
-            if not self.model.active[1]:  # Then the age must be 1.
+            if not self.model.has_intercept:  # Then the age must be 1.
                 least, most = min(least, 1), max(most, 1)
             return math.log(most / least)
 

@@ -58,14 +58,13 @@ class LinearRates(LinkedRates):
         for end in (LOW, HIGH):
             empty = failures[self.x == end].sum(axis=0) == 0
             table[end, empty & (table[end] < _NEGLIGIBLE * table[1 - end])] = 0.0
-        table[:, self._seesaw(failures, exposure)] = math.nan
+        table[:, self._slope_is_free(failures, exposure)] = math.nan
 
-    def _seesaw(self, failures: Floats, exposure: Floats) -> Bools:
+    def _slope_is_free(self, failures: Floats, exposure: Floats) -> Bools:
         """Whether all failures are at the exposure's centre, about which the line turns freely."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            gap = self.x @ failures / failures.sum(axis=0) - self.x @ exposure / exposure.sum(
-                axis=0
-            )
+            centre = self.x @ exposure / exposure.sum(axis=0)
+            gap = self.x @ failures / failures.sum(axis=0) - centre
         balanced: Bools = ((failures > 0).sum(axis=0) == 1) & (np.abs(gap) < SAME_PLACE)
         return balanced
 
@@ -101,7 +100,7 @@ class LinearRates(LinkedRates):
                 f"a log-scale link such as 'log_linear', or {arg('link', None)} for bounds on each "
                 "level"
             )
-        if (totals.exposure > 0).sum() > 1 and self._seesaw(*totals.columns)[0]:
+        if (totals.exposure > 0).sum() > 1 and self._slope_is_free(*totals.columns)[0]:
             raise StepStressError(
                 "the linear link has no maximum likelihood estimate: every failure is on "
                 f"{self.levels.names(totals.failures > 0)}, at the centre of the exposure, so all "
@@ -158,9 +157,8 @@ class LinearRates(LinkedRates):
         if name == "intercept":
             return LineHeight(self, 1.0, float(self.place(0.0))), Multiple(self.unit)
         span = float(np.ptp(self.levels.values[self.visited]))
-        return LineHeight(self, 0.0, 1.0, 0.0 if self.ordered else -math.inf), Multiple(
-            self.unit / span
-        )
+        least = 0.0 if self.ordered else -math.inf
+        return LineHeight(self, 0.0, 1.0, least), Multiple(self.unit / span)
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class LinkedRates(RateModel):
     #: See `Lifetimes.power`.
     power: float
     ordered: bool
-    #: The failures a level, if the plans fix them.
+    #: The failures per level, if the plans fix them.
     fixed: Floats | None
 
     @abstractmethod
@@ -41,7 +41,7 @@ class LinkedRates(RateModel):
 
     @abstractmethod
     def statistics(self, failures: Floats, exposure: Floats) -> Floats:
-        """The likelihood ratio, score and Wald statistics against free rates, as three rows.
+        """The likelihood ratio, score and Wald statistics against separate rates, as three rows.
 
         They take no account of `ordered`.
         """
@@ -72,7 +72,7 @@ class LinkedRates(RateModel):
 
 
 class LineCovariance(NamedTuple):
-    """Of a fitted line, for each column."""
+    """The covariance of a fitted line, for each column."""
 
     #: The x at which its height and its slope are uncorrelated.
     centre: Floats
@@ -82,7 +82,7 @@ class LineCovariance(NamedTuple):
 
     @classmethod
     def of(cls, x: Floats, information: Floats, intercept: bool = True) -> "LineCovariance":
-        """Given the information on its height at each x. With no intercept it is 0 at 0."""
+        """From the information on its height at each x. With no intercept the line is 0 at 0."""
         rows = np.empty((3, information.shape[1]))
         log_link.covariance(x, intercept, np.ascontiguousarray(information), rows)
         return cls(*rows)
@@ -92,7 +92,7 @@ class LineCovariance(NamedTuple):
         return cls(*table[COVARIANCE])
 
     def variance(self, height: float, at: float) -> Floats:
-        """Of ``height`` * (the line at 0) + ``at`` * (its slope)."""
+        """The variance of ``height`` * (the line at 0) + ``at`` * (its slope)."""
         variance: Floats = (
             height**2 * self.at_centre + (at - height * self.centre) ** 2 * self.slope
         )

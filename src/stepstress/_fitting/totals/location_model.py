@@ -92,7 +92,7 @@ class LocationModel(Frozen):
 
     @cached_property
     def first_failure(self) -> FirstFailure:
-        """A link with no slope lets every level speak of the first one's rate."""
+        """Exact bounds. Under a link with no slope, every level tells of the first one's rate."""
         gamma, first = self.gamma, self.first
         if self.link is None or self.link.has_slope:
             return FirstFailure(
@@ -105,8 +105,8 @@ class LocationModel(Frozen):
     def fiducial(self) -> Floats:
         """Parameters from which the estimates with no order could have come, as a table.
 
-        The errors of the log rates, and the location's error in units of 1 / rate, have laws that
-        are free of the parameters. So draws of them are taken off the estimates.
+        The errors of the log rates, and the location's error in units of 1 / rate, have
+        distributions that are free of the parameters. So draws of them are taken off the estimates.
         """
         solution = self.gamma.unordered
         table = CALIBRATION.collect(self._refits(solution, 0.0))
@@ -119,10 +119,7 @@ class LocationModel(Frozen):
         return self._refits(self.likeliest, self.location)
 
     def _refits(self, solution: TotalsSolution, location: float) -> "_Refits":
-        rates, counts = (
-            solution.drawable(solution.rates[:, 0]),
-            solution.totals.columns[0],
-        )
+        rates, counts = solution.drawable(solution.rates[:, 0]), solution.totals.columns[0]
         delay = 1 / (self.units * float(rates[self.first]))
         return _Refits(
             self.gamma.sampler, rates, solution.model, solution.estimate, counts, location, delay
@@ -149,12 +146,13 @@ def _first_failure(experiment: Experiment) -> tuple[int, float]:
             f"{names}; fit those runs apart, or leave {arg('location')} out"
         )
     time = min(float(sample._runs.times[:, 0].min()) for sample in experiment.samples)
-    left = min(float(s._runs.withdrawn.min(initial=math.inf)) for s in experiment.samples)
+    left = min(float(s._runs.suspended.min(initial=math.inf)) for s in experiment.samples)
     if left < time:
         raise StepStressError(
-            f"a unit is censored at {left:g}, before the first failure at {time:g}, and the law of "
-            "the location's estimate depends on whether it had passed the threshold; take it out "
-            f"of the sample and of {arg('n')}, or leave {arg('location')} out"
+            f"a unit is censored at {left:g}, before the first failure at {time:g}, and the "
+            "distribution of the location's estimate depends on whether it had passed the "
+            f"threshold; take it out of the sample and of {arg('n')}, or leave {arg('location')} "
+            "out"
         )
     return starts.pop(), time
 

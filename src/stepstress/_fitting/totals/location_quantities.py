@@ -69,7 +69,7 @@ class Location(Quantity):
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         solution = self.solution
-        log_rate = solution.first_rate.resampled(table[RATES])[0]
+        log_rate = solution.first_rate.values(table[RATES])
         return table[LOCATION], np.exp(-log_rate) / solution.units
 
 
@@ -175,11 +175,8 @@ class LocatedLife(Quantity):
         return stretched(bound, self.value, tail, upper) if self.solution.ordered else bound
 
     def _exact(self, tail: float, upper: bool) -> float:
-        pivot, ratio, location = (
-            self.solution.first_failure,
-            self._known_ratio,
-            self.solution.location,
-        )
+        pivot, location = self.solution.first_failure, self.solution.location
+        ratio = self._known_ratio
         assert ratio is not None
         if self._multiple is None:
             beyond = float(self._baseline._cumulative(np.array(self.other))) - location
@@ -190,9 +187,7 @@ class LocatedLife(Quantity):
     @cached_property
     def fiducial_draws(self) -> Floats:
         solution, table = self.solution, self.solution.fiducial
-        log_rate = solution.log_rate(solution.gamma.unordered, self.stress).resampled(table[RATES])[
-            0
-        ]
+        log_rate = solution.log_rate(solution.gamma.unordered, self.stress).values(table[RATES])
         return np.sort(self._at(table[LOCATION], log_rate))
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:

@@ -11,8 +11,8 @@ from stepstress._data.experiment import Experiment
 from stepstress._data.levels import Levels
 from stepstress._data.totals import Totals
 from stepstress._distributions.gamma_bounds import AffinePivot, GammaPivot, Pivot
+from stepstress._distributions.level_pivots import level_pivot
 from stepstress._distributions.regression_bounds import HeightPivot, Regression, SlopePivot
-from stepstress._distributions.time_step_bounds import level_pivot
 from stepstress._fitting.answers import Exp, Multiple, Scale
 from stepstress._fitting.totals.linked_rates import (
     COVARIANCE,
@@ -23,9 +23,7 @@ from stepstress._fitting.totals.linked_rates import (
 )
 from stepstress._fitting.totals.rate_model import RateFunction
 from stepstress._kernels import log_link
-from stepstress._models.design import Combination, Design
-
-INTERCEPT, SLOPE = 0, 1  # the rows of a table that place the line
+from stepstress._models.design import INTERCEPT, SLOPE, Combination, Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ class LogLinearRates(LinkedRates):
         return 5 if self.fixed is None else 2
 
     def covariance(self, table: Floats) -> LineCovariance:
-        """From the observed information; or, where failures are fixed, from the expected."""
+        """The line's covariance, from the expected information if failures are fixed."""
         if self.fixed is None:
             return LineCovariance.in_table(table)
         return self._covariance(self.fixed[:, np.newaxis])
@@ -121,7 +119,7 @@ class LogLinearRates(LinkedRates):
         return out
 
     def whole_test_pivot(self, experiment: Experiment, totals: Totals) -> Pivot | None:
-        """For the a of a link with no slope, under which the whole test is one level."""
+        """Exact bounds on the a of a link with no slope, under which the test is one level."""
         plans = [sample.plan for sample in experiment.samples]
         failures, exposure = float(totals.failures.sum()), float(self.weights @ totals.exposure)
         if experiment.fixed_total:
@@ -147,7 +145,7 @@ class LogLinearRates(LinkedRates):
     def parameter(self, name: str, estimate: Floats) -> tuple[RateFunction, Scale]:
         (weights, shift), factor = self.design.parameter(name)
         scale = Exp() if name == self.link.factor else Multiple(factor)
-        return Contrast(self, float(weights[0]), float(weights[1]), shift), scale
+        return Contrast(self, float(weights[INTERCEPT]), float(weights[SLOPE]), shift), scale
 
 
 @dataclass(frozen=True)
@@ -192,10 +190,8 @@ class Contrast(RateFunction):
         x, offsets = model.design.x, model.design.offsets
         z = x - self.at
         centre, at_centre, variance = np.ravel(model.covariance(estimate))
-        lever, moved = (
-            self.at - centre,
-            value - (estimate[INTERCEPT, 0] + self.at * estimate[SLOPE, 0]),
-        )
+        lever = self.at - centre
+        moved = value - (estimate[INTERCEPT, 0] + self.at * estimate[SLOPE, 0])
         guess = estimate[SLOPE, 0] + moved * lever * variance / (at_centre + lever**2 * variance)
         reach = np.abs(z).max()
         weights = np.exp(np.clip(offsets + value + guess * z, -600, 600))

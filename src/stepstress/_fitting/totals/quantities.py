@@ -12,8 +12,8 @@ from stepstress._data.totals import Totals
 from stepstress._distributions.gamma_bounds import GammaPivot, Pivot
 from stepstress._fitting.quantities import CALIBRATION, Bounding, Profiled, sixth_of_skewness
 from stepstress._fitting.solution import has_estimate
-from stepstress._fitting.totals.free_rates import LevelRate
 from stepstress._fitting.totals.rate_model import RateFunction, RateModel, log_likelihood
+from stepstress._fitting.totals.separate_rates import LevelRate
 from stepstress._frozen import Frozen
 from stepstress._montecarlo.jobs import MonteCarlo, State
 from stepstress._numerics.roots import solve_increasing

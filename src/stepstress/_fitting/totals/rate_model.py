@@ -1,8 +1,8 @@
 """Models for the levels' rates under a known baseline, where the data are the level totals.
 
-Totals come as (failures, exposure), one row a level and one column a replicate; the observed data
-are a single column. Failures may be one column for all. A model's fit to them is a *table* with
-one column a replicate, whose rows only the model and its functions read.
+Totals come as (failures, exposure), one row per level and one column per replicate; the observed
+data are a single column. Failures may be one column for all. A model's fit to them is a *table*
+with one column per replicate, whose rows only the model and its functions read.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ from stepstress._frozen import Frozen
 
 
 class RateFunction(ParameterFunction):
-    """Subclasses are frozen dataclasses."""
+    """A function of a rate model's parameters. Subclasses are frozen dataclasses."""
 
     def observed_error(self, table: Floats, exposure: Floats) -> Floats:
         """`error` from the observed information, if that is not what it uses already."""
@@ -78,7 +78,7 @@ class RateModel(Frozen, ABC):
 
     @abstractmethod
     def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> RateFunction | float:
-        """Of the rate at ``stress`` to that at ``use_stress``."""
+        """The log ratio of the rate at ``stress`` to that at ``use_stress``."""
 
 
 def log_likelihood(failures: Floats, exposure: Floats, rates: Floats) -> Floats:

@@ -18,7 +18,6 @@ from stepstress._fitting.known_life import KnownLife
 from stepstress._fitting.quantities import Known, Quantity
 from stepstress._fitting.questions import Question
 from stepstress._fitting.solution import Solution
-from stepstress._fitting.totals.free_rates import FreeRates, LevelRate, OrderedRates
 from stepstress._fitting.totals.linear_rates import LinearRates
 from stepstress._fitting.totals.linked_rates import LinkedRates
 from stepstress._fitting.totals.log_linear_rates import LogLinearRates
@@ -29,6 +28,7 @@ from stepstress._fitting.totals.quantities import (
     TotalsRefits,
 )
 from stepstress._fitting.totals.rate_model import RateFunction, RateModel
+from stepstress._fitting.totals.separate_rates import LevelRate, OrderedRates, SeparateRates
 from stepstress._models.ageing import Ageing
 from stepstress._models.lifetimes import EXPONENTIAL
 from stepstress._models.links import Link
@@ -63,7 +63,7 @@ class TotalsSolution(TotalsMaximum, Solution):
         fixed = totals.failures.astype(np.float64) if experiment.fixed_failures else None
         model: RateModel
         if link is None:
-            model = (OrderedRates if ordered and len(levels) > 1 else FreeRates)(levels, fixed)
+            model = (OrderedRates if ordered and len(levels) > 1 else SeparateRates)(levels, fixed)
         else:
             model = linked_rates(
                 levels,
@@ -184,7 +184,7 @@ def of_totals(solution: Solution, purpose: str) -> TotalsSolution:
 
 
 def _refit(model: RateModel, units: Floats, records: Records) -> tuple[Floats, Floats]:
-    """For `FittedModel`: on the clock, exposure is the time on test."""
+    """`FittedModel.refit` for level totals. On the clock, exposure is the time on test."""
     failures, exposure = level_totals(records, EXPONENTIAL, len(units))
     with np.errstate(divide="ignore"):
         log_rates = np.log(model.rates(model.fit(failures, units * exposure)))

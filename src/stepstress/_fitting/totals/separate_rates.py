@@ -1,4 +1,4 @@
-"""A free rate a level, with or without the restriction that rates never fall as stress rises."""
+"""A separate rate per level, perhaps under the restriction that rates never fall with stress."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from stepstress._data.experiment import Experiment
 from stepstress._data.levels import NEEDS_LINK, Levels
 from stepstress._data.totals import Totals
 from stepstress._distributions.gamma_bounds import GammaPivot, Pivot, RatioPivot
-from stepstress._distributions.time_step_bounds import level_pivot
+from stepstress._distributions.level_pivots import level_pivot
 from stepstress._errors import StepStressError
 from stepstress._fitting.solution import drop_estimates
 from stepstress._fitting.totals.rate_model import RateFunction, RateModel
@@ -20,7 +20,7 @@ from stepstress._numerics.roots import bisect_decreasing
 
 
 @dataclass(frozen=True, eq=False)
-class FreeRates(RateModel):
+class SeparateRates(RateModel):
     """The table holds each level's rate, then its failures unless the plans fix them."""
 
     levels: Levels
@@ -59,7 +59,7 @@ class FreeRates(RateModel):
     def interior(self, table: Floats, estimate: Floats) -> Floats:
         estimated = self.rates(estimate)[:, 0] > 0
         if not estimated[0]:
-            table[0] = 0.0  # so that a level without data does not read as a failed resample
+            table[0] = 0.0  # A NaN in this row would mark the resample as having no estimate.
         if self.fixed is None:
             drop_estimates(table, np.asarray(~(self.rates(table)[estimated] > 0).all(axis=0)))
         return table
@@ -125,7 +125,7 @@ class FreeRates(RateModel):
         return rates
 
     def gamma_pivot(self, experiment: Experiment, totals: Totals, level: int) -> GammaPivot | None:
-        """Where the plans fix the level's failures, which makes it independent of the others."""
+        """Exact bounds if the plans fix the level's failures, so that no other level affects it."""
         if self.is_ordered or any(
             level in steps and sample._fixed_failures is None
             for sample, steps in ([] if experiment.fixed_failures else experiment)
@@ -139,7 +139,7 @@ class FreeRates(RateModel):
 
 
 @dataclass(frozen=True, eq=False)
-class OrderedRates(FreeRates):
+class OrderedRates(SeparateRates):
     """Adjacent levels that break the order are pooled into blocks with one rate."""
 
     is_ordered = True
@@ -208,7 +208,7 @@ def _ordered_between(failures: Floats, exposure: Floats, cuts: list[int]) -> Flo
 class LevelRate(RateFunction):
     """One level's log rate."""
 
-    model: FreeRates
+    model: SeparateRates
     level: int
 
     def value(self, table: Floats) -> Floats:
@@ -220,7 +220,7 @@ class LevelRate(RateFunction):
         return rates
 
     def answered(self, table: Floats) -> Bools:
-        return ~np.isnan(self.exponentiated(table))  # a level with no failure still has its bound
+        return ~np.isnan(self.exponentiated(table))  # A level with no failure still has a bound.
 
     def error(self, table: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -242,7 +242,7 @@ class LevelRate(RateFunction):
 class LevelRatio(RateFunction):
     """The log ratio of two levels' rates."""
 
-    model: FreeRates
+    model: SeparateRates
     top: int
     bottom: int
 

@@ -1,0 +1,153 @@
+"""Which exact bounds the rate of one level has, if any, given the plans of the runs on it."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from stepstress._checks import Bools, Floats, Ints
+from stepstress._data.experiment import Experiment
+from stepstress._data.sample import Sample
+from stepstress._distributions.censored_step import (
+    MAX_ENUMERATED,
+    CensoredStep,
+    PooledSteps,
+)
+from stepstress._distributions.gamma_bounds import GammaPivot, Pivot
+from stepstress._distributions.pooled_steps import MAX_POOLED_STEPS, PooledDistribution
+from stepstress._distributions.time_limit_bounds import CutShort
+from stepstress._distributions.time_step_bounds import InvertedEstimate
+from stepstress._models.baseline import Baseline
+
+
+def level_pivot(experiment: Experiment, level: int) -> Pivot | None:
+    """Exact bounds for the log rate of a level with exposure, or None if there are none."""
+    fixed, baseline = 0, experiment.lifetimes.of(level)
+    failure_steps: list[tuple[Sample, Bools]] = []
+    time_steps: list[tuple[Sample, Bools]] = []
+    for sample, levels in experiment:
+        if not (on_level := (levels == level) & sample.plan._reachable).any():
+            continue
+        counts = sample._fixed_failures
+        if counts is not None:
+            fixed += int(counts[on_level].sum()) * sample.n_runs
+        else:
+            (time_steps if sample.plan._step_failures is None else failure_steps).append(
+                (sample, on_level)
+            )
+    totals = experiment.totals
+    failures, exposure = int(totals.failures[level]), float(totals.exposure[level])
+    if failure_steps and not (time_steps or fixed):
+        return _failure_step_pivot(failure_steps, baseline, failures, exposure)
+    stays = []
+    for sample, on_level in time_steps:
+        if (found := _time_step_stays(sample, on_level, baseline)) is None:
+            return None
+        stays += found
+    for sample, on_level in failure_steps:
+        found, undisturbed = _failure_step_stays(sample, on_level, baseline)
+        if not undisturbed:
+            return None
+        stays += found
+    if failures == 0:
+        return GammaPivot(0, exposure, cut_off=True)
+    pool = PooledSteps.of(fixed, stays)
+    if not pool.stays:
+        return GammaPivot(failures, exposure)
+    estimate = exposure / failures
+    if (stay := pool.single) is not None:
+        if stay.repaired:
+            return GammaPivot(failures, exposure, cut_off=failures < stay.stop)
+        if failures == stay.stop and exposure <= (stay.units - failures + 1) * stay.width:
+            return GammaPivot(failures, exposure)  # No time limit could end it this soon.
+        if stay.units > MAX_ENUMERATED:
+            return None
+    pool = pool.in_units_of(estimate)
+    if stay is None and PooledDistribution.of(pool) is None:
+        return None
+    return InvertedEstimate(pool, failures, math.log(estimate))
+
+
+def _time_step_stays(
+    sample: Sample, on_level: Bools, baseline: Baseline
+) -> list[tuple[CensoredStep, int]] | None:
+    """The runs' stays on the flagged steps, or None if more than the rate governs them."""
+    plan, runs = sample.plan, sample._runs
+    steps = np.flatnonzero(on_level)
+    start, end = plan._edges[steps[0]], plan._edges[steps[-1] + 1]
+    if math.isinf(plan._most_failures):  # A Poisson process forgets its past.
+        widths = baseline._cumulative(plan._edges[steps + 1])
+        widths = widths - baseline._cumulative(plan._edges[steps])
+        return [(CensoredStep(1, float(widths.sum()), repaired=True), sample.n_runs)]
+    opening, closing = baseline._cumulative(np.array([start, end])).tolist()
+    failed = (runs.times <= start).sum(axis=1) if steps[0] else np.zeros(sample.n_runs, np.int64)
+    units = plan._at_risk(failed)
+    if len(steps) <= steps[-1] - steps[0]:
+        return None  # The units that return to the level depend on the rates in between.
+
+    def suspended(times: Floats) -> tuple[Ints, Ints]:
+        """How many in each row come before the level has gained any exposure, and while it runs."""
+        early = times < end
+        gained = baseline._cumulative(np.where(early, times, start)) > opening
+        during = early & (times > start) & gained
+        return (early & ~during).sum(axis=1), during.sum(axis=1)
+
+    # The plan's suspensions count whether or not the run lasted until them.
+    before, leaving = np.zeros((2, sample.n_runs), np.int64)
+    for times in (plan._suspensions[np.newaxis], sample._unplanned):
+        if times.size:
+            earlier, during = suspended(times)
+            before, leaving = before + earlier, leaving + during
+    width, short = closing - opening, plan._stop_count + before + leaving > plan._units
+    if ((leaving > 0) & (math.isfinite(width) | short)).any():
+        return None  # The bounds would depend on the rule by which units were suspended.
+    units, stops = units - before, plan._stop_count - failed
+    entered = (units > 0) & (stops > 0)
+    pairs, copies = np.column_stack([units, stops])[entered], np.ones(1, np.intp)
+    if len(pairs) != 1:
+        pairs, copies = np.unique(pairs, axis=0, return_counts=True)
+    return [
+        (CensoredStep(int(number), width, stop, plan._repaired), int(repeats))
+        for (number, stop), repeats in zip(pairs.tolist(), copies, strict=True)
+    ]
+
+
+def _failure_step_pivot(
+    samples: list[tuple[Sample, Bools]],
+    baseline: Baseline,
+    failures: int,
+    exposure: float,
+) -> Pivot | None:
+    """For a level that every run leaves at a failure count, unless its time limit comes first."""
+    runs = sum(sample.n_runs for sample, _ in samples)
+    if (
+        runs > MAX_POOLED_STEPS
+        or sum(s.n_runs * s.plan._units for s, _ in samples) > MAX_ENUMERATED
+    ):
+        return None
+    stays = [stay for each in samples for stay in _failure_step_stays(*each, baseline)[0]]
+    pool = PooledSteps.of(0, stays)
+    if failures >= pool.most or not exposure:
+        return GammaPivot(failures, exposure)
+    return CutShort(pool.in_units_of(exposure), failures, math.log(exposure))
+
+
+def _failure_step_stays(
+    sample: Sample, on_level: Bools, baseline: Baseline
+) -> tuple[list[tuple[CensoredStep, int]], bool]:
+    """The stays of failure-step runs that keep to the flagged steps from the first of them on, and
+    lose no unit there; and whether the sample's runs are such."""
+    plan, runs = sample.plan, sample._runs
+    counts = plan._step_failures
+    assert counts is not None
+    first, last = np.flatnonzero(on_level)[[0, -1]]
+    began = plan._changes(runs.times)[:, first - 1] if first else np.zeros(sample.n_runs)
+    entered, count = began < plan._end, int(counts[on_level].sum())
+    began, left = began[entered], runs.suspended[entered]
+    gone = (left <= began[:, np.newaxis]).sum(axis=1)
+    units = plan._units - int(counts[:first].sum()) - gone
+    with np.errstate(invalid="ignore"):
+        widths = baseline._cumulative(np.array(plan._end)) - baseline._cumulative(began)
+    alike = Counter(zip(units.tolist(), widths.tolist(), strict=True))
+    stays = [(CensoredStep(*entry, count), copies) for entry, copies in alike.items()]
+    return stays, not sample._most_unplanned and count == int(counts[first : last + 1].sum())
