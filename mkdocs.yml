@@ -31,6 +31,7 @@ nav:
       - choosing.md
       - baselines.md
       - shapes.md
+      - stresses.md
       - clock-steps.md
       - load-sharing.md
       - repair.md
@@ -47,4 +48,3 @@ nav:
       - api.md
       - architecture.md
       - contributing.md
-  - architecture.md

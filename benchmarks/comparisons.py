@@ -1,6 +1,6 @@
 """Against other libraries, and what the small things cost.
 
-Run as ``python benchmarks/comparisons.py``. The first row needs ``pip install surpyval``.
+Run as ``python benchmarks/comparisons.py``. Two rows need ``pip install surpyval reliability``.
 """
 
 import subprocess
@@ -8,7 +8,19 @@ import sys
 from functools import partial
 
 import numpy as np
-from designs import EDGES, FAILURES, STRESS, VOLTS, WEIBULL, design_sample, voltage_sample
+from designs import (
+    CELLS,
+    EDGES,
+    FAILURES,
+    HEAT_AND_VOLTS,
+    STRESS,
+    VOLTS,
+    WEIBULL,
+    design_sample,
+    two_stress_plan,
+    two_stress_rate,
+    voltage_sample,
+)
 from scipy import optimize, special, stats
 from timing import best_times
 
@@ -44,6 +56,34 @@ def against_surpyval():
 
     np.testing.assert_allclose(theirs().params[1], ours().parameter("shape").value, rtol=1e-2)
     row("Weibull fit, n=40: SurPyval WeibullAFT.fit_tvc", theirs, ours, calls=3)
+
+
+def against_reliability(n=10, end=500):
+    try:
+        from reliability.ALT_fitters import Fit_Weibull_Power_Exponential
+    except ImportError:
+        print("reliability is not installed, so its row is missing")
+        return
+    rng = np.random.default_rng(1)
+    lives = np.array([rng.weibull(1.5, n) / two_stress_rate(cell) for cell in CELLS])
+    kelvin = np.array([cell["heat"] * n for cell in CELLS]) + 273.15
+    volts, failed = np.array([cell["volts"] * n for cell in CELLS], dtype=float), lives < end
+    theirs = partial(
+        Fit_Weibull_Power_Exponential,
+        *(lives[failed], kelvin[failed], volts[failed]),
+        *(np.full((~failed).sum(), end), kelvin[~failed], volts[~failed]),
+        print_results=False,
+        show_probability_plot=False,
+        show_life_stress_plot=False,
+    )
+
+    def ours():
+        plans = (two_stress_plan(n, cell, [], end) for cell in CELLS)
+        samples = [ss.Sample(plan, own[own < end]) for plan, own in zip(plans, lives, strict=True)]
+        return ss.fit(samples, link=HEAT_AND_VOLTS, **WEIBULL)
+
+    np.testing.assert_allclose(theirs().loglik, ours().log_likelihood, atol=1e-2)
+    row("two-stress Weibull fit, n=40: reliability", theirs, ours, calls=3)
 
 
 def against_scipy_resampling(size=100_000):
@@ -122,6 +162,7 @@ def small_things():
 if __name__ == "__main__":
     print(f"{'':52}{'rival ms':>12}{'ours ms':>10}{'ratio':>10}")
     against_surpyval()
+    against_reliability()
     against_scipy_resampling()
     against_scipy_isotonic()
     small_things()

@@ -30,3 +30,26 @@ def voltage_sample(n=40, shape=1.5, rng=1):
 
 def design_sample():
     return ss.simulate(ss.FailureStepPlan(80, FAILURES, stress=STRESS), np.exp(STRESS), rng=1)
+
+
+# Temperature with voltage: the rate is 1 / 330 at 105 C and 9 V, with 0.5 eV and the exponent 1.5.
+HEAT_AND_VOLTS = {"heat": "arrhenius", "volts": "inverse_power"}
+USE_CONDITION = {"heat": 60, "volts": 5}
+ROUTES = [
+    {"heat": [85, 125, 125], "volts": [6, 6, 12]},
+    {"heat": [85, 85, 125], "volts": [6, 12, 12]},
+]
+CELLS = [{"heat": [heat], "volts": [volts]} for heat in (85, 125) for volts in (6, 12)]
+
+
+def two_stress_terms(stress):
+    kelvin = np.add(stress["heat"], 273.15)
+    return np.array([11604.518 * (1 / 378.15 - 1 / kelvin), np.log(np.divide(stress["volts"], 9))])
+
+
+def two_stress_rate(stress):
+    return np.exp(np.array([0.5, 1.5]) @ two_stress_terms(stress)) / 330
+
+
+def two_stress_plan(n, stress, changes, end):
+    return ss.TimeStepPlan(n, changes, stress=stress, stress_unit={"heat": "C"}, end_time=end)

@@ -7,6 +7,8 @@ miss there counts 20 times. That leaves the rates unbiased.
 
 import numpy as np
 
+import stepstress as ss
+
 NEAR, EVERY = 0.8, 20
 
 
@@ -26,3 +28,21 @@ def weighted_misses(estimate, truth, trial, tails):
     if trial % EVERY == 0:
         return EVERY * misses(estimate, truth, "calibrated", tails)
     return np.zeros((len(tails), 2))
+
+
+def print_coverage(name, draw, truth, trials):
+    """One row of a table. ``draw(rng)`` simulates and fits a test, and gives the estimate and the
+    number of failures. A trial counts if the fit accepts it."""
+    rng, rows, refused = np.random.default_rng(2026), [], 0
+    while len(rows) < trials:
+        try:
+            estimate, failures = draw(rng)
+        except ss.StepStressError:
+            refused += 1
+            continue
+        calibrated = weighted_misses(estimate, truth, len(rows), [0.025])[0]
+        others = (misses(estimate, truth, way, [0.025])[0] for way in ("likelihood_ratio", "wald"))
+        rows.append([failures / 100, *calibrated, *np.concatenate(list(others))])
+    failures, *rates = 100 * np.mean(rows, axis=0)
+    cells = " | ".join(f"{a:.1f}, {b:.1f}" for a, b in np.reshape(rates, (-1, 2)))
+    print(f"| {name} | {failures:.1f} | {cells} | {refused} |", flush=True)

@@ -227,6 +227,70 @@ def weibull_refits(n, edges, rates, shape, x, size, seed):
     return out
 
 
+def two_stress_refits(n, edges, rates, shape, x, size, seed):
+    """`weibull_refits` with a row of ``x`` for each of two stresses: shapes, then both slopes."""
+    rng, out = np.random.Generator(np.random.SFC64(seed)), np.full((3, size), np.nan)
+    widths, pairs = np.diff(edges), [(0, 0), (1, 0), (1, 1)]
+    moments = np.array([np.ones(len(rates)), *x, *(x[i] * x[j] for i, j in pairs)])
+    worn = np.append(0, np.cumsum(rates * widths))
+    truth = np.linalg.lstsq(moments[:3].T, np.log(rates), rcond=None)[0][1:]
+    for start in range(0, size, 256):
+        ages = rng.standard_exponential((min(256, size - start), n)) ** (1 / shape)
+        spent = np.clip((ages[:, None] - worn[:-1, None]) / rates[:, None], 0, widths[:, None])
+        failed = (ages < worn[-1]).astype(float)
+        total = failed.sum(axis=1)
+        x_sum = np.diff([(ages < age).sum(axis=1) for age in worn[1:]], axis=0, prepend=0).T @ x.T
+        lanes = np.arange(start, start + len(ages))
+        beta, slopes = np.full(len(ages), shape), np.tile(truth, (len(ages), 1))
+        for _ in range(40):
+            age, *sums = ((np.exp(slopes @ x)[:, None] * moments) @ spent).transpose(1, 0, 2)
+            logs, inverse = np.log(age), 1 / age
+            means = [sums[0] * inverse, sums[1] * inverse]
+            weights = np.exp(beta[:, None] * logs)
+            weighted, scale = weights * logs, 1 / weights.sum(axis=1)
+            l1, l2 = _dot(weights, logs) * scale, _dot(weighted, logs) * scale
+            m1 = [_dot(weights, mean) * scale for mean in means]
+            g, h = np.empty((len(beta), 3)), np.empty((len(beta), 3, 3))
+            g[:, 0] = total / beta + _dot(failed, logs) - total * l1
+            h[:, 0, 0] = total * (1 / beta**2 + l2 - l1 * l1)
+            for i, mean in enumerate(means):
+                f_mean, lm = _dot(failed, mean), _dot(weighted, mean) * scale
+                g[:, 1 + i] = x_sum[:, i] + (beta - 1) * f_mean - total * beta * m1[i]
+                cross = total * (m1[i] + beta * (lm - l1 * m1[i])) - f_mean
+                h[:, 0, 1 + i] = h[:, 1 + i, 0] = cross + g[:, 1 + i] / beta
+            for (i, j), square in zip(pairs, sums[2:], strict=True):
+                product = means[i] * means[j]
+                spread = square * inverse - product
+                v, m2 = _dot(weights, spread) * scale, _dot(weights, product) * scale
+                curve = total * beta * (v + beta * (m2 - m1[i] * m1[j]))
+                h[:, 1 + i, 1 + j] = h[:, 1 + j, 1 + i] = curve - (beta - 1) * _dot(failed, spread)
+            step = _uphill(h, g)  # It is taken in (shape, shape * slopes).
+            done = _dot(g, step) < 1e-7
+            longest = np.maximum(np.abs(step[:, 1:]).max(axis=1), 2 * np.abs(step[:, 0]) / beta)
+            step /= np.maximum(longest, 1)[:, None]
+            growth = 1 + step[:, 0] / beta
+            beta, slopes = beta * growth, slopes + step[:, 1:] / growth[:, None]
+            if done.any():
+                out[:, lanes[done]] = beta[done], *slopes[done].T
+                kept = (a[~done] for a in (lanes, beta, slopes, spent, failed, total, x_sum))
+                lanes, beta, slopes, spent, failed, total, x_sum = kept
+                if len(lanes) == 0:
+                    break
+    return out
+
+
+def _uphill(h, g):
+    """Solves 3 by 3 systems by elimination, with the pivots made positive."""
+    a, b = h[:, 0, 1] / h[:, 0, 0], h[:, 0, 2] / h[:, 0, 0]
+    second = np.abs(h[:, 1, 1] - a * h[:, 0, 1])
+    c = (h[:, 1, 2] - a * h[:, 0, 2]) / second
+    third = np.abs(h[:, 2, 2] - b * h[:, 0, 2] - c * c * second)
+    middle = g[:, 1] - a * g[:, 0]
+    z = (g[:, 2] - b * g[:, 0] - c * middle) / third
+    y = middle / second - c * z
+    return np.column_stack([g[:, 0] / h[:, 0, 0] - a * y - b * z, y, z])
+
+
 def _dot(first, second):
     return np.einsum("ij,ij->i", first, second)
 

@@ -15,11 +15,15 @@ import numpy_versions as rival
 from designs import (
     EDGES,
     FAILURES,
+    HEAT_AND_VOLTS,
     STRESS,
     USE_VOLTS,
     VOLTS,
     WEIBULL,
     design_sample,
+    two_stress_plan,
+    two_stress_rate,
+    two_stress_terms,
     voltage_sample,
 )
 from timing import best_times
@@ -101,6 +105,33 @@ def clock_rows():
     yield "Weibull refits, n=40", refits, theirs, partial(np.nanmedian, axis=1)
 
 
+def two_stress_rows(size=100_000):
+    stress, edges = (
+        {"heat": [85, 85, 125, 125], "volts": [6, 12, 6, 12]},
+        np.array([0.0, 300, 450, 550, 600]),
+    )
+    plan = two_stress_plan(40, stress, edges[1:-1], edges[-1])
+    truth = {"baseline": ss.Weibull(1.5), "model": WEIBULL["model"]}
+    sample = ss.simulate(plan, two_stress_rate(stress), rng=1, **truth)
+    fit, x = ss.fit(sample, link=HEAT_AND_VOLTS, **WEIBULL), two_stress_terms(stress)
+    half = np.ptp(x, axis=1, keepdims=True) / 2
+
+    def refits(workers):
+        resamples = fit.bootstrap(size, rng=1, workers=workers)
+        shape, *slopes = (
+            resamples.parameter(name).replicates for name in ("shape", "heat.slope", "volts.slope")
+        )
+        return np.vstack([shape, half * slopes])
+
+    model = (
+        fit.rate(stress).value,
+        fit.parameter("shape").value,
+        (x - x.mean(axis=1, keepdims=True)) / half,
+    )
+    theirs = partial(rival.two_stress_refits, 40, edges, *model, size, 1)
+    yield "two-stress Weibull refits, n=40", refits, theirs, partial(np.nanmedian, axis=1)
+
+
 def totals_rows():
     for name, n, each, runs in (
         ("one run", 2 * 10**7, 2 * MILLION, None),
@@ -118,7 +149,7 @@ def totals_rows():
 def main(word=""):
     print(f"Instruction set: {_kernels.SIMD}")
     print(f"{'':40}{'NumPy ms':>10}{'ours ms':>10}{'1 thread':>10}{'2 threads':>11}")
-    for rows in (null_rows, bootstrap_rows, clock_rows, totals_rows):
+    for rows in (null_rows, bootstrap_rows, clock_rows, two_stress_rows, totals_rows):
         for name, ours, theirs, summary in rows():
             if word not in name:
                 continue

@@ -30,6 +30,14 @@ def published_path(name):
     return path
 
 
+def public_file(name):
+    """The path of a file as its author saved it; skips the test where those are absent."""
+    path = PUBLISHED.parent / "files" / f"{name}.csv"
+    if not path.exists():
+        pytest.skip("public files are other people's, and are not part of the repository")
+    return path
+
+
 def published(name):
     """A published data set as columns, with a row that has a count repeated that often."""
     with published_path(name).open(newline="") as file:

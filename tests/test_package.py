@@ -28,7 +28,8 @@ CORE = [
 ]
 SHELL = [{"_io"}, {"plot"}, {"_report"}, {"_study"}, {"_cli"}, {"__main__"}]
 #: Beyond the public API, the shell may see the reader's kernel, the models and the plans' base.
-SEEN_BY_SHELL = {"_kernels", "_models", "_data.plan"}
+SEEN_BY_SHELL = {"_kernels", "_numerics", "_models", "_data.plan", "_data.levels"}
+SEEN_BY_SHELL |= {"_intervals.methods", "_planning.demonstration"}
 
 
 def module_imports():

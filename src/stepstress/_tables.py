@@ -37,8 +37,10 @@ class Tabular(Frozen, ABC):
 
 def show(value: object) -> str:
     """A value as tables and messages print it: six figures, and words for the special cases."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {_quoted(item)}" for key, item in value.items()) + "}"
     if isinstance(value, np.ndarray):
-        return np.array2string(value, separator=", ", threshold=20, formatter={"all": show})
+        return np.array2string(value, separator=", ", threshold=20, formatter={"all": _quoted})
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -46,11 +48,27 @@ def show(value: object) -> str:
     return "-" if value is None else str(value)
 
 
+def _quoted(value: object) -> str:
+    return repr(str(value)) if isinstance(value, str) else show(value)
+
+
+def _flat(record: TableRow) -> list[tuple[str, Any]]:
+    """The headings and cells of a row, with a column for each of several stresses."""
+    cells: list[tuple[str, Any]] = []
+    for key, value in record.items():
+        heading = key.replace("_", " ")
+        if isinstance(value, Mapping):
+            cells += [(heading.replace("stress", "") + name, item) for name, item in value.items()]
+        else:
+            cells.append((heading, value))
+    return cells
+
+
 def text_table(records: Sequence[TableRow]) -> str:
     """Records as aligned columns of text. A long table shows its two ends."""
     rows = _cells(records)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    wordy = [isinstance(value, str) for value in records[0].values()] if records else []
+    wordy = [isinstance(value, str) for _, value in _flat(records[0])] if records else []
     return "\n".join(
         "  ".join(
             cell.ljust(width) if left else cell.rjust(width)
@@ -63,12 +81,16 @@ def text_table(records: Sequence[TableRow]) -> str:
 def _cells(records: Sequence[TableRow]) -> list[list[str]]:
     if not records:
         return []
-    names = list(records[0])
+    header = [heading for heading, _ in _flat(records[0])]
+
+    def shown(part: Sequence[TableRow]) -> list[list[str]]:
+        aligned = ({name: record.get(name) for name in records[0]} for record in part)
+        return [[show(value) for _, value in _flat(record)] for record in aligned]
+
     if len(records) > _SHOWN_ROWS:
         half = _SHOWN_ROWS // 2
-        records = [*records[:half], dict.fromkeys(names, "..."), *records[-half:]]
-    header = [name.replace("_", " ") for name in names]
-    return [header, *([show(record.get(name)) for name in names] for record in records)]
+        return [header, *shown(records[:half]), ["..."] * len(header), *shown(records[-half:])]
+    return [header, *shown(records)]
 
 
 def plain(value: Any) -> Any:
@@ -76,7 +98,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {
+            "*".join(k) if isinstance(k, tuple) else k: plain(item) for k, item in value.items()
+        }
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,6 +4,8 @@ import math
 
 #: A study's kinds of bound, as the ``alternative`` of an interval.
 ALTERNATIVES = {"two-sided": "two-sided", "lower": "greater", "upper": "less"}
+#: A FIT is one failure in so many hours.
+HOURS_PER_FIT = 1e9
 #: Invisible or blank, but part of ordinary spelling: joiners and no-break spaces.
 _HARMLESS = "\u200c\u200d\u00a0\u202f\u3000"
 
@@ -59,5 +61,5 @@ def method_name(method: str) -> str:
     if method == "exact":
         return method
     words = method.replace("_shortest", ", shortest").replace("_", " ").replace("/", " or ")
-    words = words.replace("wald observed", "observed wald")
+    words = words.replace("wald observed", "observed wald").replace("chi square", "chi-square")
     return "approximate: " + words.replace("wald", "Wald").replace("bca", "BCa")

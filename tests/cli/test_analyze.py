@@ -176,7 +176,7 @@ def test_models_side_by_side(cli):
     fits = [ss.fit(worked_sample(), link=link) for link in ("log_linear", "inverse_power")]
     assert [row["aicc"] for row in result["comparison"]] == approx([f.aic + 2 for f in fits])
     assert [row["chosen"] for row in result["comparison"]] == [False, True]
-    assert "eyring link is left out" in result["warnings"][0]
+    assert "Eyring link is left out" in result["warnings"][0]
 
 
 def test_two_levels_still_get_an_answer(cli):

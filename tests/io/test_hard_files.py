@@ -329,8 +329,6 @@ def test_a_step_that_rounding_would_overrun_or_miss(follow):
 @pytest.mark.parametrize(
     ("text", "column"),
     [
-        ("Hours,Status,Truncation Hours | 900,Failed,600 | 1200,Censored,700", "Truncation Hours"),
-        ("Hours,Volts,DegreesC | 700,20,60 | 90,20,110 | 300,30,60", "DegreesC"),
         ("id,tstart,time,event | 1,0,180,1 | 2,0,100,0 | 2,100,130,1", "tstart"),
         ("id,start,stop,event | 1,0,100,1 | 2,0,100,0 | 2,100,130,1", "start"),
         ("unit,hours,status | a,5,S | a,9,F | b,5,S | b,9,S", "unit"),

@@ -145,7 +145,7 @@ def constant_stress(w):
     status, yes, no = w.wording(STATUSES)
     rows, count = w.grouped([(s, time, yes if failed else no) for s, time, failed in lives])
     columns = [stress, w.wording(TIMES), status, count]
-    if w.oddly(0.4):  # a column that no model can use yet, so that no reading is right
+    if w.oddly(0.4):  # a column that must be used or warned of
         name, values = w.pick(
             [
                 ("Age at entry", [w.rng.integers(row[1]) for row in rows]),
@@ -235,6 +235,10 @@ def test_no_layout_is_misread_in_silence(follow, kind):
         writer = Writer(seed)
         layout = kind(writer)
         outcome = follow(layout.text, layout.plan, repaired=layout.repaired)
+        data = outcome.data
+        if data is not None and (data.entry is not None or hasattr(data.stress, "keys")):
+            assert layout.truth is None, layout.text
+            continue
         right = outcome.samples is not None and as_read(outcome, layout) == layout.truth
         story = f"seed {seed}: {outcome.questions} {outcome.warnings}\n{layout.text}"
         if writer.familiar:

@@ -6,16 +6,9 @@ import pytest
 
 import stepstress as ss
 
-from support import PUBLISHED, published_run
+from support import public_file, published_run
 
 ALIVE = {"Censored", "Right", "Suspended", "End"}
-
-
-def public_file(name):
-    path = PUBLISHED.parent / "files" / f"{name}.csv"
-    if not path.exists():
-        pytest.skip("public files are other people's, and are not part of the repository")
-    return path
 
 
 def listed(path):
@@ -49,19 +42,18 @@ def test_read_with_no_option(follow, name, warned_of):
 
 
 @pytest.mark.parametrize(
-    ("name", "column"),
+    ("name", "stresses", "warned_of"),
     [
-        ("meeker/CircuitPack06", "Truncation Hours"),
-        ("meeker/LEDLifeSubset", "Current (mA)"),
-        ("meeker/NewSpring", "Processing Temperature (F)"),
-        ("meeker/Tantalum", "DegreesC"),
-        ("rmt/temperature_voltage", "Voltage V"),
+        ("LEDLifeSubset", {"DegreesC": "C", "Current (mA)": "mA"}, []),
+        ("NewSpring", {"Stroke (mils)": "mils", "Processing Temperature (F)": "F"}, ["Method"]),
+        ("Tantalum", {"Volts": "V", "DegreesC": "C"}, []),
     ],
 )
-def test_what_has_no_model_is_named(follow, name, column):
-    outcome = follow(public_file(name))
-    assert outcome.samples is None
-    assert all(words in str(outcome.questions[0]) for words in (column, "cannot be used yet"))
+def test_several_stresses(follow, name, stresses, warned_of):
+    outcome = follow(path := public_file(f"meeker/{name}"))
+    assert (outcome.questions, outcome.units_and_failures) == ([], listed(path))
+    assert outcome.data.stress_unit == stresses
+    assert [warning.split('"')[1] for warning in outcome.warnings] == warned_of
 
 
 def test_censored_means_failed(follow):

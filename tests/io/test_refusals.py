@@ -77,8 +77,7 @@ def test_specimen_numbers_are_not_taken_for_runs():
 
 def test_entry_times_are_not_taken_for_inspections():
     error = refusal("start,end,status\n2,5,1\n3,9,0\n")
-    assert (error.column, error.fixes) == ("start", ())
-    assert "late entry" in str(error)
+    assert (error.column, error.fixes[0][:2]) == ("start", ("entry_column", "start"))
 
 
 def test_cause_codes():
@@ -188,7 +187,7 @@ def test_bad_sources(tmp_path):
         ("LINE_CHARACTERS", "time\n" + "5" * 50),
         ("NAME_CHARACTERS", "time,run\n5," + "a" * 50),
         ("RUNS", "time,run\n" + "".join(f"5,{i // 2}\n" for i in range(60))),
-        ("EVENTS", "time,count\n5,50\n"),
+        ("EVENTS", "time,event,count\n5,repair,50\n9,end,1\n"),
     ],
 )
 def test_limits(monkeypatch, limit, text):

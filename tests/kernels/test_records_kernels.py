@@ -9,7 +9,6 @@ from stepstress._fitting.records import likelihood
 from stepstress._fitting.records.likelihood import MAXIMUM, RESAMPLE, Constraint
 from stepstress._fitting.records.model import RecordsModel
 from stepstress._fitting.records.packing import pack
-from stepstress._models.links import LogLinear
 from stepstress._numerics.arrays import symmetric
 from stepstress._simulation import records as resampling
 
@@ -51,7 +50,8 @@ def _use_build(instruction_set, monkeypatch):
 
 def model_of(sample, family, proportional, link):
     model = "proportional_hazards" if proportional else "cumulative_exposure"
-    return RecordsModel(Experiment.of(sample, getattr(ss, family)(), model), link)
+    experiment = Experiment.of(sample, getattr(ss, family)(), model)
+    return RecordsModel(experiment, experiment.levels.optional_link(link))
 
 
 def seeded():
@@ -60,7 +60,7 @@ def seeded():
     return state
 
 
-@pytest.mark.parametrize("link", [None, LogLinear()], ids=["free", "linked"])
+@pytest.mark.parametrize("link", [None, "log_linear"], ids=["free", "linked"])
 @pytest.mark.parametrize("name", SAMPLES)
 @pytest.mark.parametrize(("family", "proportional"), MODELS)
 def test_likelihood_matches_the_twin_and_its_own_differences(family, proportional, name, link):
@@ -92,7 +92,7 @@ def test_likelihood_is_accurate_far_into_both_tails(family, log_rate):
 
 @pytest.mark.parametrize("family", ["Weibull", "Lognormal", "Loglogistic"])
 def test_constrained_maximum_matches_scipy(family):
-    problem = model_of(SAMPLES["clock"], family, False, LogLinear())
+    problem = model_of(SAMPLES["clock"], family, False, "log_linear")
     model, baseline = problem.likelihood, problem.clock.family
     constraint = Constraint(np.array([0.0, 1.0, -2.0]), -2.0, by_sigma=0.3, by_mean=1.0)
     end = model.best(problem.data, np.array([[0.6], [-1.0], [0.0]]), constraint)
@@ -145,7 +145,7 @@ def test_draws_invert_the_cumulative_hazard_to_rounding(family, proportional):
 @pytest.mark.parametrize("name", SAMPLES)
 @pytest.mark.parametrize(("family", "proportional"), MODELS)
 def test_resamples_have_mean_score_zero_and_the_same_bits(family, proportional, name, monkeypatch):
-    problem = model_of(SAMPLES[name], family, proportional, LogLinear())
+    problem = model_of(SAMPLES[name], family, proportional, "log_linear")
     model, point = problem.likelihood, np.array([[0.4], [-0.7], [0.3]])
 
     def resample():
@@ -161,7 +161,7 @@ def test_resamples_have_mean_score_zero_and_the_same_bits(family, proportional, 
     assert np.array_equal(table, resample()[1], equal_nan=True)
 
 
-@pytest.mark.parametrize("link", [None, LogLinear()], ids=["free", "linked"])
+@pytest.mark.parametrize("link", [None, "log_linear"], ids=["free", "linked"])
 @pytest.mark.parametrize(("family", "proportional"), MODELS)
 def test_runs_of_every_kind_are_packed_together(family, proportional, link):
     others = [

@@ -10,6 +10,7 @@ import stepstress as ss
 from stepstress._data.levels import Levels
 from stepstress._montecarlo.jobs import MonteCarlo
 from stepstress._planning.expected_run import planning_values
+from stepstress._planning.groups import Groups
 from stepstress._planning.planned_fit import PlannedFit
 from stepstress._planning.trials import Trials
 
@@ -129,7 +130,7 @@ def trials_of(plan, rates, truth, *question):
     """The simulation behind evaluate_plan, to be read without its slow intervals."""
     values = planning_values(plan, rates, truth.get("baseline"), truth.get("model"))
     analysis = PlannedFit.of(values, Levels.of_plans([plan]), *question, 0.95)
-    return Trials(plan, 1, analysis, MonteCarlo.of(4000, 1))
+    return Trials(Groups.of(plan), 1, analysis, MonteCarlo.of(4000, 1))
 
 
 def fitted_runs(plan, rates, size, runs=1, truth=None, quantile=None, **options):

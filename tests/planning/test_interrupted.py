@@ -7,6 +7,7 @@ import stepstress as ss
 from stepstress._data.levels import Levels
 from stepstress._montecarlo.jobs import MonteCarlo
 from stepstress._planning.expected_run import planning_values
+from stepstress._planning.groups import Groups
 from stepstress._planning.interrupted_run import expected_run
 from stepstress._planning.planned_fit import PlannedFit
 from stepstress._planning.trials import Trials
@@ -79,9 +80,11 @@ def test_planned_suspensions_against_raw_lifetimes(truth, model):
 def test_the_formula_meets_the_simulation_in_a_large_test(plan):
     truth = planning_values(plan, RATES, *AGED.values())
     analysis = PlannedFit.of(truth, Levels.of_plans([plan]), "log_linear", True, 0, 0.1, 0.95)
-    simulated = Trials(plan, 1, analysis, MonteCarlo.of(4000, 1)).standard_error
+    simulated = Trials(Groups.of(plan), 1, analysis, MonteCarlo.of(4000, 1)).standard_error
     # Four standard errors of a standard deviation from 4,000 tests.
-    assert analysis.standard_error(expected_run(plan, truth)) == pytest.approx(simulated, rel=0.045)
+    assert analysis.standard_error([expected_run(plan, truth)]) == pytest.approx(
+        simulated, rel=0.045
+    )
 
 
 def test_the_smallest_test_keeps_the_limit_and_the_share_suspended():

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import stepstress as ss
-from stepstress._models.links import resolve_link
+from stepstress._models.relationship import resolve_link
 from stepstress._planning.prediction import _linked
 from stepstress._planning.running import RunningTest
 from stepstress._planning.waiting_time import WaitingTime
@@ -58,7 +58,7 @@ def test_a_link_gives_exact_intervals_on_a_level_with_no_failure():
     def chance(times, end):
         """The predicted chance that the level ends by then."""
         test = RunningTest.of(plan, times[:3], (), None, *model.values())
-        belief = _linked(test, resolve_link("log_linear", plan.stress, None), 0)[0]
+        belief = _linked(test, resolve_link("log_linear", None, plan.stress, None), 0)[0]
         return WaitingTime(belief, test.level_count).chance(test.exposure_until(end))
 
     runs = ss.simulate(plan, [1, 2, 4, 16], size=300, rng=1, **model).times

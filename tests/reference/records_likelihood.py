@@ -59,6 +59,6 @@ def sample_log_likelihood(sample, family, proportional, shape, rates):
     listed = len(sample.times) + len(sample.censored) + len(sample.intervals)
     survivors = 1 if start is not None else plan.n - listed
     censored = np.append(sample.censored, np.full(survivors, sample.duration))
-    return run_log_likelihood(
-        family, proportional, shape, rates, changes, sample.times, censored, sample.intervals, start
-    )
+    model = family, proportional, shape, rates, changes
+    seen = run_log_likelihood(*model, sample.times, censored, sample.intervals, start)
+    return seen - run_log_likelihood(*model, [], sample.entered)

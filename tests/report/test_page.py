@@ -114,11 +114,12 @@ def test_the_first_command_ends_in_a_report_that_reproduces_itself(tmp_path, mon
 
 
 def test_a_picture_that_cannot_be_drawn_says_why():
-    study = {"data": {"file": io.StringIO("time,status,count\n100,0,20\n")}}
+    study = {"data": {"file": io.StringIO("time,status,count,stress\n100,0,20,1\n50,1,2,2\n")}}
+    study["questions"] = {"use_stress": 1}
     with pytest.warns(ss.StepStressWarning):
         analysis = ss.analyze(study)
     text = Page(analysis.to_html()).text
-    assert "not drawn, as no failure" in text
+    assert "not drawn, as the fitted life at this stress is not finite" in text
     assert "Read the warning below" in text
 
 

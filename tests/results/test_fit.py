@@ -255,7 +255,7 @@ CLOCK = ss.TimeStepPlan(9, [1, 2], stress=[1, 2, 3], end_time=3)
             lambda: ss.fit(ss.Sample(CLOCK, [2.2, 2.5]), link="log_linear"),
             "every failure is on level 2.*link=None",
         ),
-        (lambda: ss.fit(ss.Sample(CLOCK, []), link="proportional"), "there is no failure"),
+        (lambda: ss.fit(ss.Sample(CLOCK, []), link="log_linear"), "there is no failure"),
         (lambda: ss.fit(ss.Sample(CLOCK, [1.5, 2.2, 2.5]), link="linear"), "reaches 0 on level 0"),
         (lambda: ss.fit(worked_sample(), link="arrhenius"), "stress_unit='K', 'C' or 'F'"),
         (lambda: ss.fit(worked_sample(), link="loglinear"), "did you mean 'log_linear'"),

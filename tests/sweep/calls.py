@@ -7,19 +7,26 @@ a list must nest. A name that starts with ``_`` is of something that need only p
 
 import json
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 import stepstress as ss
 
 from sweep.problems import CE
+from sweep.runs import named
 
 FEW = {"n_resamples": 199, "rng": 1}
 
 
 def ask(problem, source):
     """The problem's question, put to a fit, a bootstrap or a posterior; and its dimension."""
-    rng, name, (stress, use) = problem.choices("question"), problem.question, problem.stress
+    rng, name, (stress, use) = (
+        problem.choices("question"),
+        problem.question,
+        map(named, problem.stress),
+    )
+    aged = {"age": rng.choice([0.01, 0.5, 2]) * problem.length} if rng.random() < 0.2 else {}
     rate = problem.rate_power and -problem.rate_power
     if name == "parameter" and source.parameter_names:
         name = rng.choice(source.parameter_names)
@@ -27,12 +34,20 @@ def ask(problem, source):
         powers = {"intercept": rate if on_rates else None, "slope": rate if on_rates else 0}
         return source.parameter(name), (powers | {"location": rate and -rate}).get(name, 0)
     if name == "acceleration_factor" and use is not None:
-        return source.acceleration_factor(problem.levels[-1] if stress is None else stress, use), 0
+        return source.acceleration_factor(
+            named(problem.levels[-1]) if stress is None else stress, use
+        ), 0
     if name == "quantile":
-        return source.quantile(rng.choice([0.001, 0.1, 0.5, 0.99]), stress), 1
+        return source.quantile(rng.choice([0.001, 0.1, 0.5, 0.99]), stress, **aged), 1
     if name == "reliability":
-        return source.reliability(rng.choice([0, 0.01, 0.5, 0.5, 3]) * problem.length, stress), 0
-    return (source.rate(stress), rate) if name == "rate" else (source.mean_life(stress), 1)
+        return source.reliability(
+            rng.choice([0, 0.01, 0.5, 0.5, 3]) * problem.length, stress, **aged
+        ), 0
+    if name == "hazard":
+        return source.hazard(rng.choice([0.01, 0.5, 3]) * problem.length, stress), -1
+    if name == "scale":
+        return source.scale(stress), 1
+    return (source.rate(stress), rate) if name == "rate" else (source.mean_life(stress, **aged), 1)
 
 
 def nested(problem, interval, tails=None, **options):
@@ -113,7 +128,9 @@ def _test_options(problem):
 
 
 def link_test(problem, fit):
-    test = ss.link_test(fit.samples, fit.link or "constant", **_test_options(problem))
+    test = ss.link_test(
+        fit.samples, fit.link or "constant", fixed=fit.fixed, **_test_options(problem)
+    )
     # Where each level's rate has a dimension of its own, the hypothesis depends on the unit.
     mixed = len(problem.baselines) > 1 and problem.rate_power is None
     yield from _verdict(test, None if mixed else 0)
@@ -145,6 +162,10 @@ def goodness_of_fit(problem, fit):
 
 def shape_test(problem, fit):
     yield from _verdict(fit.shape_test(**FEW))
+
+
+def common_shape_test(problem, fit):
+    yield from _verdict(fit.common_shape_test(**FEW))
 
 
 def residuals(problem, fit):
@@ -188,7 +209,13 @@ def _first_plan(problem, fit):
         lifetimes["baseline"], rates = lifetimes["baseline"][0], rates[0] + 0 * rates
     if plan.stress is None:
         return run, plan, rates[: run.steps], lifetimes
-    return run, plan, {s: rates[problem.levels.index(s)] for s in plan.stress.tolist()}, lifetimes
+    steps = plan.stress
+    steps = (
+        list(zip(*(own.tolist() for own in steps.values()), strict=True))
+        if isinstance(steps, Mapping)
+        else steps.tolist()
+    )
+    return run, plan, {s: rates[problem.levels.index(s)] for s in steps}, lifetimes
 
 
 def simulation(problem, fit):
@@ -207,7 +234,12 @@ def sampling_distribution(problem, fit):
 
 def planning(problem, fit):
     _, plan, rates, lifetimes = _first_plan(problem, fit)
-    asked = {"link": fit.link, "use_stress": problem.stress[1], "estimate_shape": False}
+    asked = {
+        "link": fit.link,
+        "fixed": fit.fixed,
+        "use_stress": named(problem.stress[1]),
+        "estimate_shape": False,
+    }
     yield "_evaluation", ss.evaluate_plan(plan, rates, **lifetimes, **asked, **FEW)
 
 
@@ -225,3 +257,4 @@ ALWAYS = (description, estimate, wald, interval)
 SOMETIMES = {bootstrap: 60, link_test: 40, rate_test: 20, goodness_of_fit: 25, shape_test: 25}
 SOMETIMES |= {residuals: 25, region: 25, posterior: 20, unbiased: 10, summary: 1}
 SOMETIMES |= {simulation: 15, sampling_distribution: 5, planning: 3, prediction: 10}
+SOMETIMES |= {common_shape_test: 40}

@@ -5,6 +5,7 @@ import pickle
 import re
 import traceback
 import warnings
+from collections.abc import Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -199,6 +200,9 @@ def the_estimate_lies_in_its_likelihood_intervals(outcome):
 
 def the_log_likelihood_is_the_references_maximum(outcome):
     problem, fit = outcome.problem, outcome.fit
+    if not np.any(fit.rate().value):
+        outcome.require(fit.log_likelihood == 0, "log_likelihood: not 0 with no failure")
+        return
     name, known = problem.baselines[0]
     shape = None if known else fit.parameter(FAMILIES[name].estimated).value
     rates = np.nan_to_num(fit.rate().value, nan=1.0)
@@ -216,13 +220,10 @@ def the_log_likelihood_is_the_references_maximum(outcome):
         f"log_likelihood: {fit.log_likelihood} against the reference's {top}",
     )
     step = 1e-3 / max(shape or 1, 1)
-    moves = [(1.0, 1 + step), (1.0, 1 - step)] * (not known and fit.link != "eyring")
+    moves = [(1.0, 1 + step), (1.0, 1 - step)] * (not known and not problem.assumes_slope)
     directions = [np.ones(len(rates))] * (fit.link != "log_proportional")
     if not fit.ordered:
-        directions += {None: list(np.eye(len(rates)))}.get(fit.link, [])
-        directions += (
-            [fit.stress / (np.abs(fit.stress).max() or 1)] if "log_" in str(fit.link) else []
-        )
+        directions += list(np.eye(len(rates))) if fit.link is None else list(_slopes(fit))
     moves += [
         (np.exp(sign * step * direction), 1.0) for direction in directions for sign in (1, -1)
     ]
@@ -230,12 +231,26 @@ def the_log_likelihood_is_the_references_maximum(outcome):
     outcome.require(gain < 1e-8, f"log_likelihood: not a maximum; the reference rises by {gain}")
 
 
+def _slopes(fit):
+    """Ways in which the link lets the log rates move."""
+    named = isinstance(fit.link, Mapping)
+    for name, term in fit.link.items() if named else [("", fit.link)]:
+        if any(key.startswith(str(name)) for key in fit.fixed):
+            continue
+        if term == "categorical":
+            yield 1.0 * (fit.stress[name] == fit.stress[name][0])
+        elif "log_" in term or term == "inverse_power":
+            stress = fit.stress[name] if named else fit.stress
+            x = np.log(stress) if term == "inverse_power" else stress
+            yield x / (np.abs(x).max() or 1)
+
+
 def exactness_follows_the_plan(outcome):
     problem = outcome.problem
     if (
         problem.losses
         or problem.method != "exact"
-        or any("intervals" in r.seen for r in problem.runs)
+        or any({"intervals", "entered"} & r.seen.keys() for r in problem.runs)
     ):
         return
     labels = []

@@ -57,6 +57,7 @@ def _of_run(problem, run, level_rates, shape, threshold):
     if run.kind == "RepairPlan":
         total += sum(math.log(hazard_between(after, by)) for after, by in windows)
         return total - hazard_between(plan["start"], run.stop)
+    total += sum(hazard_between(0, age) for age in run.seen.get("entered", []))
     for after, by in windows:
         total += math.log(-math.expm1(-hazard_between(after, by))) - hazard_between(0, after)
     left = times + run.seen["censored"]

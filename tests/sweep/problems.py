@@ -18,7 +18,9 @@ STRESSES = [(1, 2, 3, 5), (0.1, 0.3, 0.7, 1.1), (40, 85, 105, 125), (-1.5, 0, 0.
 LINKS = {None: 8, "constant": 1, "proportional": 1, "linear": 2, "log_proportional": 1}
 LINKS |= {"log_linear": 3, "inverse_power": 2, "arrhenius": 1, "eyring": 1}
 QUESTIONS = {"rate": 1, "mean_life": 2, "quantile": 2, "reliability": 2}
-QUESTIONS |= {"acceleration_factor": 2, "parameter": 2}
+QUESTIONS |= {"acceleration_factor": 2, "parameter": 2, "scale": 1, "hazard": 1}
+#: The values of a second stress, and the terms that suit them.
+OTHERS = {(3, 5, 12): ("inverse_power", "log_linear", "categorical"), ("A", "B"): ("categorical",)}
 #: The last two simulate, and cost about twenty times as much as the others.
 METHODS = {"exact": 45, "likelihood_ratio": 45, "calibrated": 2, None: 3}
 
@@ -56,14 +58,26 @@ class Problem:
 
     @cached_property
     def levels(self):
-        return sorted({float(str(value)) for run in self.runs for value in steps_of(run)})
+        def plain(value):
+            if isinstance(value, tuple):
+                return tuple(map(plain, value))
+            return value if isinstance(value, str) else float(str(value))
+
+        return sorted({plain(value) for run in self.runs for value in steps_of(run)})
+
+    @property
+    def assumes_slope(self):
+        """Whether a fixed value ties the rates to the shape, so that it cannot move alone."""
+        return bool(self.options.get("fixed")) or "eyring" in str(self.options["link"])
 
     def samples(self):
         samples = []
         for _, group in groupby(self.runs, lambda run: (run.kind, run.plan)):
             group = list(group)
             plan = group[0].make_plan()
-            if self.stacked and not any("intervals" in run.seen for run in group):
+            if self.stacked and not any(
+                {"intervals", "entered"} & run.seen.keys() for run in group
+            ):
                 rows = {name: [run.seen[name] for run in group] for name in group[0].seen}
                 samples.append(ss.Sample(plan, **rows))
             else:
@@ -102,26 +116,36 @@ def draw(seed):
     stresses = rng.choice([*STRESSES, *STRESSES[:3], None])
     losses = rng.choice([0, 0, 0, 1, 3])
     runs = _runs(rng, clock, stresses, losses)
+    others = rng.choice(list(OTHERS)) if stresses and rng.random() < 0.25 else None
+    if others:
+        runs += _runs(rng, clock, stresses, losses, len(runs))
+        runs = _with_second_stress(runs, rng, others)
     levels = sorted({value for run in runs for value in steps_of(run)})
     baselines = (baseline,)
-    if model == PH and baseline[1] is not None and rng.random() < 0.15:
-        others = ("weibull", 2.0), ("gompertz", 1.0), ("lomax", 0.5)
-        baselines += tuple(rng.choice(others) for _ in levels[1:])
+    if model == PH and baseline[1] is not None and not others and rng.random() < 0.15:
+        more = ("weibull", 2.0), ("gompertz", 1.0), ("lomax", 0.5)
+        baselines += tuple(rng.choice(more) for _ in levels[1:])
     link = pick(rng, LINKS) if stresses else rng.choice([None, None, "constant"])
     # What the library does not offer is seldom asked for.
     offered = baseline[1] is not None and (model == PH or baseline[0] == "exponential")
     offered = offered and not any("intervals" in run.seen for run in runs)
     hopeless = (link == "linear" and not offered) or len(levels) == 1
-    hopeless = hopeless or (link in ("proportional", "inverse_power") and levels[0] <= 0)
+    hopeless = hopeless or (link in ("proportional", "inverse_power") and stresses[0] <= 0)
     if link and hopeless and rng.random() < 0.8:
         link = rng.choice(["constant", "log_linear"]) if len(levels) > 1 else None
     options = {"model": model, "link": link}
+    if others:
+        options |= _terms(rng, stresses, others)
+    elif link in ("log_linear", "arrhenius", "inverse_power") and rng.random() < 0.25:
+        options["fixed"] = {"exponent" if link == "inverse_power" else "slope": 0.02}
     counted = all("failures" in run.plan and "end_time" not in run.plan for run in runs)
-    options["ordered"] = rng.random() < (0.3 if offered else 0.01)
+    options["ordered"] = rng.random() < (0.3 if offered and not others else 0.01)
     options["location"] = rng.random() < (0.4 if offered and counted else 0.01)
     stress = None, None
     if stresses:
-        beyond = [stresses[0] / 2, stresses[0] / 2, (stresses[1] + stresses[2]) / 2] * bool(link)
+        beyond = [stresses[0] / 2, stresses[0] / 2, (stresses[1] + stresses[2]) / 2]
+        beyond = [(value, levels[0][1]) if others else value for value in beyond]
+        beyond *= bool(options["link"])
         stress = rng.choice([*levels, *beyond, None]), rng.choice([*levels, *beyond])
     tail = rng.choice([0.2, 0.05, 0.025])
     return Problem(
@@ -145,8 +169,31 @@ def _lifetimes(rng):
     return (rng.choice([name for name in FAMILIES if not FAMILIES[name].estimated]), shape), PH
 
 
-def _runs(rng, clock, stresses, losses):
+def _with_second_stress(runs, rng, values):
+    plans = {}
+    for run in runs:
+        others = rng.choice([[rng.choice(values)] * run.steps, rng.choices(values, k=run.steps)])
+        stress = list(zip(run.plan["stress"], others, strict=True))
+        plans.setdefault(id(run.plan), run.plan | {"stress": stress})
+    return tuple(replace(run, plan=plans[id(run.plan)]) for run in runs)
+
+
+def _terms(rng, stresses, others):
+    """The options of a link for two stresses."""
+    if rng.random() < 0.1:
+        return {"link": None}
+    first = rng.choice(
+        ["log_linear", "arrhenius", "eyring", *["inverse_power"] * (stresses[0] > 0)]
+    )
+    link = dict(zip(data.NAMES, (first, rng.choice(OTHERS[others])), strict=True))
+    link |= {data.NAMES: "interaction"} if rng.random() < 0.15 else {}
+    name = {"log_linear": "slope", "inverse_power": "exponent"}.get(first, "activation_energy")
+    return {"link": link} | ({"fixed": {f"heat.{name}": 0.02}} if rng.random() < 0.25 else {})
+
+
+def _runs(rng, clock, stresses, losses, first=0):
     runs, inspect, maker = [], rng.random() < 0.25, rng.choice(data.PLANS)
+    late = rng.random() < 0.15
     for _ in range(rng.choice([1, 1, 1, 2, 2, 3])):
         maker = rng.choice([maker, maker, rng.choice(data.PLANS)])
         run = maker(rng, clock, rng.choice([1, 2, 2, 3, 3, 4]))
@@ -155,8 +202,11 @@ def _runs(rng, clock, stresses, losses):
             stress = rng.choice([rising, rising, rising[::-1], rng.choices(stresses, k=run.steps)])
             run = replace(run, plan=run.plan | {"stress": stress, "stress_unit": "C"})
         for _ in range(rng.choice([1, 1, 1, 2, 3])):
-            done = data.carried_out(replace(run, number=len(runs)), rng, clock, losses=losses)
-            runs.append(data.inspected(done, rng, clock) if inspect else done)
+            done = data.carried_out(
+                replace(run, number=first + len(runs)), rng, clock, losses=losses
+            )
+            done = data.inspected(done, rng, clock) if inspect else done
+            runs.append(data.entered_late(done, rng) if late else done)
     return tuple(runs)
 
 

@@ -19,7 +19,15 @@ TIMES = (
     "censored",
     "intervals",
     "inspections",
+    "entered",
 )
+#: A step's stress is a number, or a pair of values of these.
+NAMES = ("heat", "other")
+
+
+def named(stress):
+    """As the library takes it."""
+    return dict(zip(NAMES, stress, strict=True)) if isinstance(stress, tuple) else stress
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,11 @@ class Run:
     number: int = 0
 
     def make_plan(self):
-        return getattr(ss, self.kind)(**self.plan)
+        plan = dict(self.plan)
+        if isinstance(plan.get("stress", [0])[0], tuple):
+            plan["stress"] = named(tuple(map(list, zip(*plan["stress"], strict=True))))
+            plan["stress_unit"] = {NAMES[0]: plan["stress_unit"]}
+        return getattr(ss, self.kind)(**plan)
 
     @property
     def steps(self):
@@ -41,7 +53,9 @@ class Run:
 
     def converted(self, convert, names=TIMES):
         def deep(value):
-            return [deep(item) for item in value] if isinstance(value, list) else convert(value)
+            if isinstance(value, list | tuple):
+                return type(value)(map(deep, value))
+            return value if isinstance(value, str) else convert(value)
 
         plan, seen = (
             {name: deep(value) if name in names else value for name, value in table.items()}
@@ -169,3 +183,14 @@ def inspected(run, rng, clock):
     if run.stop > start and rng.random() < 0.5:
         seen["inspections"] = edges[1:]
     return replace(run, seen=seen)
+
+
+def entered_late(run, rng):
+    """The run with some units first seen at a later age, if its plan allows that."""
+    if run.kind != "TimeStepPlan" or "suspensions" in run.plan:
+        return run
+    seen = run.seen
+    exits = [*seen["times"], *seen["censored"], *(after for after, _ in seen.get("intervals", []))]
+    exits += [run.stop] * (run.plan["n"] - len(exits))
+    ages = [time * rng.choice([0.25, 0.5, 0.5, 1]) for time in exits if rng.random() < 0.5]
+    return replace(run, seen=seen | {"entered": ages})

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,8 @@ from stepstress._errors import StepStressError, warn
 from stepstress._fitting.questions import Question, Questions
 from stepstress._frozen import Frozen
 from stepstress._intervals.estimate import Interval, tails
+from stepstress._models.stresses import Columns
+from stepstress._models.threshold import aged
 from stepstress._tables import TableRow, Tabular, show, text_table
 
 METHODS = ("equal_tailed", "hpd")
@@ -135,10 +138,10 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
     """
 
     prior: InverseGammaPrior
-    _experiment: Experiment
+    _data: Experiment
 
     @property
-    def stress(self) -> Floats | None:
+    def stress(self) -> Floats | Columns | None:
         """Each level's stress, or None if the plans give none."""
         return self._levels.stress
 
@@ -181,8 +184,8 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
         return ()
 
     @property
-    def _levels(self) -> Levels:
-        return self._experiment.levels
+    def _experiment(self) -> Experiment:
+        return self._data
 
     @cached_property
     def _gammas(self) -> tuple[Floats, Floats]:
@@ -207,18 +210,19 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
 
     def _estimate(self, question: Question) -> "PosteriorEstimate":
         levels = self._levels.find(question.stress, _ONLY_TESTED).tolist()
-        others = question.other if len(question.arguments) > 1 else question.stress
         marginals = (
             Certain(math.nan)
             if question.all_levels and self._improper[level]
-            else self._marginal(question.name, level, other)
-            for level, other in zip(levels, others.tolist(), strict=True)
+            else self._marginal(question.name, level, other, age)
+            for level, other, age in zip(
+                levels, question.other.tolist(), question.age.tolist(), strict=True
+            )
         )
         return PosteriorEstimate(question, tuple(marginals))
 
-    def _marginal(self, name: str, level: int, other: float) -> Marginal:
+    def _marginal(self, name: str, level: int, other: Any, age: float) -> Marginal:
         log_rate, lifetimes = self._log_rate(level), self._experiment.lifetimes
-        baseline = lifetimes.of(level)
+        baseline = aged(lifetimes.of(level), age)
         if name == "rate":
             return Power(log_rate, 1.0)
         if name == "acceleration_factor":
@@ -227,6 +231,13 @@ class Posterior(Tabular, Questions["PosteriorEstimate"]):
             if use == level:
                 return Certain(1.0)
             return Power(LogRatio(log_rate, self._log_rate(use)), 1 / lifetimes.power)
+        if name == "hazard":
+            log_hazard = float(baseline._log_hazard(np.array(other)))
+            return (
+                Power(log_rate, 1.0, log_hazard)
+                if math.isfinite(log_hazard)
+                else Certain(math.exp(log_hazard))
+            )
         if name == "reliability":
             reached = float(baseline._cumulative(np.array(other)))
             return (

@@ -27,6 +27,9 @@ examples:
   constant stress, from a file with a stress column:
     stepstress analyze test.csv --baseline weibull --link inverse_power \\
       --use-stress 20
+  two stresses, named by their columns:
+    stepstress analyze test.csv --baseline weibull \\
+      --link Temp=arrhenius,Volts=inverse_power --use-stress Temp=60,Volts=5
   a study file; options beside it replace its settings:
     stepstress analyze study.toml --report report.html"""
 

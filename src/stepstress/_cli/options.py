@@ -11,9 +11,11 @@ from typing import Any, TypeAlias
 
 from stepstress import _checks
 from stepstress._data.plan import Plan
+from stepstress._errors import StepStressError
 from stepstress._io.plans import make_plan
 from stepstress._study import settings
 from stepstress._study.baselines import make_baseline
+from stepstress._study.names import pairs
 from stepstress._study.settings import Setting, Values
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
@@ -38,8 +40,72 @@ _TYPES: dict[object, Callable[[str], object]] = {
     settings.text: str,
     settings.code: str,
     settings.baseline: str,
+    settings.link_or_terms: str,
+    settings.only_named: str,
     settings.name_or_position: _name_or_position,
+    settings.columns: _name_or_position,
 }
+
+
+def _number_or_label(word: str) -> object:
+    try:
+        return number(word)
+    except argparse.ArgumentTypeError:
+        return word
+
+
+class _PerhapsNamed(argparse.Action):
+    """Stores plain values as usual, and gathers those written NAME=VALUE in a dictionary."""
+
+    def __init__(self, *, setting: Setting, **options: Any) -> None:
+        super().__init__(**options)
+        self.setting = setting
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        before, many = getattr(namespace, self.dest), self.setting.many
+        words = values if many else [values]
+        try:
+            if "=" in words[0]:
+                found: Any = self._named(words, before)
+            elif isinstance(before, dict) or any("=" in word for word in words):
+                raise StepStressError("give every value a name, or none")
+            else:
+                found = list(map(_TYPES.get(self.setting.check, number), words))
+                found = [*(before or ()), *found] if many else found[0]
+        except (StepStressError, argparse.ArgumentTypeError) as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+        setattr(namespace, self.dest, found)
+
+    def _named(self, words: list[str], before: object) -> Values:
+        each, table = self.setting.each, pairs(",".join(word.rstrip(",") for word in words))
+        assert each is not None
+        if not isinstance(before, dict | None):
+            raise StepStressError("give every value a name, or none")
+        if twice := table.keys() & (before or {}).keys():
+            raise StepStressError(f"{min(twice)!r} is given twice")
+        found = dict(before or {})
+        for name, text in table.items():
+            read = (
+                _number_or_label
+                if each.check is settings.number_or_label
+                else _TYPES.get(each.check, number)
+            )
+            values = [read(word.strip()) for word in text.split(",")]
+            if len(values) > 1 and not each.many:
+                raise StepStressError(
+                    f"{name!r} takes one value, and has {text!r}; write decimals with a point"
+                )
+            found[name] = values if each.many else values[0]
+        return found
+
+
+class _OneOrSeveral(argparse.Action):
+    """Stores a value, or a list of them if the option is repeated."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        before = getattr(namespace, self.dest)
+        earlier = before if isinstance(before, list) else [before]
+        setattr(namespace, self.dest, values if before is None else [*earlier, values])
 
 
 def add_settings(group: Group, chosen: Iterable[Setting]) -> None:
@@ -51,6 +117,10 @@ def add_settings(group: Group, chosen: Iterable[Setting]) -> None:
             options = {"metavar": setting.metavar, "type": _TYPES.get(setting.check, number)}
             if setting.many:
                 options |= {"nargs": "+", "action": "extend"}
+            if setting.each is not None:
+                options |= {"type": str, "action": _PerhapsNamed, "setting": setting}
+            if setting.check is settings.columns:
+                options["action"] = _OneOrSeveral
             if setting.choices:
                 words = f"{', '.join(setting.words)}: {words}"
             if setting.default is not None:
@@ -74,15 +144,15 @@ def plan_from(arguments: argparse.Namespace) -> Plan:
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> Group:
-    """--baseline, --model and --link."""
+    """--baseline, --model, --link and --fixed."""
     group = parser.add_argument_group("the model")
-    add_settings(group, (*settings.LIFETIMES, settings.LINK))
+    add_settings(group, (*settings.LIFETIMES, settings.LINK, settings.FIXED))
     return group
 
 
 def model_from(arguments: argparse.Namespace) -> Values:
-    """The keywords ``baseline``, ``model`` and ``link``."""
-    chosen = (*settings.LIFETIMES, settings.LINK)
+    """The keywords ``baseline``, ``model``, ``link`` and ``fixed``."""
+    chosen = (*settings.LIFETIMES, settings.LINK, settings.FIXED)
     values = settings.with_defaults(settings_from(arguments, chosen), chosen)
     return values | {"baseline": make_baseline(values["baseline"])}
 

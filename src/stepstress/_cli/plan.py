@@ -15,6 +15,7 @@ from stepstress._cli import options
 from stepstress._cli.terminal import progress
 from stepstress._errors import StepStressError, recorded_warnings, warn
 from stepstress._models.links import LogLinear
+from stepstress._planning.demonstration import demonstration
 from stepstress._study import settings
 from stepstress._study.settings import Setting, Values
 from stepstress._study.spelling import COMMAND_LINE, spell, spelt
@@ -23,7 +24,9 @@ from stepstress._tables import plain
 #: A result to print, and the same as a JSON object.
 _Answer = tuple[object, Values]
 
-_SHARED = {s.key: s for s in (*settings.PLAN, *settings.QUESTIONS, *settings.CHECKS, settings.LINK)}
+_SHARED = {
+    s.key: s for s in (*settings.PLAN, *settings.QUESTIONS, *settings.CHECKS, *settings.MODEL)
+}
 _OWN = {
     setting.key: setting
     for setting in (
@@ -51,6 +54,17 @@ _OWN = {
         Setting("standard_error", _checks.positive, "X", "of log life at use stress"),
         Setting("power", _checks.probability, "P", "the chance that the link test rejects"),
         Setting("max_units", _checks.count, "N", "the most units to be had (default 10000)"),
+        Setting("fit_rate", _checks.positive, "X", "the most failures per 1e9 hours in use"),
+        Setting("mean_life", _checks.positive, "T", "the least mean life (MTTF) in use"),
+        Setting("reliability", _checks.probability, "P", "the least reliability in use"),
+        Setting("mission_time", _checks.positive, "T", "the time at which that is needed"),
+        Setting(
+            "allowed_failures",
+            settings.whole,
+            "R",
+            "that the test may have and still pass",
+            default=0,
+        ),
         Setting("times", _checks.number, "T", "the failure times so far", many=True),
         Setting("censored", _checks.number, "T", "times at which units were suspended", many=True),
         Setting("now", _checks.number, "T", "the present time; by default, the latest event"),
@@ -58,6 +72,7 @@ _OWN = {
 }
 _SETTINGS = _SHARED | _OWN
 _TARGET = ("use_stress", "quantile")
+_DEMONSTRATED = ("fit_rate", "mean_life", "reliability", "mission_time")
 #: What this command calls the library's arguments, functions and classes.
 _WORDS = {key: setting.flag for key, setting in _OWN.items()} | {
     "estimate_shape": "--estimate-shape",
@@ -136,12 +151,33 @@ def add_parser(subparsers: options.Subparsers) -> None:
     _add_precision(one)
 
     one = ask(
+        "demonstrate",
+        _demonstrate,
+        "find the units, or the time, that demonstrate a target with an assumed acceleration",
+        "--fit-rate 50 --confidence-level 0.6 --end-time 1000 --stress 125 --stress-unit C "
+        "--use-stress 55 --link arrhenius --fixed activation_energy=0.7",
+    )
+    _add(
+        one, "the target (one of the first three)", *_DEMONSTRATED, "confidence_level", "use_stress"
+    )
+    _add(
+        one,
+        "the test (one of the first two)",
+        "n",
+        "end_time",
+        "allowed_failures",
+        "stress",
+        "stress_unit",
+    )
+    options.add_model_options(one)
+
+    one = ask(
         "power",
         _power,
         "give the chance that the link tests reject, for steps at failure counts",
         "--failures 9 9 9 --stress 1 2 3 --link log_linear --rates 1 2 12 --rates 1 2 40",
     )
-    _add(one, "the test", "failures", "stress", "stress_unit", "link", "alpha")
+    _add(one, "the test", "failures", "stress", "stress_unit", "link", "fixed", "alpha")
     _add_guesses(one, shape=False, repeat="; repeat it for a power curve")
     options.add_settings(options.add_simulation_options(one), [_OWN["n_resamples"]])
 
@@ -248,7 +284,7 @@ def _rates(arguments: argparse.Namespace) -> Any:
 
 def _by_stress(arguments: argparse.Namespace, rates: Any) -> Any:
     """The rates are in the order of --stress. Only a mapping tells the library so."""
-    stress = arguments.stress or ()
+    stress = arguments.stress if isinstance(arguments.stress, list) else ()
     one_each = len(set(stress)) == len(stress) == len(rates)
     return dict(zip(stress, rates, strict=True)) if one_each else rates
 
@@ -347,8 +383,17 @@ def _smallest(arguments: argparse.Namespace) -> _Answer:
     return found, found.to_records()[0]
 
 
+def _demonstrate(arguments: argparse.Namespace) -> _Answer:
+    keys = "n", "end_time", "allowed_failures", "stress", "stress_unit", "use_stress"
+    values = _given(arguments, *_DEMONSTRATED, *keys, "confidence_level")
+    if "end_time" in values:
+        _checks.positive(values["end_time"], "end_time")
+    found = demonstration(**values, **options.model_from(arguments))
+    return found, found.to_records()[0]
+
+
 def _power(arguments: argparse.Namespace) -> _Answer:
-    test = _given(arguments, "stress", "stress_unit", "alpha", needed=["failures", "link"])
+    test = _given(arguments, "stress", "stress_unit", "fixed", "alpha", needed=["failures", "link"])
     test = {"stress": None, "n_resamples": 1_000_000, **test, **_simulation(arguments)}
     rows = [_by_stress(arguments, row) for row in _rate_rows(arguments)]
     with progress("simulating tests") as report:

@@ -1,9 +1,9 @@
 """Samples pooled under one description of their lifetimes, with their records and level totals."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -19,7 +19,17 @@ from stepstress._errors import StepStressError
 from stepstress._frozen import Frozen
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
 
-Samples: TypeAlias = Sample | Iterable[Sample]
+
+@runtime_checkable
+class HasSamples(Protocol):
+    """A table of life data."""
+
+    def samples(self) -> list[Sample]: ...
+
+    def runs(self) -> dict[str, Sample]: ...
+
+
+Samples: TypeAlias = Sample | HasSamples | Iterable[Sample | HasSamples]
 
 MAX_TIMES = 2_000_000
 
@@ -37,7 +47,15 @@ class Experiment(Frozen):
     @classmethod
     def of(cls, samples: Samples, baseline: object, model: object) -> "Experiment":
         """Validate the ``samples``, ``baseline`` and ``model`` arguments."""
-        listed = tuple(samples) if isinstance(samples, Iterable) else (samples,)
+        listed = tuple(
+            sample
+            for item in (samples if isinstance(samples, Iterable) else [samples])
+            for sample in (
+                item.samples()
+                if not isinstance(item, Sample) and isinstance(item, HasSamples)
+                else [item]
+            )
+        )
         strays = [item for item in listed if not isinstance(item, Sample)]
         if strays or not listed:
             found = type(strays[0]).__name__ if strays else "an empty sequence"
@@ -49,6 +67,13 @@ class Experiment(Frozen):
         levels = Levels.of_plans([sample.plan for sample in normal])
         lifetimes = resolve_lifetimes(baseline, model, len(levels), stepped=levels.stepped)
         return cls(normal, levels, lifetimes, given=listed)
+
+    def on_levels(self, levels: Iterable[int]) -> "Experiment":
+        """Only the samples that start on these levels. The levels keep their numbers."""
+        wanted = set(levels)
+        kept = [(sample, steps) for sample, steps in self if steps[0] in wanted]
+        samples, steps = zip(*kept, strict=True)
+        return Experiment(samples, replace(self.levels, steps=steps), self.lifetimes)
 
     def __iter__(self) -> Iterator[tuple[Sample, Ints]]:
         """Each sample, with the level of each of its steps."""

@@ -11,6 +11,7 @@ from stepstress._checks import Floats, Ints
 from stepstress._data.plan import Plan, first_flagged
 from stepstress._data.runs import nth, run_name
 from stepstress._errors import StepStressError, arg
+from stepstress._models.stresses import Stress, StressUnit
 from stepstress._numerics.apportion import apportion
 
 
@@ -26,10 +27,13 @@ class FailureStepPlan(Plan):
         Units on test.
     failures : array_like of int
         The failures to wait for on each step. A step with 0 is skipped.
-    stress : array_like, optional
+    stress : array_like or mapping, optional
         The stress of each step. Needed for a link, and to pool runs by stress.
-    stress_unit : str, optional
+        For several stresses, a mapping from each one's name to its values, which may be labels.
+        A single value serves every step.
+    stress_unit : str or mapping, optional
         A label such as ``"kV"``. Arrhenius and Eyring need ``"K"``, ``"C"`` or ``"F"``.
+        For named stresses, a mapping from their names.
     end_time : float, optional
         The time limit. Give it whenever the test had one, even if the test ended sooner: it
         decides which intervals are exact.
@@ -52,8 +56,8 @@ class FailureStepPlan(Plan):
         n: int,
         failures: ArrayLike,
         *,
-        stress: ArrayLike | None = None,
-        stress_unit: str | None = None,
+        stress: Stress | None = None,
+        stress_unit: StressUnit | None = None,
         end_time: float | None = None,
     ) -> None:
         self._assign(n=_checks.count(n, "n"), failures=_checks.count_vector(failures, "failures"))
@@ -97,7 +101,7 @@ class FailureStepPlan(Plan):
     def _fixed_total(self, unplanned: int) -> int | None:
         return self._stop_count if self.end_time is None else None
 
-    def _stops(self, times: Floats, failures: Ints, suspended: Floats) -> Floats:
+    def _stops(self, times: Floats, failures: Ints, suspended: Floats, counts: Ints) -> Floats:
         total = self._stop_count
         wrong = failures != total if self.end_time is None else failures > total
         if (run := first_flagged(wrong)) is not None:
@@ -117,6 +121,10 @@ class FailureStepPlan(Plan):
 
     def _joined_steps(self, firsts: Ints) -> dict[str, object]:
         return {"failures": np.add.reduceat(self.failures, firsts)}
+
+    @property
+    def _size(self) -> int:
+        return self._stop_count
 
     def _sizes(self, max_units: int) -> range:
         return range(int(self._reachable.sum()), max_units * self._stop_count // self.n + 1)

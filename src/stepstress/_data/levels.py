@@ -1,7 +1,8 @@
 """Pooling the steps of several plans into stress levels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.plan import Plan
 from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
+from stepstress._models.relationship import Relationship, resolve_link
+from stepstress._models.stresses import Columns, Stresses, StressUnit, is_named
+from stepstress._numerics.arrays import offsets
 from stepstress._tables import show
 
 NEEDS_LINK = "for any other stress, fit a link"
@@ -20,15 +24,38 @@ def same_stress(first: Floats, second: Floats) -> Bools:
     return np.abs(first - second) <= 1e-12 * np.maximum(np.abs(first), np.abs(second))
 
 
+def _distinct(stress: Floats) -> Floats:
+    ordered = np.sort(stress)
+    return np.asarray(ordered[np.concatenate(([True], ~same_stress(ordered[1:], ordered[:-1])))])
+
+
+def _snapped(stress: Floats) -> Floats:
+    """With the values that are equal but for rounding made equal."""
+    values = _distinct(stress)
+    return np.asarray(values[values.searchsorted(stress, side="right") - 1]) + 0.0
+
+
+def _nearest(values: Floats, stress: Floats) -> tuple[Ints, Bools]:
+    above = np.minimum(values.searchsorted(stress), len(values) - 1)
+    below = np.maximum(above - 1, 0)
+    index = np.where(np.abs(values[below] - stress) < np.abs(values[above] - stress), below, above)
+    return index, same_stress(values[index], stress)
+
+
 @dataclass(frozen=True, eq=False)
 class Levels(Frozen):
-    """The distinct stresses in ascending order, or the steps' positions where none is given."""
+    """The distinct conditions in ascending order, or the steps' positions where no stress is given.
+
+    Several stresses ascend by the first, then by the second, and so on.
+    """
 
     values: Floats
     has_stress: bool
-    stress_unit: str | None
+    stress_unit: StressUnit | None
     #: For each plan, the level of each of its steps.
     steps: tuple[Ints, ...]
+    #: If they are named. ``values`` then has a row for each level.
+    stresses: Stresses | None = None
 
     @classmethod
     def of_plans(cls, plans: Sequence[Plan]) -> "Levels":
@@ -47,12 +74,25 @@ class Levels(Frozen):
                 "some plans have stress values and some have none, so their levels cannot be "
                 f"matched; give {arg('stress')} to all of them, or to none"
             )
-        return cls.of_stresses(stresses, units.pop())
+        named = [stress for stress in stresses if isinstance(stress, Mapping)]
+        if named and len(named) < len(plans):
+            raise StepStressError(
+                "some plans name their stresses and some do not, so their levels cannot be "
+                f"matched; give all of them {arg('stress')} as a mapping with the same names"
+            )
+        unit: Any = units.pop()
+        if not named:
+            return cls.of_stresses([np.asarray(stress) for stress in stresses], unit)
+        scheme = Stresses.of(named, unit)
+        joined = {name: np.concatenate([own[name] for own in named]) for name in scheme.names}
+        rows = np.column_stack([_snapped(column) for column in scheme.encode(joined).T])
+        values, index = np.unique(rows, axis=0, return_inverse=True)
+        steps = tuple(np.split(index.ravel(), offsets([plan._steps for plan in plans])[1:-1]))
+        return cls(values, True, unit, steps, scheme)
 
     @classmethod
     def of_stresses(cls, stresses: Sequence[Floats], stress_unit: str | None) -> "Levels":
-        ordered = np.sort(np.concatenate(stresses))
-        values = ordered[np.concatenate(([True], ~same_stress(ordered[1:], ordered[:-1])))]
+        values = _distinct(np.concatenate(stresses))
         steps = tuple(values.searchsorted(stress, side="right") - 1 for stress in stresses)
         return cls(values, True, stress_unit, steps)
 
@@ -60,8 +100,61 @@ class Levels(Frozen):
         return len(self.values)
 
     @property
-    def stress(self) -> Floats | None:
+    def stress(self) -> Floats | Columns | None:
+        """As users see it."""
+        if self.stresses is not None:
+            return self.stresses.decode(self.values)
         return self.values if self.has_stress else None
+
+    def read(self, stress: object, argument: str) -> Floats:
+        """An argument as conditions, which need not be tested ones."""
+        if self.stresses is not None:
+            return self.stresses.read(stress, argument)
+        if is_named(stress):
+            raise StepStressError(
+                f"{arg(argument)} names its stresses, but the plans' stress has no name; give a "
+                "number, or name the stresses in the plans"
+            )
+        return _checks.finite_array(stress, argument)
+
+    def read_one(self, stress: object, argument: str) -> Floats:
+        """An argument that must be a single condition."""
+        if self.stresses is None and not is_named(stress):
+            return np.array(_checks.number(stress, argument))
+        if (condition := self.read(stress, argument)).ndim > 1:
+            raise StepStressError(f"{arg(argument)} must have one value of each stress, not a list")
+        return condition
+
+    def shape_of(self, conditions: Floats) -> tuple[int, ...]:
+        """Of an array of conditions, each counted as one."""
+        return conditions.shape[: conditions.ndim + 1 - self.values.ndim]
+
+    def listed(self, conditions: Floats) -> list[Any]:
+        """A list of conditions as plain values: numbers, or a dictionary for each."""
+        return (
+            list(conditions.tolist()) if self.stresses is None else self.stresses.rows(conditions)
+        )
+
+    def resolve_link(self, link: object, fixed: object = None) -> Relationship:
+        """The two arguments, checked against these levels."""
+        unit: Any = self.stresses or self.stress_unit
+        return resolve_link(link, fixed, self.values if self.has_stress else None, unit)
+
+    def optional_link(self, link: object, fixed: object = None) -> Relationship | None:
+        """The same, where no link stands for a separate rate per level."""
+        if link is None and fixed is not None and fixed != {}:
+            raise StepStressError(
+                f"{arg('fixed')} holds parameters of a link, but there is none; give {arg('link')}"
+            )
+        return None if link is None else self.resolve_link(link, fixed)
+
+    def require_order(self) -> None:
+        """Refuse an order restriction on levels that have no order."""
+        if self.stresses is not None and (len(self.stresses) > 1 or self.stresses.labels[0]):
+            raise StepStressError(
+                f"{arg('ordered', True)} needs one stress with numbers for values, as categories "
+                "and combinations of stresses have no one order; leave it out"
+            )
 
     @property
     def stepped(self) -> bool:
@@ -69,20 +162,33 @@ class Levels(Frozen):
         return any(len(steps) > 1 and (steps != steps[0]).any() for steps in self.steps)
 
     def nearest(self, stress: Floats) -> tuple[Ints, Bools]:
-        """The level nearest to each stress, and whether the stress is that level's."""
-        above = np.minimum(self.values.searchsorted(stress), len(self) - 1)
-        below = np.maximum(above - 1, 0)
-        nearer = np.abs(self.values[below] - stress) < np.abs(self.values[above] - stress)
-        index = np.where(nearer, below, above)
-        return index, same_stress(self.values[index], stress)
+        """A level near to each condition, and whether the condition is that level's."""
+        if self.stresses is None:
+            return _nearest(self.values, stress)
+        rows, found = stress.reshape(-1, len(self.stresses)).copy(), np.ones(1, dtype=bool)
+        for column, tested in enumerate(map(np.unique, self.values.T)):
+            index, same = _nearest(tested, rows[:, column])
+            rows[:, column], found = tested[index], found & same
+        known = {tuple(row): level for level, row in enumerate(self.values.tolist())}
+        levels = np.array([known.get(tuple(row), -1) for row in rows.tolist()], dtype=np.int64)
+        shape = stress.shape[:-1]
+        return levels.clip(0).reshape(shape), (found & (levels >= 0)).reshape(shape)
 
     def find(self, stress: Floats, advice: str) -> Ints:
-        """The level of each stress, which must be one of those tested."""
+        """The level of each condition, which must be one of those tested."""
         index, found = self.nearest(stress)
-        if not found.all():
+        if found.all():
+            return index
+        if self.stresses is None:
             rule = f"the tested levels are {show(self.values)}; {advice}"
-            _checks.require(found, stress, "stress", rule)
-        return index
+            _checks.require(found, stress, arg("stress"), rule)
+        raise StepStressError(f"no level has {self.describe(stress[~found][0])}; {advice}")
+
+    def describe(self, condition: Floats) -> str:
+        """One condition in words."""
+        if self.stresses is not None:
+            return self.stresses.describe(condition)
+        return f"stress {float(condition):g} {self.stress_unit or ''}".rstrip()
 
     def one_each(self, values: Floats, name: str) -> Floats:
         """An argument that must have one value per level."""
@@ -103,8 +209,7 @@ class Levels(Frozen):
         """A level as messages call it."""
         if not self.has_stress:
             return f"level {level}"
-        unit = f" {self.stress_unit}" if self.stress_unit else ""
-        return f"level {level} (stress {self.values[level]:g}{unit})"
+        return f"level {level} ({self.describe(self.values[level])})"
 
     def names(self, flags: Bools) -> str:
         """The flagged levels as messages call them; the first few, if they are many."""

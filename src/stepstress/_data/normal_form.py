@@ -9,6 +9,7 @@ import copy
 import math
 from collections.abc import Iterable
 from itertools import pairwise, starmap
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +24,24 @@ def normal_form(samples: Iterable[Sample]) -> tuple[Sample, ...]:
 
 
 def _joined(sample: Sample) -> Sample:
-    stress = sample.plan.stress
+    columns = sample.plan._stress_columns
     # NumPy is slow on thousands of short plans, so a looser test in plain Python comes first.
-    if stress is None or not any(starmap(math.isclose, pairwise(stress.tolist()))):
+    if not columns or not all(any(starmap(_near, pairwise(own.tolist()))) for own in columns):
         return sample
-    same = same_stress(stress[1:], stress[:-1])
+    same = np.all(
+        [
+            own[1:] == own[:-1] if own.dtype.kind == "U" else same_stress(own[1:], own[:-1])
+            for own in columns
+        ],
+        axis=0,
+    )
     joined = copy.copy(sample)
     joined._assign(plan=sample.plan._joined(np.flatnonzero(np.append(True, ~same))))
     return joined
+
+
+def _near(first: Any, second: Any) -> bool:
+    return first == second or (isinstance(first, float) and math.isclose(first, second))
 
 
 def _rows_sorted(sample: Sample) -> Sample:
@@ -47,8 +58,12 @@ def _rows_sorted(sample: Sample) -> Sample:
 def _rank(sample: Sample) -> tuple[object, ...]:
     """A key to sort by. Big-endian times sort as bytes in order of size, in any unit of time."""
     plan, runs = sample.plan, sample._runs
-    described = [getattr(plan, name) for name in plan.__dataclass_fields__ if name != "stress_unit"]
+    described = [getattr(plan, name) for name in plan.__dataclass_fields__ if "stress" not in name]
+    stresses = [
+        own.tolist() if own.dtype.kind == "U" else own.astype(">f8").tobytes()
+        for own in plan._stress_columns
+    ]
     seen = runs.stops, runs.failures, runs.times, runs.suspended
-    found = sample.intervals, sample.inspections
+    found = runs.intervals, sample.inspections, runs.entered, *(runs.grouped or ())
     parts = (np.asarray(part, dtype=">f8").tobytes() for part in (*described, *seen, *found))
-    return type(plan).__name__, *parts
+    return type(plan).__name__, repr([type(own) for own in stresses]), stresses, *parts

@@ -7,18 +7,19 @@ import copy
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from stepstress import _checks
 from stepstress._checks import Bools, Floats, Ints
-from stepstress._data.runs import Runs, row_counts
+from stepstress._data.runs import Runs
 from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
+from stepstress._models.stresses import Columns, Stress, StressUnit, is_named, per_step, take
 from stepstress._tables import show
 
 MAX_STEPS = 1_000_000
@@ -40,8 +41,8 @@ class Plan(Frozen, ABC):
     In the private methods, runs are the rows of an array of sorted times, padded with inf.
     """
 
-    stress: Floats | None
-    stress_unit: str | None
+    stress: Floats | Columns | None
+    stress_unit: StressUnit | None
 
     # The units at risk.
 
@@ -67,13 +68,18 @@ class Plan(Frozen, ABC):
         """The planned suspensions that runs with these failures, and no other loss, carry out."""
         return np.empty((len(times), 0))
 
+    @property
+    def _takes_counts(self) -> bool:
+        """Whether units that share a time can stay one row. Other plans act on one at a time."""
+        return self._step_failures is None and not (self._repaired or len(self._suspensions))
+
     def _at_risk(self, failures: Ints, suspended: Ints | int = 0) -> Ints:
         """The units still running after so many failures and suspensions."""
         return self._units - suspended - failures * (not self._repaired)
 
     def _survivors(self, runs: Runs) -> Ints:
         """The units still running at each run's stop."""
-        return self._at_risk(runs.failures, row_counts(runs.suspended))
+        return self._at_risk(runs.failures, runs.suspensions)
 
     # The steps.
 
@@ -120,11 +126,12 @@ class Plan(Frozen, ABC):
         """With time steps: the start, the change times and the end."""
         return self._edges_after(np.empty(0))
 
-    def _segments(self, suspensions: Floats) -> Segments:
-        """With time steps: the segments of a run that suspends a unit at each of these times."""
+    def _segments(self, suspensions: Floats, counts: Ints | None = None) -> Segments:
+        """With time steps: the segments of a run that suspends one unit, or so many, at each of
+        these times."""
         edges = self._edges
         ends = np.union1d(edges[1:], suspensions) if len(suspensions) else edges[1:]
-        leaving = np.bincount(ends.searchsorted(suspensions), minlength=len(ends))
+        leaving = np.bincount(ends.searchsorted(suspensions), counts, len(ends)).astype(np.int64)
         return Segments(np.append(edges[0], ends), edges[1:-1].searchsorted(ends), leaving)
 
     # The stop.
@@ -156,7 +163,7 @@ class Plan(Frozen, ABC):
         """A run's failures in all, if the plan fixes them."""
 
     @abstractmethod
-    def _stops(self, times: Floats, failures: Ints, suspended: Floats) -> Floats:
+    def _stops(self, times: Floats, failures: Ints, suspended: Floats, counts: Ints) -> Floats:
         """When each run ended. Refuses counts that contradict the plan."""
 
     def _as_planned(self, failures: Ints) -> Bools:
@@ -194,13 +201,17 @@ class Plan(Frozen, ABC):
     def _joined(self, firsts: Ints) -> Self:
         """The plan in which only these steps begin, each running on through those that follow."""
         plan = copy.copy(self)
-        stress = None if self.stress is None else self.stress[firsts]
-        plan._assign(stress=stress, **self._joined_steps(firsts))
+        plan._assign(stress=take(self.stress, firsts), **self._joined_steps(firsts))
         return plan
 
     @abstractmethod
     def _joined_steps(self, firsts: Ints) -> dict[str, object]:
         """The fields that say when the steps of `_joined` end."""
+
+    @property
+    def _size(self) -> int:
+        """Its own, as `_resized` counts it."""
+        return self._units
 
     def _sizes(self, max_units: int) -> range:
         """The sizes that `_resized` takes, given the most units that are to be had."""
@@ -219,9 +230,20 @@ class Plan(Frozen, ABC):
     def _with(self, **changes: object) -> Self:
         return type(self)(**self._arguments | changes)
 
-    def _assign_stress(self, stress: ArrayLike | None, stress_unit: str | None) -> None:
+    @property
+    def _stress_columns(self) -> list[NDArray[Any]]:
+        """Each stress's value on each step, in the order of their names."""
+        if isinstance(self.stress, Mapping):
+            return [self.stress[name] for name in sorted(self.stress)]
+        return [] if self.stress is None else [self.stress]
+
+    def _assign_stress(self, stress: Stress | None, stress_unit: StressUnit | None) -> None:
         if self._steps > MAX_STEPS:
             raise StepStressError(f"the plan has {self._steps:,} steps; the limit is {MAX_STEPS:,}")
+        if is_named(stress):
+            columns, units = per_step(stress, stress_unit, self._steps)
+            self._assign(stress=columns, stress_unit=units)
+            return
         values = None if stress is None else _checks.vector(stress, "stress")
         if values is not None and len(values) != self._steps:
             raise StepStressError(

@@ -30,8 +30,9 @@ def rates_by_step(rates: Rates, levels: Levels) -> Floats:
             "step"
         )
     _warn_of_index(rates, levels.values[steps])
-    if _reorders(values, levels):
-        _warn_of_order("rates", levels.values[steps], values, _STEP_ORDER, _ASCENDING)
+    # Nobody would list several stresses in their ascending order, unless asked to.
+    if levels.values.ndim == 1 and _reorders(values, levels):
+        _warn_of_order("rates", levels.values[steps].tolist(), values, _STEP_ORDER, _ASCENDING)
     return values
 
 
@@ -57,7 +58,7 @@ def rates_of_levels(step_rates: Floats, levels: Levels) -> Floats:
 def warn_unless_ascending(values: Floats, levels: Levels, name: str) -> None:
     """Warn if a list with one rate per level could have been meant in the order of the steps."""
     if _reorders(values, levels):
-        _warn_of_order(name, levels.values, values, _ASCENDING, _STEP_ORDER)
+        _warn_of_order(name, keys(levels), values, _ASCENDING, _STEP_ORDER)
 
 
 def look_up(rates: Mapping[Any, float], levels: Levels, name: str = "rates") -> Floats:
@@ -67,34 +68,62 @@ def look_up(rates: Mapping[Any, float], levels: Levels, name: str = "rates") -> 
             f"{name} maps stress to rate, but the steps have no stress values; give them "
             f"{arg('stress')}, or give the rates as a list"
         )
-    stress = np.array([_checks.number(key, f"a stress in {name}") for key in rates])
-    values = [
-        _checks.positive(rate, f"{name}[{key:.15g}]")
-        for key, rate in zip(stress, rates.values(), strict=True)
-    ]
+    stress = np.array([_condition(key, levels, name) for key in rates])
+    stress = stress.reshape(-1, *levels.values.shape[1:])
+    values = [_checks.positive(rate, f"{name}[{_shown(key)}]") for key, rate in rates.items()]
     index, tested = levels.nearest(stress)
+    known = "[" + ", ".join(map(_shown, keys(levels)[:20])) + ", ..." * (len(levels) > 20) + "]"
     if not tested.all():
         raise StepStressError(
-            f"{name} has the stress {stress[~tested][0]:.15g}, but the tested levels are "
-            f"{show(levels.values)}; correct it or leave it out"
+            f"{arg(name)} has the stress {_shown(list(rates)[tested.argmin()])}, but the tested "
+            f"levels are {known}; correct it or leave it out"
         )
     entries = np.bincount(index, minlength=len(levels))
     if (entries != 1).any():
         level = int((entries != 1).argmax())
         raise StepStressError(
-            f"{name} has {entries[level] or 'no'} entries for the stress "
-            f"{levels.values[level]:.15g}; give one rate for each of {show(levels.values)}"
+            f"{arg(name)} has {entries[level] or 'no'} entries for the stress "
+            f"{_shown(keys(levels)[level])}; give one rate for each of {known}"
         )
     result = np.empty(len(levels))
     result[index] = values
     return result
 
 
-def share_out(rates: Mapping[Any, float], plans: Sequence[Plan]) -> list[dict[float, float]]:
+def keys(levels: Levels) -> list[Any]:
+    """Each level as a key of such a mapping: its stress, or a tuple of several."""
+    listed = levels.listed(levels.values)
+    return listed if levels.stresses is None else [tuple(row.values()) for row in listed]
+
+
+def _condition(key: object, levels: Levels, name: str) -> Floats:
+    if levels.stresses is None:
+        return np.array(_checks.number(key, f"a stress in {name}"))
+    names, values = levels.stresses.names, key if isinstance(key, tuple) else (key,)
+    if len(values) != len(names):
+        raise StepStressError(
+            f"{arg(name)} has the key {key!r}, but each must be a tuple of ({', '.join(names)})"
+        )
+    return levels.read_one(dict(zip(names, values, strict=True)), name)
+
+
+def _shown(key: object) -> str:
+    if isinstance(key, tuple):
+        return f"({', '.join(map(_shown, key))})"
+    return repr(key) if isinstance(key, str) else f"{key:.15g}"
+
+
+def share_out(rates: Mapping[Any, float], plans: Sequence[Plan]) -> list[dict[Any, float]]:
     """One mapping for several plans, as one for each."""
     levels = Levels.of_plans(plans)
     values = look_up(rates, levels)
-    return [{levels.values[k]: values[k] for k in steps} for steps in levels.steps]
+    if len({tuple(plan.stress) for plan in plans if isinstance(plan.stress, Mapping)}) > 1:
+        raise StepStressError(
+            f"the plans list their stresses in different orders, so the keys of {arg('rates')} are "
+            "ambiguous; list them in one order"
+        )
+    named = keys(levels)
+    return [{named[k]: values[k] for k in steps} for steps in levels.steps]
 
 
 def _warn_of_index(rates: object, stress: Floats) -> None:
@@ -118,8 +147,10 @@ def _reorders(values: Floats, levels: Levels) -> bool:
     return len(values) == len(levels) and any(map(differs, levels.steps))
 
 
-def _warn_of_order(name: str, stress: Floats, values: Floats, used: str, other: str) -> None:
-    pairs = [f"{level:.15g}: {rate:g}" for level, rate in zip(stress[:6], values[:6], strict=True)]
+def _warn_of_order(name: str, stress: list[Any], values: Floats, used: str, other: str) -> None:
+    pairs = [
+        f"{_shown(level)}: {rate:g}" for level, rate in zip(stress[:6], values[:6], strict=True)
+    ]
     mapping = "{" + ", ".join(pairs) + ", ..." * (len(values) > 6) + "}"
     warn(
         f"{name} is a list, and the stress does not rise from step to step, so its order matters: "

@@ -13,7 +13,7 @@ import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.plan import Plan
-from stepstress._data.runs import Runs, finite, row_counts
+from stepstress._data.runs import Counts, Runs, finite, row_counts
 from stepstress._models.history import StressHistories
 from stepstress._numerics.arrays import offsets, owners, ranges
 
@@ -68,17 +68,24 @@ class Records:
         exact = np.concatenate([row_counts(own.times) for own in runs])
         suspended = np.concatenate([row_counts(own.suspended) for own in runs])
         survivors = [plan._survivors(own) for plan, own in zip(plans, runs, strict=True)]
-        late = np.flatnonzero(starts)
+        late, entries = np.flatnonzero(starts), np.array([len(own.entered) for own in runs])
         # The rows: failures, suspensions, the survivors of each run, and late entries.
-        run = np.concatenate([owners(exact), owners(suspended), everyone, late])
+        entering = np.concatenate([late, first_run[:-1].repeat(entries)])
+        run = np.concatenate([owners(exact), owners(suspended), everyone, entering])
         times = [finite(own.times) for own in runs] + [finite(own.suspended) for own in runs]
-        column = np.concatenate([*times, *(own.stops for own in runs), starts[late]])[:, np.newaxis]
+        times += [*(own.stops for own in runs), starts[late]]
+        times += [own.entered for own in runs if len(own.entered)]
+        column = np.concatenate(times)[:, np.newaxis]
         failed, leaving = np.zeros(column.shape), np.ones(column.shape)
-        failures, stops = int(exact.sum()), len(run) - len(late) - len(everyone)
-        failed[:failures] = 1.0
+        failures, stops = int(exact.sum()), len(run) - len(entering) - len(everyone)
+        leaving[stops:, 0] = np.concatenate([*survivors, np.full(len(entering), -1)])
+        if any(own.grouped for own in runs):
+            counts = Counts(*map(np.concatenate, zip(*(own.counts for own in runs), strict=True)))
+            leaving[:stops, 0] = np.append(counts.times, counts.suspended)
+            leaving[len(run) - len(counts.entered) :, 0] = -counts.entered
+        failed[:failures] = leaving[:failures]
         if repaired.any():
-            leaving[:failures, 0] = np.repeat(~repaired, exact)
-        leaving[stops:, 0] = np.concatenate([*survivors, np.full(len(late), -1)])
+            leaving[:failures, 0] *= np.repeat(~repaired, exact)
 
         step = histories.step_at(column, run_history[run])[:, 0]
         first_row, first_step = offsets(exact), histories.first[run_history]
@@ -90,7 +97,7 @@ class Records:
                 ranks = ranges(0 * exact[own], exact[own])
                 step[rows] = np.repeat(first_step[own], exact[own]) + plan._step_after(ranks)
                 step[stops:][own] = first_step[own] + plan._step_after(exact[own])
-        windows = _windows([own.intervals for own in runs], first_run)
+        windows = _windows(runs, first_run)
         return cls(histories, run_history, repaired, run, step, column, failed, leaving, windows)
 
     @classmethod
@@ -207,11 +214,13 @@ class Records:
         return self.latest((self.failed[:, 0] > 0) | (self.leaving[:, 0] > 0))
 
 
-def _windows(intervals: list[Floats], run: Ints) -> Windows:
-    """The windows, from each sample's sorted (after, by) pairs and the number of its run."""
-    if not (lengths := np.array([len(pairs) for pairs in intervals])).any():
+def _windows(samples: Sequence[Runs], run: Ints) -> Windows:
+    """Of each sample's runs, given the number of its first."""
+    if not (lengths := np.array([len(own.intervals) for own in samples])).any():
         return Windows.none()
-    rows = np.column_stack([np.repeat(run[:-1], lengths), np.concatenate(intervals)])
+    pairs = np.concatenate([own.intervals for own in samples])
+    rows = np.column_stack([np.repeat(run[:-1], lengths), pairs])
     firsts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
-    found = np.diff(firsts, append=len(rows)).astype(np.float64)[:, np.newaxis]
+    counts = np.concatenate([own.counts.intervals for own in samples], dtype=np.float64)
+    found = np.add.reduceat(counts, firsts)[:, np.newaxis]
     return Windows(rows[firsts, 0].astype(np.int64), rows[firsts, 1], rows[firsts, 2], found)

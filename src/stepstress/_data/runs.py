@@ -2,11 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from stepstress._checks import Floats, Ints
 from stepstress._frozen import Frozen
+
+
+class Counts(NamedTuple):
+    """How many units each row of a run stands for."""
+
+    times: Ints
+    suspended: Ints
+    intervals: Ints
+    entered: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +29,31 @@ class Runs(Frozen):
     stops: Floats
     #: For a single run, the sorted (after, by) of each failure found at inspection.
     intervals: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    #: For a single run, the sorted ages at which units came under observation late.
+    entered: Floats = field(default_factory=lambda: np.empty(0))
+    #: For a single run whose times each stand for any number of units.
+    grouped: Counts | None = None
+
+    @property
+    def counts(self) -> Counts:
+        """The units at each finite time, run after run."""
+        if self.grouped is not None:
+            return self.grouped
+        listed = finite(self.times), finite(self.suspended), self.intervals, self.entered
+        return Counts(*(np.ones(len(rows), dtype=np.int64) for rows in listed))
+
+    @property
+    def suspensions(self) -> Ints:
+        """The units that each run withdrew."""
+        if self.grouped is None:
+            return row_counts(self.suspended)
+        return np.array([self.grouped.suspended.sum()])
+
+    def failed_by(self, time: float) -> Ints:
+        """Each run's exact failures up to that time."""
+        return np.asarray(
+            ((self.times <= time) * (self.grouped.times if self.grouped else 1)).sum(1)
+        )
 
     def select(self, rows: Ints | slice) -> "Runs":
         """Some of the runs, of which there must be several."""
@@ -30,7 +65,7 @@ class Runs(Frozen):
     def last_running(self, units: int) -> Floats:
         """When each run of unrepaired units stopped, or lost its last unit if that came first."""
         last = last_finite(np.hstack([self.times, self.suspended]), 0.0)
-        return np.where(self.failures + row_counts(self.suspended) < units, self.stops, last)
+        return np.where(self.failures + self.suspensions < units, self.stops, last)
 
 
 def _is_full(rows: Floats) -> bool:

@@ -1,5 +1,6 @@
 """The data of one run, or of many runs of one plan."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
+from stepstress._data.late_entry import late_entries, require_at_risk
 from stepstress._data.plan import Plan, as_plan
-from stepstress._data.runs import Runs, row_counts, run_name
+from stepstress._data.runs import Counts, Runs, row_counts, run_name
 from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
+from stepstress._memory import require_memory
 
 _UNFAILED = "leave out units that did not fail, or give their time under censored"
 
@@ -37,6 +40,10 @@ class Sample(Frozen):
     inspections : array_like, optional
         Every time at which the units were inspected, so that resamples are inspected alike.
         By default, the times that ``intervals`` names, and the end of the test.
+    entered : array_like, optional
+        The ages at which units came under observation late, having survived until then under the
+        plan's stress; one per unit, in any order. They count in ``n``. For one run of a
+        `TimeStepPlan`.
 
     Examples
     --------
@@ -49,7 +56,6 @@ class Sample(Frozen):
     """
 
     plan: Plan
-    intervals: Floats
     inspections: Floats
     _runs: Runs
     #: The suspensions that are not among the plan's suspensions, laid out like the runs' own.
@@ -64,8 +70,40 @@ class Sample(Frozen):
         censored: ArrayLike = (),
         intervals: ArrayLike = (),
         inspections: ArrayLike | None = None,
+        entered: ArrayLike = (),
     ) -> None:
-        plan = as_plan(plan)
+        self._observe(as_plan(plan), times, censored, intervals, inspections, entered, None)
+
+    @classmethod
+    def _of_counts(
+        cls,
+        plan: Plan,
+        listed: Sequence[Floats],
+        counts: Sequence[Ints],
+        inspections: ArrayLike | None,
+    ) -> "Sample":
+        """One run, from the rows of the four kinds in `Counts`, and the units in each row."""
+        sample = cls.__new__(cls)
+        grouped = None
+        if not all((own == 1).all() for own in counts):
+            if plan._takes_counts:
+                listed, totals = zip(*map(_gathered, listed, counts), strict=True)
+                grouped = Counts(*totals)
+            else:
+                listed = list(map(_expanded, listed, counts))
+        sample._observe(plan, listed[0], listed[1], listed[2], inspections, listed[3], grouped)
+        return sample
+
+    def _observe(
+        self,
+        plan: Plan,
+        times: ArrayLike,
+        censored: ArrayLike,
+        intervals: ArrayLike,
+        inspections: ArrayLike | None,
+        entered: ArrayLike,
+        grouped: Counts | None,
+    ) -> None:
         failed, flat = time_rows(times, "times", plan._start)
         left, _ = time_rows(censored, "censored", plan._start)
         if left.size == 0:
@@ -76,8 +114,11 @@ class Sample(Frozen):
                 "censored times for each run, empty where no unit was suspended"
             )
         pairs, schedule = _inspection(plan, intervals, inspections, len(failed))
-        failures = row_counts(failed) + len(pairs)
-        leaving = plan._units - plan._at_risk(failures, row_counts(left))
+        failures, suspended = row_counts(failed) + len(pairs), row_counts(left)
+        if grouped:
+            failures[0] = grouped.times.sum() + grouped.intervals.sum()
+            suspended[0] = grouped.suspended.sum()
+        leaving = plan._units - plan._at_risk(failures, suspended)
         if leaving.max() > plan._units:
             run = int(leaving.argmax())
             raise StepStressError(
@@ -86,7 +127,7 @@ class Sample(Frozen):
                 "rows"
             )
         seen = np.sort(np.append(failed, pairs[:, 1]))[np.newaxis] if len(pairs) else failed
-        stops = plan._stops(seen, failures, left)
+        stops = plan._stops(seen, failures, left, suspended)
         _require_by_stop(seen, stops, "failure")
         _require_by_stop(left, stops, "censored")
         # Units censored at a planned stop are survivors. Where censoring itself ended the run
@@ -99,8 +140,17 @@ class Sample(Frozen):
                 f"the system is censored at {left.min():g}, before its plan ends; give the "
                 f"RepairPlan that time as {arg('end_time')}"
             )
-        runs = Runs(failed, failures, left, stops, pairs)
-        self._assign(plan=plan, intervals=pairs, inspections=schedule, _runs=runs, _flat=flat)
+        late = late_entries(plan, entered, len(failed))
+        if grouped:
+            kept = (
+                grouped.suspended[: left.size],
+                grouped.entered[len(grouped.entered) - len(late) :],
+            )
+            grouped = grouped._replace(suspended=kept[0], entered=kept[1])
+        runs = Runs(failed, failures, left, stops, pairs, late, grouped)
+        if len(late):
+            require_at_risk(plan, runs)
+        self._assign(plan=plan, inspections=schedule, _runs=runs, _flat=flat)
         self._assign(_unplanned=_unplanned(plan, runs))
 
     @property
@@ -111,12 +161,27 @@ class Sample(Frozen):
     @property
     def times(self) -> Floats:
         """Sorted failure times. Where runs differ in length, a masked array."""
-        return self._unpadded(self._runs.times)
+        return self._listed(self._unpadded(self._runs.times), "times")
 
     @property
     def censored(self) -> Floats:
         """Sorted times of the suspensions before the plan's stop, laid out like `times`."""
-        return self._unpadded(self._runs.suspended)
+        return self._listed(self._unpadded(self._runs.suspended), "suspended")
+
+    @property
+    def intervals(self) -> Floats:
+        """The sorted (after, by) of each failure found at inspection."""
+        return self._listed(self._runs.intervals, "intervals")
+
+    @property
+    def entered(self) -> Floats:
+        """The sorted ages at which units came under observation late."""
+        return self._listed(self._runs.entered, "entered")
+
+    def _listed(self, rows: Floats, kind: str) -> Floats:
+        """With one row per unit."""
+        grouped = self._runs.grouped
+        return _checks.read_only(_expanded(rows, getattr(grouped, kind))) if grouped else rows
 
     @property
     def duration(self) -> float | Floats:
@@ -135,6 +200,7 @@ class Sample(Frozen):
                 censored=left[np.isfinite(left)],
                 intervals=self.intervals,
                 inspections=self.inspections if self._inspected else None,
+                entered=self.entered,
             )
 
     @property
@@ -144,7 +210,12 @@ class Sample(Frozen):
     @property
     def _most_unplanned(self) -> int:
         """The most units that any run suspended besides those of its plan."""
-        return int(self._unplanned.shape[1])
+        return int(self._runs.suspensions[0] if self._runs.grouped else self._unplanned.shape[1])
+
+    @property
+    def _as_planned(self) -> bool:
+        """Whether no unit left or entered but by the plan."""
+        return not (self._most_unplanned or len(self._runs.entered))
 
     @property
     def _fixed_failures(self) -> Ints | None:
@@ -159,12 +230,54 @@ class Sample(Frozen):
             return np.ma.MaskedArray(rows, mask=np.isinf(rows))
         return rows
 
+    def __eq__(self, other: object) -> bool:
+        """Whether units are listed one by one or with counts makes no difference."""
+        if isinstance(other, Sample) and (self._runs.grouped or other._runs.grouped):
+            return self._flat == other._flat and Frozen.__eq__(self._gathered(), other._gathered())
+        return super().__eq__(other)
+
+    __hash__ = Frozen.__hash__
+
+    def _gathered(self) -> "Sample":
+        """One run with a row for each distinct time."""
+        runs, twin = self._runs, copy.copy(self)
+        if self._flat:
+            listed = runs.times[0], runs.suspended[0], runs.intervals, runs.entered
+            (times, left, *rest), counts = zip(*map(_gathered, listed, runs.counts), strict=True)
+            runs = Runs(
+                times[np.newaxis],
+                runs.failures,
+                left[np.newaxis],
+                runs.stops,
+                rest[0],
+                rest[1],
+                Counts(*counts),
+            )
+            twin._assign(_runs=runs, _unplanned=runs.suspended)
+        return twin
+
     def __repr__(self) -> str:
         parts = [f"{self.n_runs:,} runs"] * (not self._flat)
         parts.append(f"{self._runs.failures.sum():,} failures")
         if self._runs.suspended.size:
-            parts.append(f"{np.isfinite(self._runs.suspended).sum():,} suspended")
+            parts.append(f"{self._runs.suspensions.sum():,} suspended")
+        if len(self._runs.entered):
+            parts.append(f"{self._runs.counts.entered.sum():,} entered late")
         return f"<Sample of {self.plan!r}: {', '.join(parts)}>"
+
+
+def _expanded(rows: Floats, counts: Ints) -> Floats:
+    units = int(counts.sum())
+    require_memory(16 * units, f"listing {units:,} units one by one", "work with the counts")
+    return np.repeat(rows, counts, axis=0)
+
+
+def _gathered(rows: Floats, counts: Ints) -> tuple[Floats, Ints]:
+    """The distinct rows in order, each with all its units."""
+    distinct, index = np.unique(rows[counts > 0], axis=0, return_inverse=True)
+    totals = np.zeros(len(distinct), dtype=np.int64)
+    np.add.at(totals, index.ravel(), counts[counts > 0])
+    return distinct, totals
 
 
 def time_rows(values: Any, name: str, start: float, advice: str = _UNFAILED) -> tuple[Floats, bool]:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._data.plan import Plan, first_flagged
-from stepstress._data.runs import last_finite, nth, row_counts, run_name
+from stepstress._data.runs import last_finite, nth, run_name
 from stepstress._errors import StepStressError, arg
+from stepstress._models.stresses import Stress, StressUnit
 
 _MOST_SUSPENSIONS = 10**6
 
@@ -66,7 +67,7 @@ class PlanWithTimeSteps(Plan):
         reached = self._repaired or total + len(self._suspensions) + unplanned <= self._units
         return total if reached and self.end_time is None else None
 
-    def _stops(self, times: Floats, failures: Ints, suspended: Floats) -> Floats:
+    def _stops(self, times: Floats, failures: Ints, suspended: Floats, counts: Ints) -> Floats:
         if (run := first_flagged(failures > self._stop_count)) is not None:
             raise StepStressError(
                 f"{run_name(arg('times'), run, failures)} has {failures[run]} failures, but the "
@@ -77,7 +78,7 @@ class PlanWithTimeSteps(Plan):
         counted = failures == self._stop_count
         if self.end_time is not None:
             return np.where(counted, np.minimum(last_failure, self.end_time), self.end_time)
-        left = self._at_risk(failures, row_counts(suspended))
+        left = self._at_risk(failures, counts)
         if (run := first_flagged(~counted & (left > 0))) is not None:
             goal = (
                 arg("end_failures", self.end_failures)
@@ -113,10 +114,13 @@ class TimeStepPlan(PlanWithTimeSteps):
     change_times : array_like
         When stress changes; ``[]`` is a test at constant stress. A failure exactly at a change
         belongs to the step that ends there.
-    stress : array_like, optional
+    stress : array_like or mapping, optional
         The stress of each step: one value more than ``change_times``.
-    stress_unit : str, optional
+        For several stresses, a mapping from each one's name to its values, which may be labels.
+        A single value serves every step.
+    stress_unit : str or mapping, optional
         A label such as ``"kV"``. Arrhenius and Eyring need ``"K"``, ``"C"`` or ``"F"``.
+        For named stresses, a mapping from their names.
     end_time : float, optional
     end_failures : int, optional
     suspensions : array_like, optional
@@ -142,8 +146,8 @@ class TimeStepPlan(PlanWithTimeSteps):
         n: int,
         change_times: ArrayLike,
         *,
-        stress: ArrayLike | None = None,
-        stress_unit: str | None = None,
+        stress: Stress | None = None,
+        stress_unit: StressUnit | None = None,
         end_time: float | None = None,
         end_failures: int | None = None,
         suspensions: ArrayLike | None = None,
@@ -212,10 +216,13 @@ class RepairPlan(PlanWithTimeSteps):
     ----------
     change_times : array_like
         The system's age at each change of stress; ``[]`` for constant stress.
-    stress : array_like, optional
+    stress : array_like or mapping, optional
         The stress of each step: one value more than ``change_times``.
-    stress_unit : str, optional
+        For several stresses, a mapping from each one's name to its values, which may be labels.
+        A single value serves every step.
+    stress_unit : str or mapping, optional
         A label such as ``"kV"``. Arrhenius and Eyring need ``"K"``, ``"C"`` or ``"F"``.
+        For named stresses, a mapping from their names.
     start : float, default 0
         The age from which failures are counted.
     end_time : float, optional
@@ -236,8 +243,8 @@ class RepairPlan(PlanWithTimeSteps):
         self,
         change_times: ArrayLike,
         *,
-        stress: ArrayLike | None = None,
-        stress_unit: str | None = None,
+        stress: Stress | None = None,
+        stress_unit: StressUnit | None = None,
         start: float = 0.0,
         end_time: float | None = None,
         end_failures: int | None = None,

@@ -68,7 +68,7 @@ def _tables(samples: Iterable[tuple[Plan, Runs, Ints]]) -> Iterator[Records]:
             for batch in runs.batches(_MANY_RUNS):
                 yield from _tables([(plan, batch, levels)])
             continue
-        if plan._step_failures is None and runs.times.size > _MANY:
+        if plan._step_failures is None and runs.times.size > _MANY and not runs.grouped:
             yield Records.of_failures(plan, runs, levels)
             runs = replace(runs, times=runs.times[:, :0])
         small.append((plan, runs, levels))

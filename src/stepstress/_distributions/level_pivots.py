@@ -80,23 +80,26 @@ def _time_step_stays(
         widths = widths - baseline._cumulative(plan._edges[steps])
         return [(CensoredStep(1, float(widths.sum()), repaired=True), sample.n_runs)]
     opening, closing = baseline._cumulative(np.array([start, end])).tolist()
-    failed = (runs.times <= start).sum(axis=1) if steps[0] else np.zeros(sample.n_runs, np.int64)
+    failed = runs.failed_by(start) if steps[0] else np.zeros(sample.n_runs, np.int64)
     units = plan._at_risk(failed)
     if len(steps) <= steps[-1] - steps[0]:
         return None  # The units that return to the level depend on the rates in between.
+    if (runs.entered > start).any():
+        return None  # The bounds would depend on the rule by which units entered.
 
-    def suspended(times: Floats) -> tuple[Ints, Ints]:
+    def suspended(times: Floats, counts: Ints | int) -> tuple[Ints, Ints]:
         """How many in each row come before the level has gained any exposure, and while it runs."""
         early = times < end
         gained = baseline._cumulative(np.where(early, times, start)) > opening
         during = early & (times > start) & gained
-        return (early & ~during).sum(axis=1), during.sum(axis=1)
+        return ((early & ~during) * counts).sum(axis=1), (during * counts).sum(axis=1)
 
     # The plan's suspensions count whether or not the run lasted until them.
     before, leaving = np.zeros((2, sample.n_runs), np.int64)
-    for times in (plan._suspensions[np.newaxis], sample._unplanned):
+    unplanned = sample._unplanned, runs.grouped.suspended if runs.grouped else 1
+    for times, counts in ((plan._suspensions[np.newaxis], 1), unplanned):
         if times.size:
-            earlier, during = suspended(times)
+            earlier, during = suspended(times, counts)
             before, leaving = before + earlier, leaving + during
     width, short = closing - opening, plan._stop_count + before + leaving > plan._units
     if ((leaving > 0) & (math.isfinite(width) | short)).any():

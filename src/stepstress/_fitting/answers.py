@@ -65,6 +65,16 @@ class Exp(Scale):
         return self.factor * self(working, elements)
 
 
+@dataclass(frozen=True)
+class FromLogHazard(Scale):
+    """Reliability, from the log of the cumulative hazard."""
+
+    increasing = False
+
+    def _map(self, working: Floats, elements: Ints) -> Floats:
+        return np.exp(-np.exp(working))
+
+
 @dataclass(frozen=True, eq=False)
 class Answer(Frozen):
     """Element i is ``scale(quantities[which[i]], i)``; elements may share a quantity."""
@@ -80,7 +90,8 @@ class Answer(Frozen):
     @classmethod
     def of_each(cls, make: Callable[..., Quantity], scale: Scale, *arguments: Floats) -> "Answer":
         """One quantity for each distinct combination of the flat, equally long arguments."""
-        keys = list(zip(*(argument.tolist() for argument in arguments), strict=True))
+        listed = (own.tolist() if own.ndim == 1 else map(tuple, own.tolist()) for own in arguments)
+        keys = list(zip(*listed, strict=True))
         index = {key: i for i, key in enumerate(dict.fromkeys(keys))}
         which = np.array([index[key] for key in keys], dtype=np.int64)
         return cls(tuple(make(*key) for key in index), which, scale)

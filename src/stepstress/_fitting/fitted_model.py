@@ -47,7 +47,7 @@ class FittedModel:
         steps = (
             np.arange(plan._steps)
             if plan.stress is None
-            else levels.find(plan.stress, "pass one of fit.samples")
+            else levels.find(levels.read(plan.stress, "run"), "pass one of fit.samples")
         )
         changes = plan._reached_changes(run._runs.times)[0]
         history = StressHistories.single(changes, steps[plan._reachable])

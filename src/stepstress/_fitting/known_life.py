@@ -7,19 +7,20 @@ import numpy as np
 from stepstress._checks import Floats, Ints
 from stepstress._data.experiment import Experiment
 from stepstress._fitting.answers import Scale
-from stepstress._fitting.questions import Question
+from stepstress._fitting.questions import Question, own_levels
 from stepstress._frozen import Frozen
-from stepstress._models.baseline import Baseline
+from stepstress._models.baseline import PROPORTIONAL_HAZARDS, Baseline
 from stepstress._models.lifetimes import Lifetimes
+from stepstress._models.threshold import aged
 
 
 @dataclass(frozen=True, eq=False)
 class KnownLife(Frozen, Scale):
-    """The rate, mean life, quantile or reliability, as a function of the log rate."""
+    """The answer to a question about life, as a function of the log rate."""
 
     question: Question
     lifetimes: Lifetimes
-    #: The level whose baseline applies to each element.
+    #: Which of their baselines applies to each element.
     levels: Ints
     #: If given, the working value is not the log rate, but the rate over these.
     units: Floats | None = None
@@ -28,15 +29,17 @@ class KnownLife(Frozen, Scale):
     def of(
         cls, question: Question, experiment: Experiment, units: Floats | None = None
     ) -> "KnownLife":
-        levels = np.zeros(len(question.stress), dtype=np.int64)
-        if experiment.lifetimes.common is None and question.name != "rate":
-            advice = "each has its own baseline, so at any other stress only the rate is known"
-            levels = experiment.levels.find(question.stress, advice)
-        return cls(question, experiment.lifetimes, levels, units)
+        keys = list(
+            zip(own_levels(question, experiment).tolist(), question.age.tolist(), strict=True)
+        )
+        index = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+        baselines = tuple(aged(experiment.lifetimes.of(level), age) for level, age in index)
+        which = np.array([index[key] for key in keys], dtype=np.int64)
+        return cls(question, Lifetimes(baselines, PROPORTIONAL_HAZARDS), which, units)
 
     @property
     def increasing(self) -> bool:
-        return self.question.name == "rate"
+        return self.question.name in ("rate", "hazard")
 
     def _map(self, working: Floats, elements: Ints) -> Floats:
         rate = (
@@ -48,9 +51,12 @@ class KnownLife(Frozen, Scale):
         unknown = np.isnan(rate)
         if unknown.any():
             return np.where(unknown, np.nan, self._map(np.where(unknown, 1, working), elements))
+        other, apply = self.question.other[elements], self.lifetimes.apply
+        if name == "hazard":
+            own = np.exp(apply(lambda baseline, t: baseline._log_hazard(t), levels, other))
+            return np.where((own == 0) | np.isinf(own), own, rate * own)
         if name != "reliability":
-            p = [self.question.other[elements]] if name == "quantile" else []
-            return self.lifetimes.apply(Baseline._life, levels, rate, *p)
-        exposure = self.lifetimes.cumulative(self.question.other[elements], levels)
+            return apply(Baseline._life, levels, rate, *[other] * (name == "quantile"))
+        exposure = self.lifetimes.cumulative(other, levels)
         # Before the support and after it, the rate does not matter.
         return np.exp(-np.where((exposure == 0) | np.isinf(exposure), exposure, rate * exposure))

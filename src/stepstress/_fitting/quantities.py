@@ -53,6 +53,11 @@ class Quantity(ABC):
         return None
 
     @property
+    def poisson_pivot(self) -> Pivot | None:
+        """The bounds that it would have if the failures were a Poisson count, where one decides."""
+        return None
+
+    @property
     def basis(self) -> "Quantity":
         """The quantity from whose bounds its own follow, which decides the methods that apply."""
         return self
@@ -205,6 +210,10 @@ class Known(Quantity):
     @property
     def pivot(self) -> Pivot | None:
         return _Between(*self._ends) if self.exact else None
+
+    @property
+    def poisson_pivot(self) -> Pivot:
+        return _Between(*self._ends)
 
     @property
     def _ends(self) -> tuple[float, float]:

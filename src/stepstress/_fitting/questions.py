@@ -1,17 +1,20 @@
-"""The six questions, validated once for fits, bootstraps and posteriors."""
+"""The questions, validated once for fits, bootstraps and posteriors."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stepstress import _checks
-from stepstress._checks import Floats
+from stepstress._checks import Floats, Ints
+from stepstress._data.experiment import Experiment
 from stepstress._data.levels import Levels
 from stepstress._errors import StepStressError, arg
-from stepstress._frozen import Frozen
+from stepstress._frozen import Frozen, FrozenMapping
+from stepstress._models.stresses import Stress
 from stepstress._tables import TableRow
 
 _Estimate = TypeVar("_Estimate")
@@ -24,29 +27,38 @@ class Question(Frozen):
     #: The name of the method that was called, or of the parameter.
     name: str
     shape: tuple[int, ...] = ()
-    #: The names of the rows of ``values``. The first is the stress, or the level's position.
-    arguments: tuple[str, ...] = ()
-    values: Floats | None = None
+    #: The condition of each element; or, if no stress is given, the level's position.
+    stress: Floats = field(default_factory=lambda: np.empty(0))
+    #: The other arguments by name.
+    others: Mapping[str, Floats] = field(default_factory=dict)
+    #: Those of the model, if the question is about a stress.
+    levels: Levels | None = None
     #: Whether the stress was left out, which asks about every level.
     all_levels: bool = False
+    #: The name by which it was asked, if that differs.
+    label: str | None = None
+
+    def __post_init__(self) -> None:
+        self._assign(others=FrozenMapping(self.others))
+
+    @classmethod
+    def of_rates(cls, levels: Levels, stress: Floats | None = None) -> "Question":
+        """The rate at each of a list of conditions; by default, on every level."""
+        conditions = levels.values if stress is None else stress
+        return cls("rate", (len(conditions),), conditions, {}, levels, stress is None)
 
     @property
     def is_parameter(self) -> bool:
-        return self.values is None
-
-    @property
-    def stress(self) -> Floats:
-        return self._row(0)
+        return self.levels is None and not self.others
 
     @property
     def other(self) -> Floats:
-        """The second argument: p, t or use_stress."""
-        return self._row(1)
+        """The first of the others: p, t or use_stress."""
+        return next(iter(self.others.values()), np.zeros(len(self.stress)))
 
-    def _row(self, index: int) -> Floats:
-        assert self.values is not None
-        row: Floats = self.values[index]
-        return row
+    @property
+    def age(self) -> Floats:
+        return self.others.get("age", np.zeros(len(self.stress)))
 
     def shaped(self, flat: Floats) -> float | Floats:
         """One value per element, in the shape in which they were asked for."""
@@ -54,17 +66,22 @@ class Question(Frozen):
 
     def records(self, **columns: object) -> list[TableRow]:
         """One row per element: what was asked, then the columns."""
-        return [{"quantity": self.name} | row for row in self.rows(**columns)]
+        return [{"quantity": self.label or self.name} | row for row in self.rows(**columns)]
 
     def rows(self, **columns: object) -> list[TableRow]:
         """The same without the name of the question."""
-        asked = {} if self.values is None else dict(zip(self.arguments, self.values, strict=True))
-        if "level" in asked:
-            asked["level"] = asked["level"].astype(int)
+        asked: dict[str, Any] = {}
+        if (levels := self.levels) is not None:
+            asked |= (
+                {"stress": self.stress} if levels.has_stress else {"level": self.stress.astype(int)}
+            )
+        asked |= {} if self.label else self.others
         size = int(np.prod(self.shape))
         table = {
-            name: np.broadcast_to(np.ravel(np.asarray(column)), size).tolist()
-            for name, column in (asked | columns).items()
+            name: levels.listed(column)
+            if levels and name.endswith("stress")
+            else np.broadcast_to(np.ravel(np.asarray(column)), size).tolist()
+            for name, column in {**asked, **columns}.items()
         }
         return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
@@ -72,12 +89,17 @@ class Question(Frozen):
 class Questions(ABC, Generic[_Estimate]):
     """Life at a constant stress. Arguments broadcast against each other.
 
-    Where ``stress`` is left out there is one value per level, in ascending stress.
+    Several stresses are given as a mapping from their names to their values. Where ``stress`` is
+    left out there is one value per level, in ascending stress.
     """
 
     @property
     @abstractmethod
-    def _levels(self) -> Levels: ...
+    def _experiment(self) -> Experiment: ...
+
+    @property
+    def _levels(self) -> Levels:
+        return self._experiment.levels
 
     @property
     @abstractmethod
@@ -87,26 +109,52 @@ class Questions(ABC, Generic[_Estimate]):
     @abstractmethod
     def _estimate(self, question: Question) -> _Estimate: ...
 
-    def rate(self, stress: ArrayLike | None = None) -> _Estimate:
+    def rate(self, stress: Stress | None = None) -> _Estimate:
         """The rate, which multiplies the baseline's hazard or speeds up its clock."""
         return self._ask("rate", stress)
 
-    def mean_life(self, stress: ArrayLike | None = None) -> _Estimate:
-        """The mean life of a new unit; infinite where the mean does not exist."""
-        return self._ask("mean_life", stress)
+    def scale(self, stress: Stress | None = None) -> _Estimate:
+        """The Weibull's η, the exponential's mean, or the lognormal's or loglogistic's median."""
+        question = self._question("quantile", stress)
+        lifetimes, shares = self._experiment.lifetimes, []
+        for baseline in map(lifetimes.of, own_levels(question, self._experiment).tolist()):
+            if baseline._failed_at_scale is None:
+                raise StepStressError(
+                    f"{baseline!r} has no scale parameter; ask for a quantile or the mean life"
+                )
+            shares.append(baseline._failed_at_scale)
+        return self._estimate(replace(question, others={"p": np.array(shares)}, label="scale"))
 
-    def quantile(self, p: ArrayLike, stress: ArrayLike | None = None) -> _Estimate:
-        """The time by which a fraction ``p`` of units fails. B10 life is ``quantile(0.1)``."""
+    def mean_life(self, stress: Stress | None = None, *, age: ArrayLike = 0) -> _Estimate:
+        """The mean life (MTTF); infinite where the mean does not exist.
+
+        With ``age`` it is the mean life left to a unit that has survived to that age.
+        """
+        return self._ask("mean_life", stress, **_aged(age))
+
+    def quantile(
+        self, p: ArrayLike, stress: Stress | None = None, *, age: ArrayLike = 0
+    ) -> _Estimate:
+        """The time by which a fraction ``p`` of units fails. B10 life is ``quantile(0.1)``.
+
+        With ``age`` it is of the units that have survived to that age, and counts from there.
+        """
         fraction = _checks.finite_array(p, "p")
         rule = "it must lie between 0 and 1; B10 life is p=0.1"
         _checks.require((fraction > 0) & (fraction < 1), fraction, "p", rule)
-        return self._ask("quantile", stress, p=fraction)
+        return self._ask("quantile", stress, p=fraction, **_aged(age))
 
-    def reliability(self, t: ArrayLike, stress: ArrayLike | None = None) -> _Estimate:
-        """The chance that a new unit survives to time ``t``."""
-        return self._ask("reliability", stress, t=_checks.time_array(t, "t"))
+    def reliability(
+        self, t: ArrayLike, stress: Stress | None = None, *, age: ArrayLike = 0
+    ) -> _Estimate:
+        """The chance that a unit survives for a time ``t``, when new or from ``age`` on."""
+        return self._ask("reliability", stress, t=_checks.time_array(t, "t"), **_aged(age))
 
-    def acceleration_factor(self, stress: ArrayLike, use_stress: ArrayLike) -> _Estimate:
+    def hazard(self, t: ArrayLike, stress: Stress | None = None) -> _Estimate:
+        """The failure rate at time ``t`` of the units that have survived until then."""
+        return self._ask("hazard", stress, t=_checks.time_array(t, "t"))
+
+    def acceleration_factor(self, stress: Stress, use_stress: Stress) -> _Estimate:
         """How many times longer life is at ``use_stress`` than at ``stress``.
 
         Under proportional hazards with a baseline other than the exponential or Weibull, lives
@@ -124,26 +172,51 @@ class Questions(ABC, Generic[_Estimate]):
             )
         return self._estimate(Question(_checks.choice(name, "name", self.parameter_names)))
 
-    def _stress(self, values: ArrayLike, name: str) -> Floats:
+    def _stress(self, values: Stress, name: str) -> Floats:
         if not self._levels.has_stress:
             raise StepStressError(
                 f"a {name.replace('_', ' ')} was asked about, but the plans have no stress values; "
                 f"give them {arg('stress')}, or ask with no stress for one value per level"
             )
-        return _checks.finite_array(values, name)
+        return self._levels.read(values, name)
 
-    def _ask(self, name: str, stress: ArrayLike | None, **others: Floats) -> _Estimate:
+    def _ask(self, name: str, stress: Stress | None, **others: Floats) -> _Estimate:
+        return self._estimate(self._question(name, stress, **others))
+
+    def _question(self, name: str, stress: Stress | None, **others: Floats) -> Question:
         levels = self._levels
-        arrays = [levels.values if stress is None else self._stress(stress, "stress")]
-        arrays += others.values()
+        given = {
+            "stress": levels.values if stress is None else self._stress(stress, "stress"),
+            **others,
+        }
+        shapes = {
+            key: levels.shape_of(own) if "stress" in key else own.shape
+            for key, own in given.items()
+        }
         try:
-            values = np.array(np.broadcast_arrays(*arrays) if others else arrays)
+            shape = np.broadcast_shapes(*shapes.values())
         except ValueError:
-            other = next(iter(others))
+            listed = " and ".join(f"{key} has shape {own}" for key, own in reversed(shapes.items()))
             raise StepStressError(
-                f"{other} has shape {arrays[1].shape} and stress has {arrays[0].shape}, which do "
-                f"not broadcast; for every pair, pass {other} as a column such as [[0.1], [0.5]]"
+                f"{listed}, which do not broadcast; for every pair, pass {next(iter(others))} as a "
+                "column such as [[0.1], [0.5]]"
             ) from None
-        arguments = ("stress" if levels.has_stress else "level", *others)
-        flat = values.reshape(len(arrays), -1)
-        return self._estimate(Question(name, values.shape[1:], arguments, flat, stress is None))
+        flat = {}
+        for key, own in given.items():
+            row = own.shape[len(shapes[key]) :]
+            flat[key] = np.array(np.broadcast_to(own, (*shape, *row))).reshape(-1, *row)
+        return Question(name, shape, flat.pop("stress"), flat, levels, stress is None)
+
+
+def _aged(age: ArrayLike) -> dict[str, Floats]:
+    """The ``age`` argument, unless it is a plain 0."""
+    ages = _checks.time_array(age, "age")
+    return {"age": ages} if ages.ndim or ages else {}
+
+
+def own_levels(question: Question, experiment: Experiment) -> Ints:
+    """The level whose baseline applies to each element."""
+    if experiment.lifetimes.common is not None or question.name == "rate":
+        return np.zeros(len(question.stress), dtype=np.int64)
+    advice = "each has its own baseline, so at any other stress only the rate is known"
+    return experiment.levels.find(question.stress, advice)

@@ -15,7 +15,7 @@ from stepstress._fitting.questions import Question
 from stepstress._frozen import Frozen
 from stepstress._models.ageing import Ageing
 from stepstress._models.design import deciding_failures
-from stepstress._models.links import Link
+from stepstress._models.relationship import Relationship
 from stepstress._montecarlo.jobs import Job
 
 _LARGE_SAMPLE = 1000
@@ -24,7 +24,7 @@ _LARGE_SAMPLE = 1000
 @dataclass(frozen=True, eq=False)
 class Solution(Frozen, ABC):
     experiment: Experiment
-    link: Link | None
+    link: Relationship | None
     ordered: bool
 
     @property
@@ -65,7 +65,9 @@ class Solution(Frozen, ABC):
             return not self.ordered and int(failures.min()) >= _LARGE_SAMPLE
         if not self.link.log_scale:  # A rate near 0 rests on its own level's few failures.
             return int(failures[self.experiment.visited].min()) >= _LARGE_SAMPLE
-        return deciding_failures(self.link, failures) >= _LARGE_SAMPLE
+        return (
+            deciding_failures(self.link, self.experiment.levels.values, failures) >= _LARGE_SAMPLE
+        )
 
     @abstractmethod
     def answer(self, question: Question) -> Answer: ...

@@ -28,7 +28,7 @@ from stepstress._hypotheses.result import (
     choose_test_method,
 )
 from stepstress._hypotheses.shape_tests import records_link_test
-from stepstress._models.links import resolve_link
+from stepstress._models.relationship import FixedValues, LinkChoice
 from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
 from stepstress._montecarlo.workers import Workers
 from stepstress._simulation.totals import TotalsSampler
@@ -36,8 +36,9 @@ from stepstress._simulation.totals import TotalsSampler
 
 def link_test(
     samples: Samples,
-    link: str,
+    link: LinkChoice,
     *,
+    fixed: FixedValues | None = None,
     baseline: object = None,
     model: str | None = None,
     statistic: str = "likelihood_ratio",
@@ -52,7 +53,7 @@ def link_test(
 
     Parameters
     ----------
-    samples, link, baseline, model
+    samples, link, fixed, baseline, model
         As in `fit`. The test needs more levels than the link has parameters.
     statistic : {"likelihood_ratio", "score", "wald"}
         The last two need a known baseline, exact times and a failure on every level.
@@ -81,11 +82,12 @@ def link_test(
     (0.5888, 0.5, True)
     """
     experiment = Experiment.of(samples, baseline, model)
-    relationship = resolve_link(link, experiment.levels.stress, experiment.levels.stress_unit)
+    relationship = experiment.levels.resolve_link(link, fixed)
     statistic = _checks.choice(statistic, "statistic", STATISTICS)
     ordered = _checks.flag(ordered, "ordered")
     run = MonteCarlo.of(n_resamples, rng, workers, progress)
     if ordered:
+        experiment.levels.require_order()
         experiment.require_totals(arg("ordered", True))
     if not experiment.has_totals:
         return records_link_test(experiment, relationship, statistic, method, run)
@@ -159,14 +161,15 @@ def rate_test(
     values = rates_by_level(rates, experiment.levels)
     statistic = _checks.choice(statistic, "statistic", STATISTICS)
     if ordered := _checks.flag(ordered, "ordered"):
+        experiment.levels.require_order()
         rule = f"with {arg('ordered', True)} the rates must not fall"
         _checks.require(np.diff(values, prepend=0) >= 0, values, "rates", rule)
     run = MonteCarlo.of(n_resamples, rng, workers, progress)
     exact = not any(
-        sample._most_unplanned and sample._fixed_failures is None for sample in experiment.samples
+        not sample._as_planned and sample._fixed_failures is None for sample in experiment.samples
     )
     method = choose_test_method(
-        method, exact, "the rule by which units were suspended is not known"
+        method, exact, "the rule by which units were suspended, or entered late, is not known"
     )
     statistics = RateStatistics(values, experiment.visited, ordered)
     df = int(experiment.visited.sum())

@@ -19,7 +19,8 @@ from stepstress._hypotheses.link_statistics import (
     LinkStatistics,
     SimulatedStatistics,
 )
-from stepstress._models.links import resolve_link
+from stepstress._models.relationship import FixedValues, LinkChoice
+from stepstress._models.stresses import Stress, StressUnit
 from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
 from stepstress._montecarlo.workers import Workers
 from stepstress._simulation.totals import TotalsSampler
@@ -72,14 +73,19 @@ class LinkTestDesign:
 
     @classmethod
     def of(
-        cls, failures: ArrayLike, stress: ArrayLike | None, link: str, stress_unit: str | None
+        cls,
+        failures: ArrayLike,
+        stress: Stress | None,
+        link: LinkChoice,
+        stress_unit: StressUnit | None,
+        held: FixedValues | None = None,
     ) -> "LinkTestDesign":
         """Validate the arguments, and pool the steps that share a stress."""
         counts = _checks.count_vector(failures, "failures")
         plan = FailureStepPlan(_checks.MAX_COUNT, counts, stress=stress, stress_unit=stress_unit)
         levels = Levels.of_plans([plan])
         fixed = np.bincount(levels.steps[0], counts, len(levels)).astype(np.float64)
-        relationship = resolve_link(link, levels.stress, stress_unit)
+        relationship = levels.resolve_link(link, held)
         df = relationship.test_df(int(np.count_nonzero(fixed)))
         return cls(linked_rates(levels, relationship, fixed > 0, fixed=fixed), df)
 
@@ -96,17 +102,18 @@ class LinkTestDesign:
 
 def reference_rates(model: LinkedRates) -> Floats:
     """Some rates on a log-scale link. With fixed failures, any give the same null distribution."""
-    rates: Floats = model.rates(np.zeros((2, 1)))[:, 0]
+    rates: Floats = model.rates(np.zeros((model.rows, 1)))[:, 0]
     return rates
 
 
 def null_distribution(
     failures: ArrayLike,
-    stress: ArrayLike | None,
-    link: str,
+    stress: Stress | None,
+    link: LinkChoice,
     *,
     n_resamples: int,
-    stress_unit: str | None = None,
+    stress_unit: StressUnit | None = None,
+    fixed: FixedValues | None = None,
     rates: Rates | None = None,
     rng: Seed = None,
     workers: Workers = 1,
@@ -126,6 +133,8 @@ def null_distribution(
         Each takes 24 bytes. `link_test` keeps none.
     stress_unit : {"K", "C", "F"}, optional
         For the temperature relationships.
+    fixed : mapping, optional
+        As in `fit`. Several stresses are given as in a plan, and their link as in `fit`.
     rates : mapping or array_like, optional
         True rates on the link, as in `simulate`. The linear link needs them.
     rng, workers, progress
@@ -144,7 +153,7 @@ def null_distribution(
     >>> round(float(np.quantile(null.likelihood_ratio, 0.95)), 1)
     8.0
     """
-    design = LinkTestDesign.of(failures, stress, link, stress_unit)
+    design = LinkTestDesign.of(failures, stress, link, stress_unit, fixed)
     model = design.model
     if rates is not None:
         truth = design.level_rates(rates)
@@ -152,7 +161,7 @@ def null_distribution(
         expected = model.fixed[:, np.newaxis]
         if not model.statistics(expected, expected / truth[:, np.newaxis])[SCORE, 0] < 1e-9:
             raise StepStressError(
-                f"rates do not lie on the {link} link, so they are no null hypothesis; "
+                f"rates do not lie on the {model.link.name} link, so they are no null hypothesis; "
                 "link_test_power simulates under other rates"
             )
     elif model.link.log_scale:

@@ -25,7 +25,7 @@ class Residuals(Tabular):
         median for its window.
     failed : ndarray of bool
     counts : ndarray of int
-        The units that each value stands for.
+        The units that each value stands for; negative for those that entered late, at that value.
 
     Examples
     --------
@@ -56,8 +56,9 @@ class Residuals(Tabular):
         return [dict(zip(("residual", "failed", "count"), row, strict=True)) for row in rows]
 
     def __repr__(self) -> str:
-        failures, others = self.counts[self.failed].sum(), self.counts[~self.failed].sum()
-        return f"<Residuals: {failures:,} failures, {others:,} censored>"
+        failures, others = self.counts[self.failed].sum(), self.counts[~self.failed]
+        late = f", {-others[others < 0].sum():,} entered late" * bool((others < 0).any())
+        return f"<Residuals: {failures:,} failures, {others[others > 0].sum():,} censored{late}>"
 
 
 def residuals(fitted: FittedModel) -> Residuals:
@@ -65,23 +66,28 @@ def residuals(fitted: FittedModel) -> Residuals:
     values = records.histories.hazard(ageing, records.times, records.history)[:, 0]
     # A failure found at inspection gets a row of its own. Repairs are spread evenly over a window.
     found = records.windows.found[:, 0].astype(np.int64)
-    window = owners(found)
+    grouped = any(sample._runs.grouped for sample in fitted.experiment.samples)
+    rows = np.where(grouped & ~records.repaired[records.windows.run], 1, found)
+    window = owners(rows)
     after, by = (ends[window, 0] for ends in window_hazards(records, ageing))
-    spread = after + (by - after) * ranges(np.ones_like(found), found) / (1 + found[window])
+    spread = after + (by - after) * ranges(np.ones_like(rows), rows) / (1 + found[window])
     run = np.append(records.run, records.windows.run[window])
     repaired = records.repaired[run]
     values = np.append(values, np.where(repaired[len(values) :], spread, window_medians(after, by)))
-    failed = np.append(records.failed[:, 0], np.ones(len(window))) > 0
-    counts = np.where(failed, 1, np.pad(records.leaving[:, 0], (0, len(window)))).astype(np.int64)
+    failures = np.append(records.failed[:, 0], (found // rows)[window])
+    failed = failures > 0
+    counts = np.where(failed, failures, np.pad(records.leaving[:, 0], (0, len(window)))).astype(
+        np.int64
+    )
     if repaired.any():  # Each system's history is cut into gaps, from its entry to its stop.
         rows = np.flatnonzero(repaired)
         # At a tie the entry comes first, then the failures, and then the stop.
         rows = rows[np.lexsort((~failed[rows] * counts[rows], values[rows], run[rows]))]
         follows = np.append(False, run[rows[1:]] == run[rows[:-1]])
         values[rows] -= follows * np.append(0.0, values[rows[:-1]])
-        counts[repaired & ~failed & (values <= 0)] = 0
-    order = np.lexsort((~failed, values))
-    order = order[counts[order] > 0]
+        counts[repaired & ~failed & ((values <= 0) | (counts < 0))] = 0
+    order = np.lexsort((~failed, counts > 0, values))
+    order = order[counts[order] != 0]
     return Residuals(values[order], failed[order], counts[order])
 
 

@@ -21,14 +21,14 @@ from stepstress._hypotheses.result import (
     NullSimulation,
     choose_test_method,
 )
-from stepstress._models.links import Link
+from stepstress._models.relationship import Relationship
 from stepstress._montecarlo.jobs import Job, MonteCarlo, State
 
 _NAME = "likelihood_ratio"
 
 
 def records_link_test(
-    experiment: Experiment, link: Link, statistic: str, method: str | None, run: MonteCarlo
+    experiment: Experiment, link: Relationship, statistic: str, method: str | None, run: MonteCarlo
 ) -> HypothesisTest:
     """A link against a separate scale per level, with one shape for all levels under both."""
     if statistic != _NAME:
@@ -60,7 +60,7 @@ def records_link_test(
         )
     observed = max(2 * (float(end.log_likelihood[0]) - null.height), 0.0)
     job = _LinkRatios.at(null.model, point, separate.likelihood) if method != ASYMPTOTIC else None
-    return _result(f"the {link.name} link", observed, df, method, job, run)
+    return ratio_test(f"the {link.name} link", observed, df, method, job, run)
 
 
 def shape_test(solution: Solution, method: str | None, run: MonteCarlo) -> HypothesisTest:
@@ -75,10 +75,10 @@ def shape_test(solution: Solution, method: str | None, run: MonteCarlo) -> Hypot
     observed = max(2 * shape.likelihood_drop(0.0), 0.0)
     job = _Squared(shape.roots(0.0)) if method != ASYMPTOTIC else None
     name = solution.model.clock.family._parameter
-    return _result(f"{name} 1", observed, 1, method, job, run)
+    return ratio_test(f"{name} 1", observed, 1, method, job, run)
 
 
-def _result(
+def ratio_test(
     hypothesis: str, observed: float, df: int, method: str, job: Job | None, run: MonteCarlo
 ) -> HypothesisTest:
     if job is None:

@@ -9,7 +9,7 @@ from scipy import special
 
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
-from stepstress._data.levels import Levels
+from stepstress._data.experiment import Experiment
 from stepstress._errors import StepStressError, arg, warn
 from stepstress._fitting.quantities import Quantity
 from stepstress._fitting.questions import Question, Questions
@@ -26,7 +26,13 @@ METHODS = ("t", "percentile", "bca")
 #: A larger share of resamples with no estimate could move the bounds of a 95% interval.
 _WORRYING_SHARE = 0.01
 #: An order restriction sets no limit to the answers to these questions.
-_AT_ONE_STRESS = ("rate", "mean_life", "quantile", "reliability")
+_AT_ONE_STRESS = (
+    "rate",
+    "mean_life",
+    "quantile",
+    "reliability",
+    "hazard",
+)
 _WORKING_ROWS = 4
 _WORTH_THREADS = 200_000
 _SHORTEST_BCA_SPLITS = 2001
@@ -80,8 +86,8 @@ class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
         return cls(run.size, n_failed, solution, table, run.threads)
 
     @property
-    def _levels(self) -> Levels:
-        return self._solution.experiment.levels
+    def _experiment(self) -> Experiment:
+        return self._solution.experiment
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

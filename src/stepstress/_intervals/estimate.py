@@ -159,7 +159,8 @@ class Estimate(PointEstimate):
             likelihood ratio interval, corrected by a simulation that is the same on every call.
             ``"wald"`` uses `standard_error`, which is from the expected information where the
             plans fix the failures. ``"wald_observed"`` always uses the observed information, as
-            R's ``survreg`` does.
+            R's ``survreg`` does. Where one rate is estimated there is also ``"chi_square"``, the
+            approximate bound on 2r + 2 degrees of freedom that FIT reports use.
         alternative : {"two-sided", "greater", "less"}
             ``"greater"`` gives a lower bound, and ``"less"`` an upper bound.
 

@@ -158,10 +158,32 @@ class Conservative(IntervalMethod):
         return quantity.at_extreme_rates(tail, upper)
 
 
+class ChiSquare(IntervalMethod):
+    """The bounds of industry's FIT reports, on 2r and 2r + 2 degrees of freedom for r failures.
+
+    They take the exposure as fixed, which it is only if failed units are replaced at once.
+    """
+
+    name, rank = "chi_square", 8
+
+    def applies(self, quantity: Quantity) -> bool:
+        return quantity.poisson_pivot is not None
+
+    def bound(self, quantity: Quantity, tail: float, upper: bool) -> float:
+        assert quantity.poisson_pivot is not None
+        return quantity.poisson_pivot.bound(tail, upper)
+
+
+def known_methods() -> dict[str, type[IntervalMethod]]:
+    """Every method by its name, the preferred first."""
+    known: dict[str, type[IntervalMethod]] = _checks.named_subclasses(IntervalMethod)
+    return dict(sorted(known.items(), key=lambda item: item[1].rank))
+
+
 def choose_method(quantity: Quantity, name: str | None = None) -> IntervalMethod:
     """The ``method`` argument, for one quantity."""
-    known: dict[str, type[IntervalMethod]] = _checks.named_subclasses(IntervalMethod)
-    methods = (kind() for kind in sorted(known.values(), key=lambda kind: kind.rank))
+    known = known_methods()
+    methods = (kind() for kind in known.values())
     applying = (method for method in methods if method.applies(quantity.basis))
     if name is None:
         return next(applying)

@@ -164,9 +164,7 @@ def confidence_region(
     restricted = solution = of_totals(fitted, "confidence_region")
     experiment, link = solution.experiment, solution.link
     names = (
-        link.parameter_names[: link.n_parameters]
-        if link
-        else tuple(f"rate {k}" for k in range(len(experiment.levels)))
+        link.estimated_names if link else tuple(f"rate {k}" for k in range(len(experiment.levels)))
     )
     cone = None
     if solution.ordered:
@@ -181,6 +179,11 @@ def confidence_region(
         if calibration is not None:
             raise StepStressError("a box is made of intervals and has no calibration; leave it out")
         return _box(solution, names, level, cone)
+    if link and len(link.slopes) > 1:
+        raise StepStressError(
+            f"a {method} region takes a link with one slope at most, and this one has "
+            f"{len(link.slopes)}; use {arg('method', BOX)}"
+        )
     calibration = choose_calibration(solution, method, calibration)
     limit = greatest_distance(solution, method, calibration, level, run)
     radius = math.sqrt(-2 * math.expm1(-limit)) if method == HELLINGER else limit
@@ -195,8 +198,7 @@ def _box(
     if solution.link:
         questions, sides = [Question(name) for name in names], len(names)
     else:
-        stress = solution.experiment.levels.values[np.newaxis]
-        questions = [Question("rate", (len(names),), ("level",), stress, all_levels=True)]
+        questions = [Question.of_rates(solution.experiment.levels)]
         sides = int(solution.experiment.visited.sum())
     # Independent sides multiply their levels. Others share the risk out, by Bonferroni's rule.
     independent = solution.link is None and solution.experiment.fixed_failures

@@ -9,6 +9,7 @@ from stepstress import Sample
 from stepstress._data.plan import Plan
 from stepstress._io.rows import Rows, by_name
 from stepstress._io.samples import from_plans
+from stepstress._models.stresses import StressUnit
 from stepstress._tables import TableRow, Tabular, text_table
 
 _SHOWN_ROWS = 10
@@ -31,13 +32,17 @@ class LifeData(Rows, Tabular):
         The units in the row; 1 where the file has no count column.
     sample : ndarray of str, or None
         The name of the row's run.
-    stress : ndarray of float, or None
+    stress : ndarray of float, mapping, or None
+        With several stresses, or one that holds labels, a mapping from each header to its column.
     start : ndarray of float, or None
         For a failure found at inspection, the inspection before; NaN in other rows.
+    entry : ndarray of float, or None
+        The age at which the row's units came under observation; 0 if they were watched from new.
     row : ndarray of int
         The row's number in the file.
     time_unit, stress_unit : str or None
-        The units that the file states. Temperatures are ``"K"``, ``"C"`` or ``"F"``.
+        The units that the file states. Temperatures are ``"K"``, ``"C"`` or ``"F"``. With several
+        stresses, ``stress_unit`` is a mapping by header.
     notes : tuple of str
         How the file was read, in sentences, with every row and column that was not used.
     sha256 : str
@@ -78,7 +83,7 @@ class LifeData(Rows, Tabular):
         plan: Plan | Mapping[Any, Plan] | None = None,
         *,
         repaired: bool = False,
-        stress_unit: str | None = None,
+        stress_unit: StressUnit | None = None,
     ) -> list[Sample]:
         """One `Sample` per run, ready for `fit`.
 
@@ -95,7 +100,7 @@ class LifeData(Rows, Tabular):
             else until its last failure. A `RepairPlan`, if given, supplies the start and the
             steps; its ``end_time`` is then only the latest end allowed. With no plan, a table of
             repairs and ends is read so without being asked.
-        stress_unit : str, optional
+        stress_unit : str or mapping, optional
             The unit of the stress column, where there is no plan and the header gives none.
 
         Examples
@@ -115,7 +120,7 @@ class LifeData(Rows, Tabular):
         plan: Plan | Mapping[Any, Plan] | None = None,
         *,
         repaired: bool = False,
-        stress_unit: str | None = None,
+        stress_unit: StressUnit | None = None,
     ) -> dict[str, Sample]:
         """The same as `samples`, by the runs' names.
 
@@ -136,9 +141,14 @@ class LifeData(Rows, Tabular):
     def _records(self, rows: slice) -> list[TableRow]:
         columns = {
             name: column[rows].tolist()
-            for name in ("sample", "start", "time", "failed", "count", "stress")
+            for name in ("sample", "entry", "start", "time", "failed", "count")
             if (column := getattr(self, name)) is not None
         }
+        if isinstance(self.stress, Mapping):
+            values = zip(*(own[rows].tolist() for own in self.stress.values()), strict=True)
+            columns["stress"] = [dict(zip(self.stress, row, strict=True)) for row in values]
+        elif self.stress is not None:
+            columns["stress"] = self.stress[rows].tolist()
         if "start" in columns:
             columns["start"] = [None if math.isnan(start) else start for start in columns["start"]]
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -13,6 +13,8 @@ STYLES = PYTHON, COMMAND_LINE, STUDY_FILE = "python", "command_line", "study_fil
 
 #: The settings whose flag is not their key with dashes.
 _FLAGS = {"change_times": "--change-at", "n_resamples": "--resamples"}
+#: The settings whose flag is given once for each value.
+_REPEATED = ("stress_column",)
 #: Invisible, but part of the spelling in Persian, Indic scripts and emoji.
 _JOINERS = "\u200c\u200d"
 
@@ -132,6 +134,8 @@ def _spell(key: str, value: object, style: str) -> str:
     items = [escape(item, 100) if isinstance(item, str) else item for item in items]
     if style == COMMAND_LINE:
         words = [shlex.quote(str(item)) for item in items if item is not True]
+        if key in _REPEATED:
+            return " ".join(f"{flag_of(key)} {word}" for word in words)
         return " ".join([flag_of(key), *words])
     literal = json.dumps(items if isinstance(value, list) else items[0], ensure_ascii=False)
     if style == STUDY_FILE:

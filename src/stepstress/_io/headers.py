@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from stepstress._io import vocabulary
@@ -204,6 +205,16 @@ def words(text: str) -> str:
     if not letters.isascii():
         letters = "".join(c for c in letters if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+", letters))
+
+
+def like_name(name: str, names: Iterable[str]) -> str | None:
+    """The one of the names that this is, perhaps in other letter case, or with or without a
+    unit."""
+    known = list(names)
+    for form in (str, words, lambda text: parse_header(text).name):
+        if form(name) and len(found := [own for own in known if form(own) == form(name)]) == 1:
+            return found[0]
+    return None
 
 
 def hints_at_survival(text: str, *, in_note: bool = False) -> bool:

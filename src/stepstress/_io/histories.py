@@ -54,7 +54,8 @@ def is_event_table(reading: Reading, status: Status, time: Floats, count: Floats
 def refuse_start_stop_rows(reading: Reading, time: Floats, failed: Bools | None) -> None:
     """Refuse rows that each cover a span of a unit's life, from where its last row stopped."""
     roles = reading.roles
-    starts = [roles["start"]] if "start" in roles else reading.unused[: 4 * _MOST_TRIED]
+    starts = [roles[role] for role in ("start", "entry") if role in roles]
+    starts = starts or reading.unused[: 4 * _MOST_TRIED]
     for position in starts:
         start = reading.numbers(position)
         if start is None or start.min() != 0 or not (start < time).all():

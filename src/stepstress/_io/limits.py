@@ -10,5 +10,5 @@ HEADER_ROWS = 200
 SHEETS = 256
 NAME_CHARACTERS = 200
 RUNS = 100_000
-#: Failures and suspensions, which take one array element each. Survivors take none.
+#: Failures and suspensions under the plans that list them one by one; see `Plan._takes_counts`.
 EVENTS = 20_000_000

@@ -1,5 +1,6 @@
 """From columns of cells to times, failures, counts, runs, stresses and windows."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ from numpy.typing import NDArray
 
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
+from stepstress._frozen import FrozenMapping
 from stepstress._io import (
     encoding,
+    entries,
     failure_counts,
     headers,
     histories,
@@ -29,6 +32,7 @@ from stepstress._io.options import Options
 from stepstress._io.reading import Reading
 from stepstress._io.rows import Origin
 from stepstress._io.table import Table
+from stepstress._models.stresses import Columns, StressUnit
 
 _COUNTS = ("count", "failures", "units", "working", "suspensions")
 
@@ -51,19 +55,25 @@ def _fields(reading: Reading) -> dict[str, Any]:
     table, options = reading.table, reading.options
     roles.refuse_columns_of_words(reading)
     numbers = {
-        role: Numbers(reading.column(role), role, _unit(reading, role), options.duration_unit)
+        role: Numbers(
+            reading.column(role), role.split()[0], _unit(reading, role), options.duration_unit
+        )
         for role in sorted(reading.roles, key=reading.roles.__getitem__)
-        if role not in ("status", "sample", "step")
+        if role not in ("status", "sample", "step") and not stresses.are_labels(reading, role)
     }
     mark = decimal_mark(numbers.values(), options.decimal, table.grid.point_is_usual, reading.notes)
     values = {role: read.values(mark) for role, read in numbers.items()}
     _require_counts_and_stress(reading, values)
+    levels = {
+        role: values[role] if role in values else stresses.labels(reading, role)
+        for role in reading.stresses
+    }
     size, end, start = len(table.rows), values["time"], values.get("start")
     count = values.get("count", np.ones(size))
     seen = end if start is None else np.where(np.isfinite(end), end, start)
     status, repaired = None, options.times_from == "repair"
     if "status" in reading.roles:
-        status = read_status(reading, timing.Timing(seen, count, _groups(reading, values)))
+        status = read_status(reading, timing.Timing(seen, count, _groups(reading, levels)))
         ends = status.where(vocabulary.END_CODES) & ~status.failed
         if histories.is_event_table(reading, status, seen, count):
             repaired, count = True, np.where(ends, np.maximum(count, 1), count)
@@ -74,7 +84,7 @@ def _fields(reading: Reading) -> dict[str, Any]:
             Fix("status_column", len(table.headers), "or whichever column holds the codes"),
         )
     histories.refuse_start_stop_rows(reading, end, None if status is None else status.failed)
-    group = _groups(reading, values)
+    group = _groups(reading, levels)
     index: Ints | slice = slice(None)  # the row of each entry
     if "failures" in reading.roles:
         time, failed = end, values["failures"] > 0
@@ -94,19 +104,25 @@ def _fields(reading: Reading) -> dict[str, Any]:
     if "failures" in reading.roles:
         index, failed, count, start = failure_counts.entries(reading, values, group)
     _require_units(reading, count, table.rows[index])
-    stresses.refuse_several(reading)
+    entry = None
+    if "entry" in values:
+        entry, start = entries.ages(reading, values["entry"], time, start, index)
     time_unit = _time_unit(numbers, reading.notes)
-    stress_unit = numbers["stress"].unit if "stress" in numbers else None
-    for what, unit in (("Times are", time_unit), ("Stress is", stress_unit)):
-        if unit:
-            reading.notes.append(f"{what} in {quote(unit)}.")
+    stress, stress_unit = _stress(
+        reading, {role: own[index] for role, own in levels.items()}, numbers
+    )
+    if time_unit:
+        reading.notes.append(f"Times are in {quote(time_unit)}.")
+    units = stress_unit.items() if isinstance(stress_unit, Mapping) else [("Stress", stress_unit)]
+    reading.notes += [f"{name} is in {quote(unit)}." for name, unit in units if unit]
     return {
         "time": time[index],
         "failed": failed,
         "count": count.astype(np.int64),
         "sample": None if names is None else names[index],
-        "stress": values["stress"][index] if "stress" in values else None,
+        "stress": stress,
         "start": start,
+        "entry": entry,
         "row": table.rows[index],
         "time_unit": time_unit,
         "stress_unit": stress_unit,
@@ -114,9 +130,20 @@ def _fields(reading: Reading) -> dict[str, Any]:
     }
 
 
-def _groups(reading: Reading, values: dict[str, Floats]) -> Ints:
-    """Each row's run, and its stress if that is among the values."""
-    keys: list[NDArray[Any]] = [values["stress"]] if "stress" in values else []
+def _stress(
+    reading: Reading, levels: dict[str, NDArray[Any]], numbers: dict[str, Numbers]
+) -> tuple[Floats | Columns | None, StressUnit | None]:
+    """The table's stress and its unit."""
+    units = {role: numbers[role].unit for role in levels if role in numbers}
+    if (named := stresses.by_header(reading, levels)) is None:
+        return levels.get("stress"), units.get("stress")
+    known = stresses.by_header(reading, units)
+    return FrozenMapping(named), FrozenMapping(known) if known else None
+
+
+def _groups(reading: Reading, levels: dict[str, NDArray[Any]]) -> Ints:
+    """Each row's run, and its level of these stresses."""
+    keys = list(levels.values())
     if "sample" in reading.roles:
         column = reading.column("sample")
         index: dict[str, int] = {}
@@ -132,9 +159,8 @@ def _require_counts_and_stress(reading: Reading, values: dict[str, Floats]) -> N
         reading.column(role).require(
             whole, f"a count is a whole number up to {_checks.MAX_COUNT:,}"
         )
-    if "stress" in values:
-        rule = "every row needs its own stress (a merged cell fills only its first row)"
-        reading.column("stress").require(np.isfinite(values["stress"]), rule)
+    for role in values.keys() & reading.stresses:
+        reading.column(role).require(np.isfinite(values[role]), stresses.EVERY_ROW)
 
 
 def _require_units(reading: Reading, count: Floats, rows: Ints) -> None:
@@ -149,7 +175,7 @@ def _require_units(reading: Reading, count: Floats, rows: Ints) -> None:
 def _use_of_columns(reading: Reading) -> list[str]:
     table, size = reading.table, len(reading.table.rows)
     order = sorted(reading.roles, key=reading.roles.__getitem__)
-    used = [f"{role} from {quote(reading.column(role).header)}" for role in order]
+    used = [f"{role.split()[0]} from {quote(reading.column(role).header)}" for role in order]
     notes = [f"Read {size:,} row{'s' * (size > 1)}: {', '.join(used)}."]
     left = [
         table.headers[i].text or f"column {i + 1}"
@@ -178,11 +204,13 @@ def _unit(reading: Reading, role: str) -> str | None:
     if table.grid.unknown_code_page and encoding.needs_code_page(header.unit):
         raise encoding.which_code_page(header.unit, table.header_row, header.text)
     unit = escape(header.unit)
-    return headers.stress_unit(unit) if role == "stress" else headers.time_unit(unit) or unit
+    return (
+        headers.stress_unit(unit) if role in reading.stresses else headers.time_unit(unit) or unit
+    )
 
 
 def _time_unit(numbers: dict[str, Numbers], notes: list[str]) -> str | None:
-    timed = [numbers[role] for role in ("time", "start") if role in numbers]
+    timed = [numbers[role] for role in ("time", "start", "entry") if role in numbers]
     units = {read.unit for read in timed if read.unit}
     if len(units) > 1:
         raise ReadError(

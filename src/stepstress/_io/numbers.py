@@ -128,7 +128,7 @@ class Numbers:
     def _duration(self, i: int, seconds: float, *, stated: bool) -> tuple[float, float]:
         """``stated`` is false for h:mm:ss text, which may be a time of day."""
         text = cell_text(self.column.cells[i])
-        if self.role not in ("time", "start"):
+        if self.role not in ("time", "start", "entry"):
             raise self._not_a_number(i, text)
         unit = self._duration_unit or (self.unit if stated else None)
         if unit not in SECONDS:
@@ -148,7 +148,9 @@ class Numbers:
         column = self.column
         if _DATE.fullmatch(text):
             problem = f"{quote(text)} is a date, but the {self.role} must be a number"
-            advice = "; write the time since the test began" * (self.role in ("time", "start"))
+            advice = "; write the time since the test began" * (
+                self.role in ("time", "start", "entry")
+            )
             return column.error(i, problem + advice)
         later = np.flatnonzero(~column.is_plain[i + 1 :])[:100] + i + 1
         cells = ((j, column.cells[j]) for j in later.tolist())

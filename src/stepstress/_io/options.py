@@ -18,6 +18,10 @@ TIMES_FROM = ("start", "step", "repair")
 INSPECTED = ("once", "repeatedly", "cumulative", "continuously")
 
 
+class AlsoStresses(tuple[ColumnName, ...]):
+    """As ``stress_column``: these are named stresses, besides any that the reader finds."""
+
+
 @dataclass(frozen=True)
 class Options:
     sheet: ColumnName | None
@@ -28,6 +32,8 @@ class Options:
     skip_rows: frozenset[int]
     #: The columns that the caller chose, by role.
     columns: dict[str, ColumnName]
+    #: All the stresses that the caller chose. ``columns`` has the first.
+    stress_columns: tuple[ColumnName, ...]
     ignore_columns: tuple[ColumnName, ...]
     failed: tuple[str, ...]
     censored: tuple[str, ...]
@@ -43,7 +49,14 @@ class Options:
 
         skipped = _items(given["skip_rows"], "skip_rows")
         ignored = _items(given["ignore_columns"], "ignore_columns")
+        stresses = columns["stress"]
+        if not isinstance(stresses, AlsoStresses):
+            stresses = tuple(
+                _name(name, "stress_column") for name in _items(stresses, "stress_column")
+            )
+        columns = columns | {"stress": _first(stresses)}
         return cls(
+            stress_columns=stresses,
             sheet=optional("sheet", _name),
             encoding=optional("encoding", _encoding),
             delimiter=optional("delimiter", _delimiter),
@@ -67,6 +80,9 @@ class Options:
         """The options of a caller who follows the fix."""
         value: Any = fix.value
         role, _, suffix = fix.option.partition("_")
+        if fix.option == "stress_column":
+            listed = tuple(value) if isinstance(value, list) else (value,)
+            return replace(self, columns=self.columns | {role: listed[0]}, stress_columns=listed)
         if suffix == "column":
             return replace(self, columns=self.columns | {role: value})
         if isinstance(value, list):
@@ -86,6 +102,10 @@ class Options:
         for name in names:
             if getattr(self, name) is not None:
                 raise ReadError(f"the {name} option does not apply to {source}; leave it out")
+
+
+def _first(stresses: tuple[ColumnName, ...]) -> ColumnName | None:
+    return stresses[0] if stresses and not isinstance(stresses, AlsoStresses) else None
 
 
 def _items(value: object, name: str) -> list[object]:

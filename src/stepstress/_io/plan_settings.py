@@ -1,5 +1,6 @@
 """Samples from a table and the plan settings of a study, which the table's runs may share."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from stepstress import Sample, _checks
 from stepstress._errors import StepStressError, arg, warn
 from stepstress._io import samples
+from stepstress._io.errors import listing
 from stepstress._io.plans import CLOCK_KEYS, Values, completed_plan, ends_by_itself
 from stepstress._io.rows import Rows, Run, by_name, in_run
 from stepstress._io.run_checks import at_constant_stress
@@ -49,11 +51,11 @@ def from_settings(
                 f'the file starts system "{name}" at the load {loads[name]:.15g}, and '
                 f"{arg('stress')} gives another; leave it out"
             )
-        if data.stress_unit is not None:
-            values.setdefault("stress_unit", data.stress_unit)
         if not stepped and run.stress is not None:
             values["stress"] = run.first_stress
         with in_run(name):
+            names = stress if isinstance(stress := values.get("stress"), Mapping) else [""]
+            values["stress_unit"] = samples.with_units(data, values.get("stress_unit"), names)
             plans[name] = completed_plan(values, run, data, notes)
     own_end = [ends_by_itself(values) for values in chosen.values()]
     if any(own_end) and not all(own_end):
@@ -67,7 +69,11 @@ def from_settings(
 
 def _first_loads(data: Rows, given: bool, notes: list[str]) -> tuple[dict[str, float], Rows]:
     """Each system's load at the start, and the table without a column that only repeats those."""
-    assert data.stress is not None
+    if not isinstance(data.stress, np.ndarray):
+        raise StepStressError(
+            f"with {arg('load_sharing')} the one stress is the load, but the file has "
+            f"{listing(data.stress or ())}; name the load as {arg('stress_column')}"
+        )
     if data._origin.stress_is_guessed and (given or (data.stress == data.stress[0]).all()):
         return {}, data
     order = np.lexsort((data.stress, data.time))[::-1]
@@ -108,13 +114,13 @@ def _inspected(run: Sample, inspections: list[float] | None) -> Sample:
     """The run with its schedule. With no intervals in the file, times are those of inspections."""
     if inspections is None:
         return run
-    times, intervals = run.times, run.intervals
+    seen, counts = run._runs, run._runs.counts
+    times, intervals = seen.times[0], seen.intervals
     if len(intervals) == 0:
         schedule = np.unique([run.plan._start, *inspections, run.plan._end])
         rule = f"no inspection was made then; list every one in {arg('inspections')}"
         _checks.require(np.isin(times, schedule[1:]), times, "the failure time", rule)
         intervals = np.column_stack((schedule[schedule.searchsorted(times) - 1], times))
-        times = times[:0]
-    return Sample(
-        run.plan, times, censored=run.censored, intervals=intervals, inspections=inspections
-    )
+        times, counts = times[:0], counts._replace(times=counts.intervals, intervals=counts.times)
+    listed = times, seen.suspended[0], intervals, seen.entered
+    return Sample._of_counts(run.plan, listed, counts, inspections)

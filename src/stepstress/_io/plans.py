@@ -1,5 +1,6 @@
 """The plan of one run: from settings, from its rows, or from both."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,8 +9,10 @@ from stepstress import FailureStepPlan, RepairPlan, TimeStepPlan
 from stepstress._data.plan import Plan
 from stepstress._errors import StepStressError, arg
 from stepstress._io.errors import ReadError
+from stepstress._io.headers import like_name
 from stepstress._io.rows import Rows, Run
 from stepstress._io.steps import from_start
+from stepstress._models.stresses import StressUnit, take
 
 #: Settings by their key in a study file.
 Values: TypeAlias = dict[str, Any]
@@ -21,11 +24,13 @@ CLOCK_KEYS = ("change_times", "end_failures", "suspensions")
 def make_plan(values: Values) -> Plan:
     """The plan that the settings describe. With no steps it is a test at constant stress."""
     stress = {key: values.get(key) for key in ("stress", "stress_unit")}
+    if isinstance(stress["stress_unit"], Mapping) and not isinstance(stress["stress"], Mapping):
+        stress["stress_unit"] = unnamed_unit(stress["stress_unit"])
     ends = {key: values.get(key) for key in ("end_time", "end_failures")}
     changes = values.get("change_times", [])
     if "failures" in values:
         _refuse(values, (*CLOCK_KEYS, "repaired"), "a plan with steps at failure counts")
-    elif "change_times" not in values and len(values.get("stress", ())) > 1:
+    elif "change_times" not in values and _steps(values.get("stress", ())) > 1:
         raise StepStressError(
             f"{arg('stress')} has several steps, so say when it changes: give "
             f"{arg('change_times')} for steps by the clock, or {arg('failures')} for steps at "
@@ -43,6 +48,17 @@ def make_plan(values: Values) -> Plan:
     return TimeStepPlan(values["n"], changes, **stress, **ends, suspensions=suspensions)
 
 
+def unnamed_unit(given: Mapping[str, Any], header: str = "") -> str:
+    """For a stress with no name: the unit given for its header, or else a label such as "R=0.1"."""
+    if len(given) == 1 and (key := like_name(header, given)):
+        return str(given[key])
+    return ",".join(f"{name}={unit}" for name, unit in given.items())
+
+
+def _steps(stress: Any) -> int:
+    return max(map(len, stress.values())) if isinstance(stress, Mapping) else len(stress)
+
+
 def _has_end(values: Values) -> bool:
     return any(key in values for key in ("failures", "end_time", "end_failures"))
 
@@ -57,6 +73,8 @@ def completed_plan(values: Values, run: Run, data: Rows, notes: list[str]) -> Pl
     if values.get("load_sharing"):
         return _load_sharing_plan(values, run.failures)
     if ends_by_itself(values):
+        if run.entry is not None:
+            values = {"start": float(run.entry[0])} | values
         # Only a limit: the reader ends each system where its rows do.
         return make_plan(values | {"end_time": float(np.finfo(np.float64).max)})
     if values.get("repaired"):
@@ -93,7 +111,7 @@ def _load_sharing_plan(values: Values, failures: int) -> Plan:
             f"give {arg('n')}, the number of components with which a system starts"
         )
     n, (load, *later) = values["n"], values.get("stress", [1.0])
-    if later:
+    if later or isinstance(load, str):
         raise StepStressError(
             f"with {arg('load_sharing')}, {arg('stress')} is one value: the load at the start"
         )
@@ -116,7 +134,7 @@ def _refuse(values: Values, keys: tuple[str, ...], plan: str) -> None:
             )
 
 
-def constant_plan(run: Run, unit: str | None) -> TimeStepPlan:
+def constant_plan(run: Run, unit: StressUnit | None) -> TimeStepPlan:
     """The plan of a run at constant stress, with the stopping rule that its last rows suggest."""
     last, end_time, end_failures = float(run.time.max()), None, None
     if run.inspected.any():
@@ -134,7 +152,7 @@ def constant_plan(run: Run, unit: str | None) -> TimeStepPlan:
     )
 
 
-def repair_plan(run: Run, plan: Plan | None, unit: str | None) -> RepairPlan:
+def repair_plan(run: Run, plan: Plan | None, unit: StressUnit | None) -> RepairPlan:
     """The plan of a repaired system that ends where its rows do."""
     if plan is not None and not isinstance(plan, RepairPlan):
         raise ReadError(f"repaired systems need a RepairPlan or none, got {type(plan).__name__}")
@@ -147,11 +165,15 @@ def repair_plan(run: Run, plan: Plan | None, unit: str | None) -> RepairPlan:
         )
     end = float(run.time[ends[0]]) if len(ends) else None
     if plan is None:
-        changes, stress, start = np.empty(0), run.first_stress, 0.0
+        changes, stress, start = (
+            np.empty(0),
+            run.first_stress,
+            0.0 if run.entry is None else float(run.entry[0]),
+        )
     else:
         run.require_stopped_by(plan._end)
         changes = plan.change_times[plan.change_times < (np.inf if end is None else end)]
-        stress = None if plan.stress is None else plan.stress[: len(changes) + 1]
+        stress = take(plan.stress, slice(len(changes) + 1))
         start, unit = plan.start, plan.stress_unit
     count = run.failures if end is None else None
     return RepairPlan(

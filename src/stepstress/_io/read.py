@@ -27,8 +27,9 @@ def read_data(
     status_column: str | int | None = None,
     count_column: str | int | None = None,
     sample_column: str | int | None = None,
-    stress_column: str | int | None = None,
+    stress_column: str | int | Iterable[str | int] | None = None,
     start_column: str | int | None = None,
+    entry_column: str | int | None = None,
     ignore_columns: str | int | Iterable[str | int] = (),
     failed: str | int | Iterable[str | int] = (),
     censored: str | int | Iterable[str | int] = (),
@@ -40,13 +41,13 @@ def read_data(
     """Read life data from a text file, an Excel workbook or a data frame.
 
     The table needs a ``time`` column, and may have ``status`` (1 for failed), ``count``,
-    ``sample``, ``stress`` and the start of an inspection interval, under these or other usual
-    names. No option is needed where the file settles how it is to be read. Where it does not,
+    ``sample``, stresses, ``entry`` and the start of an inspection interval, under these or other
+    usual names. No option is needed where the file settles how it is to be read. Where it does not,
     the error names the option to give. Rows, columns and sheets are counted from 1.
 
     Parameters
     ----------
-    source : path, file object, or pandas or Polars frame
+    source : path, file object, pandas or Polars frame, or mapping from headers to columns
         The kind of file is told from its content. An open file is read from where it stands, and
         left open. Workbooks need the ``excel`` extra.
     sheet : str or int, optional
@@ -63,8 +64,11 @@ def read_data(
         The numbers of rows to leave out, such as a line of totals.
     time_column, status_column, count_column : str or int, optional
         A column by its header or position.
-    sample_column, stress_column, start_column : str or int, optional
-        Likewise. ``start_column`` holds the last inspection before each failure.
+    sample_column, start_column, entry_column : str or int, optional
+        Likewise. ``start_column`` holds the last inspection before each failure, and
+        ``entry_column`` the age at which the row's units came under observation.
+    stress_column : str, int or an iterable of them, optional
+        The stress, or all of several. A column of labels, such as vendors, may be among them.
     ignore_columns : str, int or an iterable of them, optional
         Columns that are to have no role, whatever they hold, and of which no warning is given.
     failed, censored : str, int or an iterable of them, optional
@@ -107,7 +111,7 @@ def read_data(
     >>> data.samples()
     [<Sample of TimeStepPlan(n=10, change_times=[], end_time=50): 3 failures>]
     """
-    # DataFile on first use, to keep them out of the cost of importing the package.
+    # Loaded on first use, to keep them out of the cost of importing the package.
     import hashlib
 
     from stepstress._io import asking, frames, meaning, table, text, workbook
@@ -120,6 +124,7 @@ def read_data(
             "sample": sample_column,
             "stress": stress_column,
             "start": start_column,
+            "entry": entry_column,
         },
         sheet=sheet,
         encoding=encoding,
@@ -178,7 +183,7 @@ def _content(source: Any) -> tuple[Any, str | None]:
     if not is_path and not callable(getattr(source, "read", None)):
         hint = "; wrap a file's bytes in io.BytesIO" * isinstance(source, bytes | bytearray)
         raise ReadError(
-            "source must be a path, an open file, or a pandas or Polars frame, got "
+            "source must be a path, an open file, a pandas or Polars frame or a mapping, got "
             f"{type(source).__name__}{hint}"
         )
     path = os.fsdecode(source) if is_path else getattr(source, "name", None)

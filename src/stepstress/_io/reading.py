@@ -19,6 +19,7 @@ PURPOSES = {
     "stress": "give the stress",
     "sample": "name separate runs of the test",
     "start": "give the last inspection before each failure",
+    "entry": "give the ages at which units came under observation",
 }
 
 
@@ -43,6 +44,15 @@ class Reading:
         """The columns that have no role, and were not set aside."""
         taken = self.ignored | set(self.roles.values())
         return [i for i in range(len(self.headers)) if i not in taken]
+
+    @property
+    def stresses(self) -> list[str]:
+        """The roles of the stresses: "stress", "stress 2", and so on."""
+        return [role for role in self.roles if role.startswith("stress")]
+
+    def add_stress(self, position: int) -> None:
+        number = len(self.stresses) + 1
+        self.roles["stress" + f" {number}" * (number > 1)] = position
 
     def column(self, role: str) -> Column:
         return self.table.columns[self.roles[role]]

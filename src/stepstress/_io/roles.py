@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from stepstress._io import failure_counts, headers, layout, status, stresses, vocabulary
+from stepstress._io import entries, failure_counts, headers, layout, status, stresses, vocabulary
 from stepstress._io.cells import cell_text, code_of
 from stepstress._io.errors import ReadError, listing, quote
 from stepstress._io.headers import Header
@@ -35,6 +35,8 @@ def assign(reading: Reading) -> None:
     counts = [i for i in reading.unused if _is_count(reading, i)]
     if counts and not {"count", "failures"} & reading.roles.keys():
         reading.roles["count"] = _only(reading, counts, "count")
+    stresses.find_others(reading)
+    entries.find_column(reading)
     for i in reading.unused:
         header = reading.headers[i]
         named_so = header.has(vocabulary.STEP) and header.terms <= _STEP_HEADER
@@ -48,6 +50,10 @@ def _as_asked(reading: Reading) -> None:
         reading.ignored.update(_named(reading, name, "ignore columns"))
     for role, name in options.columns.items():
         roles[role] = _only(reading, _named(reading, name, f"{role} column"), role)
+    for name in options.stress_columns[int("stress" in options.columns) :]:
+        position = _only(reading, _named(reading, name, "a stress"), "stress")
+        if position not in (roles[role] for role in reading.stresses):
+            reading.add_stress(position)
     for role, position in roles.items():
         sharing = {other for other in roles if roles[other] == position}
         if position in reading.ignored or (len(sharing) > 1 and "sample" not in sharing):
@@ -223,7 +229,10 @@ def _is_count(reading: Reading, position: int) -> bool:
 def refuse_columns_of_words(reading: Reading) -> None:
     """Refuse a start, count or stress with no number in it. A stress may name a profile."""
     for role in ("start", "count", "stress"):
-        if role not in reading.roles or role in reading.options.columns:
+        chosen = role in reading.options.columns or (
+            role == "stress" and reading.options.stress_columns
+        )
+        if role not in reading.roles or chosen:
             continue
         column, position = reading.column(role), reading.roles[role]
         if column.is_plain.any() or any(map(looks_numeric, column.cells)):

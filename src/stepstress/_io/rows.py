@@ -16,6 +16,8 @@ from stepstress._io.cells import cell_text
 from stepstress._io.errors import ReadError, quote
 from stepstress._io.headers import Header
 from stepstress._io.options import ColumnName, Options
+from stepstress._io.timing import groups
+from stepstress._models.stresses import Columns, StressUnit, each_stress, take
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class Origin:
     @property
     def stress_is_guessed(self) -> bool:
         """Whether the stress column was chosen only for a word in its header."""
-        return "stress" not in self.options.columns and self.headers["stress"].role != "stress"
+        alone = not self.options.stress_columns and "stress 2" not in self.headers
+        return alone and self.headers["stress"].role != "stress"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,11 +47,12 @@ class Rows:
     failed: Bools
     count: Ints
     sample: NDArray[np.object_] | None
-    stress: Floats | None
+    stress: Floats | Columns | None
     start: Floats | None
     time_unit: str | None
-    stress_unit: str | None
+    stress_unit: StressUnit | None
     row: Ints = field(compare=False)
+    entry: Floats | None = field(default=None, kw_only=True)
     _origin: Origin = field(compare=False, kw_only=True)
 
     def __len__(self) -> int:
@@ -62,11 +66,13 @@ class Run:
     time: Floats
     failed: Bools
     count: Ints
-    stress: Floats | None
+    stress: Floats | Columns | None
     start: Floats
+    entry: Floats | None
     #: The number of each row's step, where the table has a column of those.
     step: Ints | None
     row: Ints
+    stress_header: str
 
     @classmethod
     def of(cls, data: Rows, rows: Ints) -> "Run":
@@ -74,10 +80,12 @@ class Run:
             data.time[rows],
             data.failed[rows],
             data.count[rows],
-            None if data.stress is None else data.stress[rows],
+            take(data.stress, rows),
             np.full(len(rows), np.nan) if data.start is None else data.start[rows],
+            None if data.entry is None else data.entry[rows],
             None if data._origin.step is None else data._origin.step[rows],
             data.row[rows],
+            "" if data.stress is None else data._origin.headers["stress"].text,
         )
 
     @property
@@ -103,9 +111,9 @@ class Run:
         return float(self.time[self.failed].max(initial=-math.inf))
 
     @property
-    def first_stress(self) -> Floats | None:
+    def first_stress(self) -> Floats | Columns | None:
         """The first row's stress, in the form that a plan at constant stress takes."""
-        return None if self.stress is None else self.stress[:1]
+        return take(self.stress, slice(1))
 
     @property
     def at_last(self) -> Bools:
@@ -125,6 +133,11 @@ class Run:
             )
 
 
+def varies(data: Rows) -> bool:
+    """Whether the table has more than one level of stress."""
+    return any((values != values[0]).any() for values in each_stress(data.stress).values())
+
+
 def require_room(events: int) -> None:
     if events > limits.EVENTS:
         raise ReadError(f"there are more than {limits.EVENTS:,} failures and suspensions")
@@ -139,13 +152,18 @@ def by_name(data: Rows) -> dict[str, Run]:
     return _split(data, list(index), np.fromiter(map(index.__getitem__, names), np.int64))
 
 
-def by_stress(data: Rows, stress: Floats) -> dict[str, Run]:
-    """A run for each stress, in ascending order, named by its value."""
-    values, codes = np.unique(stress, return_inverse=True)
+def by_stress(data: Rows) -> dict[str, Run]:
+    """A run for each level of stress, in ascending order, named by its values."""
+    stresses = each_stress(data.stress).values()
+    _, firsts, codes = np.unique(
+        groups(len(data), *stresses), return_index=True, return_inverse=True
+    )
+    values = list(zip(*(stress[firsts].tolist() for stress in stresses), strict=True))
     if len(values) > limits.RUNS:
         raise ReadError(f"there are more than {limits.RUNS:,} stresses, and so runs")
     index: dict[str, int] = {}  # stresses that differ only by rounding share a name
-    merged = np.array([index.setdefault(cell_text(v), len(index)) for v in values.tolist()])
+    names = [", ".join(map(cell_text, level)) for level in values]
+    merged = np.array([index.setdefault(name, len(index)) for name in names])
     return _split(data, list(index), merged[codes])
 
 

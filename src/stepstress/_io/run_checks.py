@@ -7,9 +7,11 @@ import numpy as np
 from stepstress._errors import arg, warn
 from stepstress._io import headers, vocabulary
 from stepstress._io.errors import Fix, ReadError, listing, quote
-from stepstress._io.rows import Rows, Run, by_name, by_stress, of_run
+from stepstress._io.rows import Rows, Run, by_name, by_stress, of_run, varies
 from stepstress._io.steps import is_close
 from stepstress._io.timing import end_last, end_once
+from stepstress._models.stresses import each_stress
+from stepstress._tables import show
 
 
 def at_constant_stress(data: Rows) -> tuple[Rows, dict[str, Run]]:
@@ -24,28 +26,29 @@ def at_constant_stress(data: Rows) -> tuple[Rows, dict[str, Run]]:
             f"{arg('ignore_columns')}"
         )
     if data.sample is None and data.stress is not None:
-        runs = by_stress(data, data.stress)
-        _refuse_steps(data, runs)
+        runs = by_stress(data)
+        if [own.dtype.kind for own in each_stress(data.stress).values()] == ["f"]:
+            _refuse_steps(data, runs)
         return data, runs
     runs = by_name(data)
     for name, run in runs.items():
-        if run.stress is not None and not (equal := is_close(run.stress, run.stress[:1])).all():
-            error = ReadError(
-                f"the stress changes from {run.stress[0]:g} to {run.stress[equal.argmin()]:g} "
-                "within the run; give its plan, or name the units at each stress as a run of "
-                "their own",
-                row=int(run.row[equal.argmin()]),
-            )
-            return at_constant_stress(without_stress(data, of_run(error, name)))
+        for stress, values in each_stress(run.stress).items():
+            if not (equal := is_close(values, values[:1])).all():
+                error = ReadError(
+                    f"{quote(stress) if stress else 'the stress'} changes from {show(values[0])} "
+                    f"to {show(values[equal.argmin()])} within the run; give its plan, or name "
+                    "the units at each stress as a run of their own",
+                    row=int(run.row[equal.argmin()]),
+                )
+                return at_constant_stress(without_stress(data, of_run(error, name)))
     return data, runs
 
 
 def without_stress(data: Rows, conflict: ReadError) -> Rows:
     """Leave out a stress that only its header's words suggested; for any other, raise."""
-    assert data.stress is not None
     if not data._origin.stress_is_guessed:
         raise conflict from None
-    if (data.stress != data.stress[0]).any() or "no stress" not in conflict.problem:
+    if varies(data) or "no stress" not in conflict.problem:
         warn(
             f"the column {quote(data._origin.headers['stress'].text)} looks like a stress, but was "
             f"not used ({conflict._marked_problem}); if it has no bearing on life, name it in "

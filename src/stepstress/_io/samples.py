@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from stepstress import Sample, _checks
-from stepstress._checks import Bools, Floats
 from stepstress._data.plan import Plan
+from stepstress._errors import arg
 from stepstress._io import run_checks, steps
 from stepstress._io.cells import as_cell, run_name
 from stepstress._io.errors import Fix, ReadError, listing
-from stepstress._io.plans import constant_plan, repair_plan
+from stepstress._io.headers import like_name
+from stepstress._io.plans import constant_plan, repair_plan, unnamed_unit
 from stepstress._io.rows import Rows, Run, by_name, by_stress, in_run, require_room
+from stepstress._models.stresses import StressUnit, each_stress, unit_of
 
 
-def from_plans(data: Rows, plan: object, repaired: bool, unit: str | None) -> dict[str, Sample]:
+def from_plans(
+    data: Rows, plan: object, repaired: bool, unit: StressUnit | None
+) -> dict[str, Sample]:
     """What `LifeData.runs` returns."""
     repaired, unit = _checks.flag(repaired, "repaired"), _stress_unit(data, plan, unit)
     if plan is None:
@@ -25,7 +30,7 @@ def from_plans(data: Rows, plan: object, repaired: bool, unit: str | None) -> di
         return join(data, runs, dict.fromkeys(runs, _plan(plan)), repaired, unit)
     plans = {run_name(as_cell(name)): _plan(item) for name, item in plan.items()}
     keyed = data.sample is None and "" not in plans
-    runs = by_stress(data, data.stress) if keyed and data.stress is not None else by_name(data)
+    runs = by_stress(data) if keyed and data.stress is not None else by_name(data)
     require_runs(plans, runs)
     if missing := [name for name in runs if name not in plans]:
         raise ReadError(f"there is no plan for {listing(missing)}; every run needs one")
@@ -39,7 +44,11 @@ def require_runs(planned: Iterable[str], runs: dict[str, Run]) -> None:
 
 
 def join(
-    data: Rows, runs: dict[str, Run], plans: dict[str, Plan], repaired: bool, unit: str | None
+    data: Rows,
+    runs: dict[str, Run],
+    plans: dict[str, Plan],
+    repaired: bool,
+    unit: StressUnit | None,
 ) -> dict[str, Sample]:
     """``plans`` has one for every run, or none. A ``repaired`` system ends where its rows do."""
     all_repaired = all(plan._repaired for plan in plans.values())
@@ -90,16 +99,35 @@ def _check_stress(data: Rows, runs: dict[str, Run], plans: dict[str, Plan]) -> N
         run_checks.without_stress(data, conflict)
 
 
-def _stress_unit(data: Rows, plan: object, given: str | None) -> str | None:
+def _stress_unit(data: Rows, plan: object, given: Any) -> StressUnit | None:
     if given is None:
         return data.stress_unit
-    if plan is not None or data.stress is None or not isinstance(given, str):
+    if plan is not None or data.stress is None or not isinstance(given, str | Mapping):
         raise ReadError(
             "stress_unit is text that gives the unit of a stress column where there is no plan; "
             "a plan has its own stress_unit"
         )
-    steps.require_same_unit(data.stress_unit, given)
-    return given
+    return with_units(data, given, each_stress(data.stress))
+
+
+def with_units(data: Rows, given: StressUnit | None, names: Iterable[str]) -> StressUnit | None:
+    """The units of the stresses with these names: as given, or else as the file has them."""
+    headers, names = list(each_stress(data.stress)), list(names)
+    if isinstance(given, Mapping) and names == [""]:
+        given = unnamed_unit(given, data._origin.headers["stress"].text if headers == [""] else "")
+    if isinstance(given, Mapping):
+        given = {like_name(str(key), names) or key: unit for key, unit in given.items()}
+    elif given is not None and len(names) > 1:
+        return given  # The plan says what is wrong with that.
+    units = dict(given) if isinstance(given, Mapping) else {}
+    for name in names:
+        header = headers[0] if len(headers) == len(names) == 1 else like_name(name, headers)
+        if headers == [""] and like_name(data._origin.headers["stress"].text, names) == name:
+            header = ""
+        in_file = None if header is None else unit_of(data.stress_unit, header)
+        steps.require_same_unit(in_file, unit_of(given, name), name)
+        units[name] = unit_of(given, name) or in_file
+    return units if units.keys() - {""} else units.get("")
 
 
 def _sample(run: Run, plan: Plan, events: int) -> tuple[Sample, int]:
@@ -119,12 +147,18 @@ def _sample(run: Run, plan: Plan, events: int) -> tuple[Sample, int]:
             row=int(run.row[early.argmax()]),
         )
     suspended, exact = ~run.failed & (run.time < stop), run.failed & ~run.inspected
-    events += int(run.count[run.failed | suspended].sum())
-    require_room(events)
-
-    def each(values: Floats, rows: Bools) -> Floats:
-        return np.repeat(values[rows], run.count[rows], axis=0)
-
-    pairs = np.column_stack((each(run.start, run.inspected), each(run.time, run.inspected)))
-    times, censored = each(run.time, exact), each(run.time, suspended)
-    return Sample(plan, times, censored=censored, intervals=pairs), events
+    if not plan._takes_counts:
+        events += int(run.count[run.failed | suspended].sum())
+        require_room(events)
+    entry = np.zeros(len(run.time)) if run.entry is None else run.entry
+    if plan._repaired and run.entry is not None and (other := entry != plan._start).any():
+        raise ReadError(
+            f"the entry is {entry[other.argmax()]:.15g}, but the system is watched from the age "
+            f"{plan._start:.15g}; give all its rows, and any plan's {arg('start')}, the same age",
+            row=int(run.row[other.argmax()]),
+        )
+    late = entry > plan._start
+    pairs = np.column_stack((run.start, run.time))[run.inspected]
+    listed = run.time[exact], run.time[suspended], pairs, entry[late]
+    counts = [run.count[rows] for rows in (exact, suspended, run.inspected, late)]
+    return Sample._of_counts(plan, listed, counts, None), events

@@ -2,19 +2,28 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stepstress._checks import Bools, Floats, Ints
 from stepstress._data.plan import Plan
 from stepstress._errors import arg, warn
 from stepstress._io import headers, vocabulary
-from stepstress._io.errors import Fix, ReadError, quote, row_listing
-from stepstress._io.rows import Rows, Run
+from stepstress._io.cells import cell_text
+from stepstress._io.errors import Fix, ReadError, listing, quote, row_listing
+from stepstress._io.headers import like_name
+from stepstress._io.rows import Rows, Run, varies
+from stepstress._io.timing import groups
+from stepstress._models.stresses import each_stress, unit_of
 
 
-def is_close(first: Floats, second: Floats) -> Bools:
-    return np.isclose(first, second, rtol=1e-12, atol=0)
+def is_close(first: NDArray[Any], second: NDArray[Any]) -> Bools:
+    """Equal but for rounding; or, of labels, equal."""
+    if "U" in (first.dtype.kind, second.dtype.kind):
+        return np.asarray(np.char.mod("%s", first) == np.char.mod("%s", second))
+    return np.asarray(np.isclose(first, second, rtol=1e-12, atol=0))
 
 
 def from_start(run: Run, plan: Plan, data: Rows) -> Run:
@@ -65,12 +74,14 @@ def _step_of(run: Run, plan: Plan) -> Ints:
             'stress that the plan also gives, or the number of the step under the header "step"'
         )
     else:
-        order = np.argsort(plan.stress)
-        levels = plan.stress[order]
-        nearest = ((levels[1:] + levels[:-1]) / 2).searchsorted(run.stress)
-        repeated = np.append(is_close(levels[1:], levels[:-1]), False)
-        step, known = order[nearest], is_close(run.stress, levels[nearest])
-        known &= ~(repeated | np.roll(repeated, 1))[nearest]
+        # Rows and steps that agree in every stress fall in one group.
+        keys = [
+            _snapped(np.append(planned, seen), planned) for _, seen, planned in _paired(run, plan)
+        ]
+        of_steps, of_rows = np.split(groups(plan._steps + len(run.time), *keys), [plan._steps])
+        size = max(of_steps.max(), of_rows.max()) + 1
+        step = np.bincount(of_steps, np.arange(plan._steps), size).astype(np.int64)[of_rows]
+        known = np.bincount(of_steps, minlength=size)[of_rows] == 1
         problem = (
             "the row's stress is not that of exactly one step of the plan; correct it, or give the "
             'number of each row\'s step under the header "step"'
@@ -78,6 +89,32 @@ def _step_of(run: Run, plan: Plan) -> Ints:
     if not known.all():
         raise ReadError(problem, row=int(run.row[known.argmin()]))
     return np.asarray(step)
+
+
+def _snapped(values: NDArray[Any], planned: NDArray[Any]) -> NDArray[Any]:
+    """With each value that is a planned one but for rounding made that one."""
+    if values.dtype.kind == "U":
+        return values
+    levels = np.unique(planned)
+    levels = levels[np.append(True, ~is_close(levels[1:], levels[:-1]))]
+    nearest = levels[((levels[1:] + levels[:-1]) / 2).searchsorted(values)]
+    return np.where(is_close(values, nearest), nearest, values)
+
+
+def _paired(run: Run, plan: Plan) -> list[tuple[str, NDArray[Any], NDArray[Any]]]:
+    """Each stress in the file: its name in the plan, its rows' values, and its steps' values."""
+    seen, planned = each_stress(run.stress), each_stress(plan.stress)
+    names = dict(zip(seen, planned, strict=False))
+    if len(seen) > 1 or len(planned) > 1:
+        names = {name: like_name(name or run.stress_header, planned) or "" for name in seen}
+    if len(set(names.values()) & planned.keys()) < len(seen) or ("" in planned and len(seen) > 1):
+        has = "one stress, with no name" if "" in planned else f"the stresses {listing(planned)}"
+        raise ReadError(
+            f"the file has the stresses {listing(name or run.stress_header for name in seen)}, but "
+            f"the plan has {has}; call the plan's stresses by those headers, or set columns aside "
+            f"with {arg('ignore_columns')}"
+        )
+    return [(names[name], values, planned[names[name]]) for name, values in seen.items()]
 
 
 def _shifted(run: Run, plan: Plan) -> Run:
@@ -138,12 +175,17 @@ def _in_their_steps(run: Run, plan: Plan, step: Ints) -> Bools:
     return (_possible_steps(run, plan)[0] <= step) & (step <= latest)
 
 
-def require_same_unit(in_file: str | None, given: str | None) -> None:
+def require_same_unit(in_file: str | None, given: str | None, name: str = "") -> None:
     if in_file and given and in_file.casefold() != headers.stress_unit(given).casefold():
-        raise ReadError(
-            f"the file gives stress in {quote(in_file)}, not in {quote(given)}",
-            Fix("stress_unit", in_file, "and every stress in that unit"),
+        problem = (
+            f"the file gives {quote(name) if name else 'stress'} in {quote(in_file)}, not in "
+            f"{quote(given)}"
         )
+        if name:
+            raise ReadError(
+                f"{problem}; correct {arg('stress_unit')}, and give the stress in that unit"
+            )
+        raise ReadError(problem, Fix("stress_unit", in_file, "and every stress in that unit"))
 
 
 def require_same_stress(run: Run, plan: Plan, data: Rows) -> None:
@@ -156,21 +198,31 @@ def require_same_stress(run: Run, plan: Plan, data: Rows) -> None:
         error = ReadError(
             "the file has a stress column, but the plan has no stress to check it against; add "
             "the plan's stress",
-            *[unused] * bool((data.stress == run.stress[0]).all()),
+            *[unused] * (not varies(data)),
         )
         raise error if error.fixes else error._unless(unused._replace(when="only to pool them"))
-    require_same_unit(data.stress_unit, plan.stress_unit)
+    pairs = _paired(run, plan)
+    for header, (name, _, _) in zip(each_stress(run.stress), pairs, strict=True):
+        require_same_unit(unit_of(data.stress_unit, header), unit_of(plan.stress_unit, name), name)
     low, high = _possible_steps(run, plan)
     pending = np.arange(len(low))
-    while len(pending := pending[~is_close(run.stress[pending], plan.stress[low[pending]])]):
+
+    def agreeing(rows: Ints) -> Bools:
+        return np.array([is_close(seen[rows], planned[low[rows]]) for _, seen, planned in pairs])
+
+    while len(pending := pending[~agreeing(pending).all(axis=0)]):
         if (spent := low[pending] >= high[pending]).any():
             i = pending[spent.argmax()]
+            name, seen, planned = pairs[int(agreeing(np.array([i])).argmin())]
             problem = (
-                f"the stress is {run.stress[i]:.15g}, but the plan has {plan.stress[low[i]]:.15g} "
-                f"at time {run.time[i]:.15g}; correct the one or the other"
+                f"{quote(name) if name else 'the stress'} is {cell_text(seen[i].item())}, but the "
+                f"plan has {cell_text(planned[low[i]].item())} at time {run.time[i]:.15g}; correct "
+                "the one or the other"
             )
+            if len(pairs) > 1:
+                raise ReadError(problem, row=int(run.row[i]))
             # One row may be a slip of the pen, and a steady column some other stress.
-            if plan._steps > 1 and (spent.sum() == 1 or (run.stress == run.stress[0]).all()):
+            if plan._steps > 1 and (spent.sum() == 1 or (seen == seen[0]).all()):
                 raise ReadError(problem, unused, row=int(run.row[i]))
             raise ReadError(problem, row=int(run.row[i]))._unless(
                 unused._replace(when="only if the column is wrong")

@@ -1,12 +1,24 @@
-"""Which column is the stress, and whether there are several."""
+"""Which columns are the stresses, and what they hold."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stepstress._io import headers, vocabulary
-from stepstress._io.errors import ReadError, listing
+from stepstress._errors import arg
+from stepstress._io import encoding, headers, limits, timing, vocabulary
+from stepstress._io.cells import run_name
+from stepstress._io.errors import ReadError, escape, listing, quote
+from stepstress._io.numbers import is_missing, looks_numeric
+from stepstress._io.options import AlsoStresses
 from stepstress._io.reading import Reading
+from stepstress._models.stresses import MAX_STRESSES
 
 _MOST_LEVELS = 12
+_MOST_LABELS = 1000
+EVERY_ROW = "every row needs its own stress (a merged cell fills only its first row)"
 
 
 def candidates(reading: Reading, named: list[int]) -> list[int]:
@@ -18,7 +30,6 @@ def candidates(reading: Reading, named: list[int]) -> list[int]:
     if not varying:
         return named or (worded if len(worded) == 1 else [])
     found = [i for i in varying if i in named] or varying
-    # Several stresses are refused last, so that all that can be settled is asked first.
     return found if all(are_one_temperature(reading, found[0], i) for i in found) else found[:1]
 
 
@@ -54,24 +65,85 @@ def are_one_temperature(reading: Reading, first: int, second: int) -> bool:
     return len(scales) == 2 and any(shift < 1 for shift in shifts)
 
 
-def refuse_several(reading: Reading) -> None:
-    """Refuse a second stress that varies and has as good a claim as the first."""
+def find_others(reading: Reading) -> None:
+    """Add the further stresses that vary, unless the caller has said which there are."""
     if "stress" not in reading.roles or "stress" in reading.options.columns:
         return
-    first, header = reading.roles["stress"], reading.header("stress")
-    others = [
-        i
-        for i in reading.unused
-        if (reading.headers[i].role == "stress" if header.role else _is_set_stress(reading, i))
-        and reading.distinct(i) > 1
+    if reading.header("stress").name == "stress" and not reading.options.stress_columns:
+        return
+    for i in reading.unused:
+        found = [reading.roles[role] for role in reading.stresses]
+        if reading.distinct(i) == 1 or any(are_one_temperature(reading, own, i) for own in found):
+            continue
+        named = reading.headers[i].role == "stress" and reading.numbers(i) is not None
+        repeats = reading.header("stress").role is not None and follows(reading, i)
+        if named or (_is_set_stress(reading, i) and not repeats):
+            reading.add_stress(i)
+
+
+def follows(reading: Reading, position: int) -> bool:
+    """Whether the stresses settle what the column holds, as they do "1/T" or "Oven"."""
+    codes = [reading.column(role).codes for role in reading.stresses]
+    return timing.is_function_of(reading.table.columns[position].codes, *codes)
+
+
+def are_labels(reading: Reading, role: str) -> bool:
+    """Whether a stress that the caller chose holds words and no number."""
+    column = reading.column(role)
+    words = [
+        cell for cell in itertools.islice(column.cells, _MOST_LABELS + 1) if not is_missing(cell)
     ]
-    if others and header.name != "stress":
+    chosen = role in reading.stresses and bool(reading.options.stress_columns)
+    return (
+        chosen and bool(words) and not column.is_plain.any() and not any(map(looks_numeric, words))
+    )
+
+
+def labels(reading: Reading, role: str) -> NDArray[np.str_]:
+    column = reading.column(role)
+    if len(column.cells) > _MOST_LABELS:
+        problem = (
+            f"there are more than {_MOST_LABELS:,} different labels, which is too many for a stress"
+        )
+        raise reading.table.error(reading.roles[role], problem)
+    texts = [escape(run_name(cell), limits.NAME_CHARACTERS) for cell in column.cells]
+    for i, text in enumerate(texts):
+        if reading.table.grid.unknown_code_page and encoding.needs_code_page(text):
+            raise encoding.which_code_page(text, column.row_of(i), column.header)
+    column.require(column.rows_with([bool(text) for text in texts]), EVERY_ROW)
+    if len({text.casefold() for text in texts}) < len(set(texts)):
+        reading.warnings.append(
+            f"some labels under {quote(column.header)} differ only in letter case, and were kept "
+            "as separate categories; spell them alike if they are one"
+        )
+    return np.array(texts).take(column.codes)
+
+
+def by_header(reading: Reading, values: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Something of each stress, by its header. None if there is one, which needs no name."""
+    roles = reading.stresses
+    unnamed = len(roles) == 1 and not isinstance(reading.options.stress_columns, AlsoStresses)
+    if not roles or (unnamed and not are_labels(reading, "stress")):
+        return None
+    roles.sort(key=reading.roles.__getitem__)
+    names = [escape(reading.column(role).header, limits.NAME_CHARACTERS) for role in roles]
+    if len(set(names)) < len(names) or len(names) > MAX_STRESSES:
         raise ReadError(
-            f"the columns {listing(reading.headers[i].text for i in [first, *others])} are "
-            "stresses that each vary, and several stresses cannot be used yet; keep only rows "
-            "that differ in one of them",
+            f"the stresses {listing(names)} must have different headers, and number "
+            f"{MAX_STRESSES} at most; rename or ignore some",
             row=reading.table.header_row,
-        )._unless(reading.using(first, "stress", "(or another) only if the rest have no effect"))
+        )
+    return {
+        name: values[role]
+        for name, role in zip(names, roles, strict=True)
+        if values.get(role) is not None
+    }
+
+
+def all_and(reading: Reading, position: int) -> str:
+    """The option that makes one more column a stress."""
+    positions = sorted([*(reading.roles[role] for role in reading.stresses), position])
+    return arg("stress_column", [reading.table.label(i) for i in positions])
 
 
 def available(reading: Reading) -> list[int]:

@@ -83,6 +83,12 @@ def groups(rows: int, *keys: NDArray[Any]) -> Ints:
     return group
 
 
+def is_function_of(values: NDArray[Any], *keys: NDArray[Any]) -> bool:
+    """Whether the values say nothing that the keys do not."""
+    both, alone = groups(len(values), *keys, values), groups(len(values), *keys)
+    return bool(np.count_nonzero(np.bincount(both)) == np.count_nonzero(np.bincount(alone)))
+
+
 def end_once(unit: Ints, failed: Bools, count: Floats | Ints) -> bool:
     """Whether each unit has exactly one end, as a repaired system does."""
     ends = np.bincount(unit[~failed], np.maximum(count[~failed], 1), unit.max() + 1)

@@ -14,6 +14,7 @@ import numpy as np
 from stepstress._checks import Bools, Floats
 from stepstress._errors import arg
 from stepstress._io import (
+    entries,
     failure_counts,
     headers,
     histories,
@@ -21,7 +22,6 @@ from stepstress._io import (
     status,
     stresses,
     vocabulary,
-    windows,
 )
 from stepstress._io.cells import cell_text
 from stepstress._io.columns import Column
@@ -29,11 +29,9 @@ from stepstress._io.errors import ReadError, listing, quote
 from stepstress._io.headers import Header
 from stepstress._io.numbers import is_temperature
 from stepstress._io.reading import Reading
-from stepstress._io.timing import Timing, groups
+from stepstress._io.timing import Timing, is_function_of
 
 _MOST_WARNINGS = 8
-_ENTRY_AGES = frozenset({"start age", "starting age", "age at start", "initial age"})
-_ENTRY_HEADER = vocabulary.ENTRY | vocabulary.TIME | vocabulary.USAGE | {"at", "of", "left", "h"}
 _COUNT_WORDS = vocabulary.COUNTED | {"count", "counts", "size", "freq"}
 _COULD_COUNT = f"could give the number of units in each row ({arg('count_column')})"
 _DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+.*|\d+[- ]\w{3,9}[- ]\d+.*|\w{3,9}\.? \d+, \d+.*")
@@ -110,19 +108,11 @@ def _empty(c: _Unused) -> str | None:
 
 
 def _entry_ages(c: _Unused) -> str | None:
-    header, ages = c.header, c.numbers
-    if not (header.has(vocabulary.ENTRY) or header.name in _ENTRY_AGES) or header.is_label:
+    if not entries.speaks_of_entry(c.header):
         return None
-    if ages is None or c.reading.is_row_number(c.position) or not (ages > 0).any():
+    if c.numbers is None or c.reading.is_row_number(c.position) or not (c.numbers > 0).any():
         return ""
-    # A bare "Entry" may number the lines of a log.
-    slight = header.name == "entry" and np.nansum(ages) < 0.05 * c.timing.time.sum()
-    worded = header.terms <= _ENTRY_HEADER or header.name in _ENTRY_AGES or header.measures_life
-    if slight or not worded or (ages > c.timing.time).any():
-        return "could give the ages at which units entered the test, which cannot be used yet"
-    raise windows.late_entry(c.reading, c.position)._unless(
-        c.reading.ignoring(c.position, "only if every unit was watched from age 0")
-    )
+    return f"could give the ages at which units entered the test ({arg('entry_column')})"
 
 
 def _status(c: _Unused) -> str | None:
@@ -243,9 +233,14 @@ def _stress(c: _Unused) -> str | None:
             "could be a stress, and its levels were pooled; if it is, name it as "
             f"{arg('stress_column')}"
         )
-    if stresses.are_one_temperature(reading, reading.roles["stress"], c.position):
+    found = (reading.roles[role] for role in reading.stresses)
+    if any(stresses.are_one_temperature(reading, own, c.position) for own in found):
         return ""
-    return "could be a second stress, which cannot be used yet, and its levels were pooled"
+    return f"could be another stress, and its levels were pooled{_if_stress(c)}"
+
+
+def _if_stress(c: _Unused) -> str:
+    return f"; if it is, give {stresses.all_and(c.reading, c.position)}"
 
 
 def _cause(c: _Unused) -> str | None:
@@ -275,10 +270,7 @@ def _repeats_status(c: _Unused) -> bool:
 
 
 def _is_function_of(c: _Unused, key: np.typing.NDArray[np.generic]) -> bool:
-    """Whether the column says nothing that this key does not."""
-    rows = len(key)
-    both, alone = groups(rows, key, c.column.codes), groups(rows, key)
-    return bool(np.count_nonzero(np.bincount(both)) == np.count_nonzero(np.bincount(alone)))
+    return is_function_of(c.column.codes, key)
 
 
 def _label(c: _Unused) -> str | None:
@@ -307,7 +299,7 @@ def _numbers(c: _Unused) -> str | None:
     if c.header.measures_life:
         return "could be an entry age, the other end of a window, or another measure of life"
     if "stress" in c.reading.roles:
-        return "varies, and could be a second stress or a grouping, which cannot be used yet"
+        return f"varies, and could be another stress or a category{_if_stress(c)}"
     return (
         f"varies, and could be a grouping, a count ({arg('count_column')}) or a stress "
         f"({arg('stress_column')})"
@@ -319,7 +311,7 @@ def _follows_stress(c: _Unused) -> bool:
     if "stress" not in c.reading.roles or c.distinct * 2 > len(c.failed):
         return False
     levels = c.reading.distinct(c.reading.roles["stress"])
-    return levels * 2 <= len(c.failed) and _is_function_of(c, c.reading.column("stress").codes)
+    return levels * 2 <= len(c.failed) and stresses.follows(c.reading, c.position)
 
 
 def _groups(c: _Unused) -> str | None:
@@ -331,7 +323,10 @@ def _groups(c: _Unused) -> str | None:
         return None
     if (~c.column.holds({""})).sum() <= (len(kinds) if c.header.text else len(c.failed) / 2):
         return None  # remarks on a few rows
-    return f"sorts the units into kinds ({listing(kinds, 3)}), which were pooled"
+    return (
+        f"sorts the units into kinds ({listing(kinds, 3)}), which were pooled; to tell them apart, "
+        f"give {stresses.all_and(c.reading, c.position)}"
+    )
 
 
 _RULES = (

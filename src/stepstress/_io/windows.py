@@ -208,26 +208,21 @@ def _require_inspections(
     if (scheduled or _is_window(reading)) and (spans or not _is_end(reading)):
         raise reading.unsure(position, "start", likely=bool(scheduled))
     if spans or not _is_end(reading):
-        raise late_entry(reading, position, "seems to give")._unless(
-            reading.using(position, "start", "only if it is the inspection before each failure"),
-            reading.ignoring(position, "only if every unit was watched from age 0"),
+        raise reading.table.error(
+            position,
+            "this column seems to give the ages at which units came under observation",
+            reading.using(position, "entry", "if it does"),
+            reading.using(position, "start", "if it is the inspection before each failure"),
+            reading.ignoring(position, "if every unit was watched from age 0"),
         )
     if not scheduled and len(start) > 2:
         reading.warnings.append(
             f"the column {quote(header.text)} was read as the inspection before each failure, but "
-            "may give the ages at which units entered the test, which cannot be used yet; name it "
-            f"as {arg('start_column')} to confirm the reading"
+            "may give the ages at which units entered the test; name it as "
+            f"{arg('start_column')} or as {arg('entry_column')}"
         )
 
 
 def _is_end(reading: Reading) -> bool:
     header = reading.header("time")
     return header.name in vocabulary.END_NAMES or header.has(vocabulary.SPAN_SIDES[1])
-
-
-def late_entry(reading: Reading, position: int, verb: str = "gives") -> ReadError:
-    return reading.table.error(
-        position,
-        f"this column {verb} the ages at which units came under observation; late entry (left "
-        "truncation) cannot be used yet, and leaving it out would overstate life",
-    )

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from . import draws as draws
     from . import isotonic as isotonic
     from . import linear_link as linear_link
+    from . import log_linear as log_linear
     from . import log_link as log_link
     from . import records_draws as records_draws
     from . import records_fit as records_fit
@@ -38,6 +39,7 @@ else:
     draws = load("draws")
     isotonic = load("isotonic")
     linear_link = load("linear_link")
+    log_linear = load("log_linear")
     log_link = load("log_link")
     records_draws = load("records_draws")
     records_fit = load("records_fit")

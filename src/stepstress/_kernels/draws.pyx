@@ -340,7 +340,8 @@ def add_runs(
     Group k passes through the segments from first[k] to first[k + 1] - 1. Segment s is on level
     levels[s], where a unit that survives it gains the exposure widths[s], and fails at rates[s] for
     each unit of exposure. Rates are positive; a width may be infinite. When the segment ends,
-    leaving[s] of the running units are taken off test. Repaired units stay at risk.
+    leaving[s] of the running units are taken off test, or enter it if that is negative. Repaired
+    units stay at risk.
 
     Runs are simulated failure by failure. Unit by unit is often quicker, but takes no account of
     repair, a stop or units that leave.

@@ -4,6 +4,7 @@ vector_kernels = [
   'draws',
   'isotonic',
   'linear_link',
+  'log_linear',
   'log_link',
   'records_draws',
   'records_fit',

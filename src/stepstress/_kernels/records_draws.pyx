@@ -123,6 +123,10 @@ cdef void draw_group(
     cdef uint64_t busy
     cdef Py_ssize_t i, s, row, run, width, start = 0, size = times.shape[1]
     cdef Py_ssize_t rows = group.rows, first_exit = group.first_exit, last_exit = group.end_exit - 1
+    cdef Py_ssize_t last_entry = -1
+    for s in range(first_exit, last_exit):
+        if exits[s, 2] < 0.0:
+            last_entry = s
     while start < size:
         width = min(<Py_ssize_t>LANES, size - start)
         for run in range(group.runs):
@@ -140,7 +144,7 @@ cdef void draw_group(
                         hazard[i] = at_least(at_most(hazard[i], exit_hazard[i]), 1e-300)
                         allowed[i] -= hit[i]
                         gone = loss if allowed[i] > 0.0 else at_risk[i]
-                        gone = gone if hit[i] > 0.0 else exit_units[i]
+                        gone = gone if hit[i] > 0.0 or allowed[i] <= 0.0 else exit_units[i]
                         leaving[i] = at_most(gone, at_risk[i])
                         at_risk[i] -= leaving[i]
                         reading[i] = 0.0
@@ -152,15 +156,18 @@ cdef void draw_group(
                     to_time(sigma, proportional, reading, time)
                     busy = 0
                     for i in range(LANES):
-                        gone = exit_time[i] if leaving[i] > 0.0 else 1.0
+                        gone = exit_time[i] if leaving[i] != 0.0 else 1.0
                         time[i] = at_most(time[i], exit_time[i]) if hit[i] > 0.0 else gone
                         busy |= to_bits(at_risk[i])
                     if last_exit > first_exit:
                         for i in range(LANES):
                             if hit[i] == 0.0 and following[i] < last_exit:
                                 s = following[i] = following[i] + 1
+                                if s <= last_entry + 1:  # A run may wait with no unit at risk.
+                                    hazard[i] = at_least(exit_hazard[i], 1e-300)
                                 exit_hazard[i], exit_time[i] = exits[s, 0], exits[s, 1]
                                 exit_units[i] = exits[s, 2]
+                            busy |= following[i] <= last_entry
                     if busy and row == group.first_row + (run + 1) * rows - 1:
                         for i in range(LANES):
                             leaving[i] = NAN if at_risk[i] > 0.0 else leaving[i]
@@ -193,7 +200,8 @@ def by_clock(
     starts: for each group, (units, the failure count that stops a run, the cumulative hazard at
         which observation starts).
     steps: (age at its start, age at its end, rate).
-    exits: (cumulative hazard, time, units that leave). A group's last takes all.
+    exits: (cumulative hazard, time, units that leave, less those that enter). A group's last takes
+        all.
 
     An event's weight is the units that leave the test at it, so the failure that stops a run takes
     the survivors too. Unused rows have zeros. A run that needs more rows gets NaN.

@@ -11,17 +11,9 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
+from stepstress._kernels.lanes cimport add_product, add_scaled, triangle
+from stepstress._kernels.records_likelihood cimport WIDTH, Model, evaluate, sum_rows, survey
 from stepstress._kernels.standard_distributions cimport log_mean
-from stepstress._kernels.records_likelihood cimport (
-    WIDTH,
-    Model,
-    add_product,
-    add_scaled,
-    evaluate,
-    sum_rows,
-    survey,
-    triangle,
-)
 from stepstress._kernels.vecmath cimport (
     Out,
     aligned,
@@ -94,8 +86,12 @@ cdef int open_search(
         data_rows += block.shape[0]
     m.family, m.proportional, m.free = family, proportional, is_free
     m.levels, m.n_entries, m.n_groups = design.shape[1], entries.shape[0], groups.shape[0]
-    m.size = 1 + (m.levels if is_free else 2)
-    m.x, m.offset, m.steps, m.entries = &design[0, 0], &design[1, 0], &steps[0, 0], &entries[0, 0]
+    m.size = 1 + m.levels if is_free else design.shape[0]
+    m.offset, m.log_factor, m.x = &design[0, 0], &design[1, 0], &design[2, 0]
+    m.one_line = m.size == 3 and not is_free
+    for j in range(m.levels):
+        m.one_line = m.one_line and design[1, j] == 0.0
+    m.steps, m.entries = &steps[0, 0], &entries[0, 0]
     m.groups = &groups[0, 0] if m.n_groups else NULL
     s.block = whole_vectors(min(lanes, <Py_ssize_t>WIDTH if data_rows < 50_000 else 8))
     m.stride = s.block + (8 if s.block == WIDTH else 0)  # so that a column spreads over the cache
@@ -103,7 +99,7 @@ cdef int open_search(
         span = max(span, <Py_ssize_t>(entries[j, 4] - entries[j, 3]))
     s.data_rows = data_rows
     s.moving_rows = data_rows + m.levels + SCALARS + 2 * m.size
-    rows = s.moving_rows + m.levels + span + 2 * sum_rows(m.size) + 3 * m.size
+    rows = s.moving_rows + m.levels + 4 * span + 2 * sum_rows(m.size) + 4 * m.size
     s.memory = calloc(rows * m.stride + m.size * m.size + 2 * data_rows + m.n_entries // 8 + 9, 8)
     if s.memory == NULL:
         raise MemoryError
@@ -114,7 +110,9 @@ cdef int open_search(
     s.step = s.point + m.size * m.stride
     m.rates = s.step + m.size * m.stride
     m.shares = m.rates + m.levels * m.stride
-    m.part = m.shares + span * m.stride
+    m.by_step = m.shares + span * m.stride
+    m.means = m.by_step + 3 * span * m.stride
+    m.part = m.means + m.size * m.stride
     s.sums = m.part + sum_rows(m.size) * m.stride
     s.trial = s.sums + sum_rows(m.size) * m.stride
     s.newton = s.trial + m.size * m.stride
@@ -444,8 +442,9 @@ def maximise(
 ):
     """Climb from each start, moving only the active coordinates; the held one is not active.
 
-    The rows of design are x and the offset. data is a tuple of arrays whose rows are numbered
-    on from one to the next; any of them may be a single column for all lanes.
+    The rows of design are the offset, the log of the hazard's known factor, and one x or more. data
+    is a tuple of arrays whose rows are numbered on from one to the next; any of them may be a
+    single column for all lanes.
 
     The rows of out are the log-likelihood, the status, the number of levels with a failure, the
     point and, if there is room, the lower triangle of its covariance.

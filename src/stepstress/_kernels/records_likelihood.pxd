@@ -11,14 +11,16 @@
 #   groups:  (first entry, last entry + 1, count, poisson), after all other entries. With
 #            D = the sum of weight * H(z), a group adds count * log(1 - exp(-D)), or count * log(D).
 #
-# A point is (log shape, a, b), for log rate = offset + a + b x; or, if `free`, the log shape and
-# each level's log rate less its offset. Sums are rows: the value, the gradient, and the Hessian's
-# lower triangle.
+# A point is (log shape, a, b...), for log rate = offset + a + b . x; or, if `free`, the log shape
+# and each level's log rate less its offset. If `proportional`, a level's hazard may also have a
+# known factor, which is no power of the rate: its log is added to z. Sums are rows: the value, the
+# gradient, and the Hessian's lower triangle.
 
 from libc.math cimport NAN
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
+from stepstress._kernels.lanes cimport add_product, add_scaled, triangle
 from stepstress._kernels.standard_distributions cimport WEIBULL, standard_terms, saturation
 from stepstress._kernels.vecmath cimport (
     Out,
@@ -37,9 +39,11 @@ cdef enum:
 cdef struct Model:
     int family
     bint proportional, free
+    bint one_line  # one slope and no known factor, which has loops of its own
     Py_ssize_t levels, size, n_entries, n_groups  # size is the length of a point
-    const double* x
+    const double* x  # one row of levels for each slope
     const double* offset
+    const double* log_factor
     const int64_t* steps
     const int64_t* entries
     const int64_t* groups
@@ -47,31 +51,15 @@ cdef struct Model:
     double* data
     double* counts  # exactly known failures per level
     double* rates
-    double* shares  # of an entry's age, per step; used if free
+    double* shares  # of an entry's age, per step
+    double* by_step  # three sums for each step of one history
+    double* means  # of each x over an entry's age
     double* part  # the sums of one group
     unsigned char* idle  # entries that are zero in every lane
 
 
-cdef inline Py_ssize_t triangle(Py_ssize_t row, Py_ssize_t column) noexcept nogil:
-    return row * (row + 1) // 2 + column if row >= column else column * (column + 1) // 2 + row
-
-
 cdef inline Py_ssize_t sum_rows(Py_ssize_t size) noexcept nogil:
     return 1 + size + size * (size + 1) // 2
-
-
-cdef inline void add_product(
-    Py_ssize_t n, Out total, double factor, const double* a, const double* b
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        total[i] += factor * a[i] * b[i]
-
-
-cdef inline void add_scaled(Py_ssize_t n, Out total, double factor, const double* a) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        total[i] += factor * a[i]
 
 
 cdef inline void survey(Model* m) noexcept nogil:
@@ -339,6 +327,128 @@ cdef inline void add_entries(
             add_scaled(n, sums + k * stride, 1.0, total[k])
 
 
+cdef inline void flush_steps(
+    const Model* m, Py_ssize_t first, Py_ssize_t last, double* sums
+) noexcept nogil:
+    """Carry the sums of these steps over to the coefficients, and clear them."""
+    cdef double* hessian = sums + (1 + m.size) * m.stride
+    cdef double* own
+    cdef double x, other
+    cdef Py_ssize_t s, p, q, level, n = whole_vectors(m.width), stride = m.stride
+    for s in range(first, last):
+        own, level = m.by_step + 3 * (s - first) * stride, m.steps[3 * s]
+        for p in range(1, m.size):
+            x = m.x[(p - 2) * m.levels + level] if p > 1 else 1.0
+            add_scaled(n, sums + (1 + p) * stride, x, own)
+            add_scaled(n, hessian + triangle(p, 0) * stride, x, own + stride)
+            for q in range(1, p + 1):
+                other = m.x[(q - 2) * m.levels + level] if q > 1 else 1.0
+                add_scaled(n, hessian + triangle(p, q) * stride, x * other, own + 2 * stride)
+        memset(own, 0, 3 * stride * sizeof(double))
+
+
+cdef inline void add_slopes(
+    const Model* m, Py_ssize_t first, Py_ssize_t last, const double* point, double* sums
+) noexcept nogil:
+    # As add_entries, for any number of slopes. What is linear in a step's share of the age is
+    # summed by step, and meets x once for each history. So an entry on one step costs no more for
+    # more slopes; one on several adds only the products of the means of x.
+    cdef double shape[WIDTH]
+    cdef double age[WIDTH]
+    cdef double log_age[WIDTH]
+    cdef double z[WIDTH]
+    cdef double f0[WIDTH]
+    cdef double f1[WIDTH]
+    cdef double f2[WIDTH]
+    cdef double total[5][WIDTH]  # the value, and the derivatives in the log shape and a
+    cdef double factor, cross, power
+    cdef const int64_t* entry
+    cdef const double* failed
+    cdef double* hessian = sums + (1 + m.size) * m.stride
+    cdef Out share
+    cdef Out mean
+    cdef Py_ssize_t i, j, s, p, q, span, begun = 0, ended = 0
+    cdef Py_ssize_t n = whole_vectors(m.width), stride = m.stride
+    for i in range(n):
+        shape[i] = vexp(point[i])
+    memset(total, 0, sizeof(total))
+    for j in range(first, last):
+        if m.idle[j]:
+            continue
+        entry = m.entries + 6 * j
+        failed, span = m.data + entry[1] * stride, entry[4] - entry[3]
+        if entry[3] != begun:
+            flush_steps(m, begun, ended, sums)
+            begun = ended = entry[3]
+        ended = max(ended, <Py_ssize_t>entry[4])
+        for i in range(n):
+            age[i], z[i] = 1e-305, 0.0
+        for s in range(span):
+            share = m.shares + s * stride
+            gain_on_step(m, begun + s, m.data + entry[0] * stride, share)
+            add_scaled(n, age, 1.0, share)
+            factor = m.log_factor[m.steps[3 * (begun + s)]]
+            for i in range(n if factor != 0.0 else 0):
+                z[i] += factor if share[i] > 0.0 else 0.0
+        for i in range(n):
+            log_age[i] = log_normal(age[i])
+            z[i] += shape[i] * log_age[i]
+        standard_terms(m.family, n, z, failed, m.data + entry[2] * stride, f0, f1, f2)
+        for i in range(n):
+            power = shape[i] * log_age[i]
+            total[0][i] += f0[i] + failed[i] * (point[i] - log_age[i])
+            total[1][i] += power * f1[i] + failed[i]
+            cross = f1[i] + power * f2[i]
+            total[2][i] += power * cross
+            f0[i] = shape[i] * cross
+            f1[i] = shape[i] * f1[i] - failed[i]
+            f2[i] = shape[i] * shape[i] * f2[i]
+        if span == 1:
+            add_scaled(n, m.by_step, 1.0, f1)
+            add_scaled(n, m.by_step + stride, 1.0, f0)
+            add_scaled(n, m.by_step + 2 * stride, 1.0, f2)
+            continue
+        for i in range(n):
+            age[i] = 1.0 / age[i]
+            f2[i] -= f1[i]
+            total[3][i] += f0[i]
+            total[4][i] += f2[i]
+            z[i] = f1[i] * age[i]
+        for s in range(span):
+            share, mean = m.shares + s * stride, m.by_step + 3 * s * stride
+            for i in range(n):
+                mean[i] += z[i] * share[i]
+                mean[2 * stride + i] += z[i] * share[i]
+        for p in range(2, m.size):
+            mean = m.means + p * stride
+            memset(mean, 0, n * sizeof(double))
+            for s in range(span):
+                factor = m.x[(p - 2) * m.levels + m.steps[3 * (begun + s)]]
+                add_scaled(n, mean, factor, m.shares + s * stride)
+            share = hessian + triangle(p, 0) * stride
+            for i in range(n):
+                mean[i] *= age[i]
+                z[i] = f2[i] * mean[i]
+                share[i] += f0[i] * mean[i]
+                share[stride + i] += z[i]
+            for q in range(2, p + 1):
+                add_product(n, hessian + triangle(p, q) * stride, 1.0, z, m.means + q * stride)
+    flush_steps(m, begun, ended, sums)
+    add_scaled(n, sums, 1.0, total[0])
+    add_scaled(n, sums + stride, 1.0, total[1])
+    for p in range(3):
+        add_scaled(n, hessian + p * stride, 1.0, total[2 + p])
+
+
+cdef inline void add_any(
+    const Model* m, Py_ssize_t first, Py_ssize_t last, const double* point, double* sums
+) noexcept nogil:
+    if m.free or m.one_line:
+        add_entries(m, first, last, point, sums)
+    else:
+        add_slopes(m, first, last, point, sums)
+
+
 cdef inline void add_group(
     const Model* m, const int64_t* group, const double* point, double* sums
 ) noexcept nogil:
@@ -351,7 +461,7 @@ cdef inline void add_group(
     cdef double* part = m.part
     cdef Py_ssize_t i, p, q, n = whole_vectors(m.width), stride = m.stride, rows = sum_rows(m.size)
     memset(part, 0, rows * stride * sizeof(double))
-    add_entries(m, group[0], group[1], point, part)
+    add_any(m, group[0], group[1], point, part)
     for i in range(n):
         if count[i] > 0.0:
             gain = -part[i]
@@ -382,7 +492,7 @@ cdef inline void evaluate(Model* m, double* point, double* sums, bint settle) no
     cdef const double* counts
     cdef Out rates
     cdef double x, offset
-    cdef Py_ssize_t i, k, n = whole_vectors(m.width), stride = m.stride
+    cdef Py_ssize_t i, k, p, n = whole_vectors(m.width), stride = m.stride
     memset(sums, 0, sum_rows(m.size) * stride * sizeof(double))
     for k in range(m.levels):
         x, offset = m.x[k], m.offset[k]
@@ -396,6 +506,10 @@ cdef inline void evaluate(Model* m, double* point, double* sums, bint settle) no
                 log_rate[i] = offset + point[stride + i] + x * point[2 * stride + i]
             add_scaled(n, sums + 2 * stride, 1.0, counts)
             add_scaled(n, sums + 3 * stride, x, counts)
+            for p in range(3, m.size):
+                x = m.x[(p - 2) * m.levels + k]
+                add_scaled(n, log_rate, x, point + p * stride)
+                add_scaled(n, sums + (1 + p) * stride, x, counts)
         add_product(n, sums, 1.0, counts, log_rate)
         rates = m.rates + k * stride
         for i in range(n):
@@ -403,9 +517,9 @@ cdef inline void evaluate(Model* m, double* point, double* sums, bint settle) no
         for i in range(n):
             sums[i] += 0.0 if -650.0 < log_rate[i] < 650.0 else NAN
     k = m.groups[0] if m.n_groups else m.n_entries
-    if m.family == WEIBULL and not m.free:
+    if m.family == WEIBULL and m.one_line:
         add_weibull_line(m, k, point, sums, settle and m.n_groups == 0)
     else:
-        add_entries(m, 0, k, point, sums)
+        add_any(m, 0, k, point, sums)
     for k in range(m.n_groups):
         add_group(m, m.groups + 4 * k, point, sums)

@@ -28,6 +28,9 @@ class Baseline(ABC):
     #: The models under which stress can act on it. The first is the default.
     _models: ClassVar[tuple[str, ...]] = (PROPORTIONAL_HAZARDS,)
 
+    #: The fraction failed at the time that is called its scale, if it has one.
+    _failed_at_scale: ClassVar[float | None] = None
+
     @property
     def support(self) -> tuple[float, float]:
         """The times between which a unit can fail."""

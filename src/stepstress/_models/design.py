@@ -7,8 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stepstress._checks import Bools, Floats, Ints
+from stepstress._errors import StepStressError, arg
 from stepstress._frozen import Frozen
-from stepstress._models.links import Link
+from stepstress._models.relationship import INTERCEPT_NAME, Relationship
+from stepstress._models.stresses import Condition
+
+#: Known parts of two levels' log rates that are further apart would overflow.
+_WIDEST_OFFSETS = 600.0
 
 #: The columns of the matrix, and so the rows of its coefficients.
 INTERCEPT, SLOPE = 0, 1
@@ -19,51 +24,86 @@ class Combination(NamedTuple):
 
     weights: Floats
     shift: float
+    #: See `Design.of_scales`.
+    log_factor: float = 0.0
 
     def minus(self, other: "Combination") -> "Combination":
-        return Combination(self.weights - other.weights, self.shift - other.shift)
+        weights, shift, log_factor = other
+        return Combination(self.weights - weights, self.shift - shift, self.log_factor - log_factor)
+
+
+class _Frame(NamedTuple):
+    """Columns are (covariates - centre) / half, times ``rotation``. Known parts lose a middle."""
+
+    centre: Floats
+    half: Floats
+    rotation: Floats
+    middle_offset: float
+    middle_factor: float
 
 
 @dataclass(frozen=True, eq=False)
 class Design(Frozen):
-    """The first column is the intercept's. The others are centred, and span -1 to 1 on the levels.
+    """The first column is the intercept's. On the levels the others are centred and orthogonal,
+    and reach 1.
 
-    That keeps every fit well conditioned, and free of the unit of stress. A coefficient that the
-    link lacks keeps its column, which is then 0, so there are always at least two columns.
+    That keeps every fit well conditioned, and free of the units of stress. A link with no
+    intercept, or no slope, has a column of zeros in its place, so there are always two or more.
     """
 
-    link: Link
-    #: The stress of each level.
+    link: Relationship
+    #: The conditions of the levels.
     stress: Floats
     #: How much the log rate rises for each unit by which log life falls; see `Lifetimes.power`.
     power: float = 1.0
+    #: Whether the rates are 1 / scale, under proportional hazards with an unknown shape. What is
+    #: known of the hazard is then no part of the log rate, but a factor on the hazard.
+    of_scales: bool = False
 
     @cached_property
     def estimated(self) -> Bools:
         """The coefficients that the link has."""
-        return np.array([self.link.has_intercept, self.link.has_slope])
+        return np.array([self.link.has_intercept, *([True] * len(self.link.slopes) or [False])])
+
+    def _known(self, stress: Floats) -> tuple[Floats, Floats]:
+        """The offset, and the log of the hazard's factor."""
+        offset = self.link.offset(stress, self.power)
+        factor = self.link.offset(stress, 0.0) if self.of_scales else np.zeros(offset.shape)
+        return offset - factor, factor
 
     @cached_property
-    def _frame(self) -> tuple[float, float, float]:
-        """The covariate's centre and half range, and the offsets' centre."""
-        covariate, offsets = self.link.covariate(self.stress), self._offsets(self.stress)
-        low, high = float(covariate.min()), float(covariate.max())
-        centre = (low + high) / 2 if self.link.has_intercept else 0.0
-        middle = float(offsets.min() + offsets.max()) / 2
-        return centre, max(high - centre, centre - low) or 1.0, middle
+    def _frame(self) -> _Frame:
+        covariates, centred = self.link.covariates(self.stress), self.link.has_intercept
+        low, high = covariates.min(axis=0), covariates.max(axis=0)
+        centre = (low + high) / 2 * centred
+        if len(centre) > 1:
+            centre = covariates.mean(axis=0) * centred
+        half = np.maximum(high - centre, centre - low)
+        half[half == 0] = 1.0
+        rotation = np.eye(len(centre))
+        if len(centre) > 1:
+            columns, triangle = np.linalg.qr((covariates - centre) / half)
+            rotation = np.linalg.inv(triangle) * np.sign(np.diag(triangle)) / np.abs(columns).max(0)
+        known = self._known(self.stress)
+        if not np.ptp(known[0] + known[1]) < _WIDEST_OFFSETS:
+            raise StepStressError(
+                f"with these values of {arg('fixed')}, life on two of the levels would differ by a "
+                "factor of more than 1e260; check them, and the units of stress"
+            )
+        offset, factor = (float(part.min() + part.max()) / 2 * centred for part in known)
+        return _Frame(centre, half, rotation, offset, factor)
 
-    def _offsets(self, stress: Floats) -> Floats:
-        return self.link.offset(stress, self.power)
-
-    def rows(self, stress: Floats) -> tuple[Floats, Floats]:
-        """The row of the matrix at each stress, along a last axis, and the offset."""
-        centre, half, middle = self._frame
-        rows = np.ones((*stress.shape, 2))
-        rows[..., SLOPE] = (self.link.covariate(stress) - centre) / half
-        return rows * self.estimated, self._offsets(stress) - middle
+    def rows(self, stress: Floats) -> tuple[Floats, Floats, Floats]:
+        """At each condition: the matrix's row, along a last axis; the offset; the log factor."""
+        frame, (offset, factor) = self._frame, self._known(stress)
+        columns = (self.link.covariates(stress) - frame.centre) / frame.half
+        rows = np.zeros((*offset.shape, len(self.estimated)))
+        rows[..., 0] = self.link.has_intercept
+        rows[..., 1 : 1 + len(frame.half)] = columns @ frame.rotation
+        return rows, offset - frame.middle_offset, factor - frame.middle_factor
 
     @cached_property
-    def _levels(self) -> tuple[Floats, Floats]:
+    def _levels(self) -> tuple[Floats, Floats, Floats]:
         return self.rows(self.stress)
 
     @property
@@ -75,37 +115,63 @@ class Design(Frozen):
     def offsets(self) -> Floats:
         return self._levels[1]
 
+    @property
+    def log_factors(self) -> Floats:
+        return self._levels[2]
+
     @cached_property
     def x(self) -> Floats:
-        """The slope's column."""
+        """The first slope's column."""
         return self.matrix[:, SLOPE].copy()
 
     def log_rates(self, coefficients: Floats) -> Floats:
-        """The log rate of each level, for each column of coefficients."""
-        rates: Floats = self.offsets[:, np.newaxis] + coefficients[INTERCEPT]
-        return np.asarray(rates + self.x[:, np.newaxis] * coefficients[SLOPE])
+        """Of the levels, for each column of coefficients."""
+        rates: Floats = self.offsets[:, np.newaxis] + coefficients[0]
+        for column, slope in zip(self.matrix.T[1:], coefficients[1:], strict=False):
+            rates += column[:, np.newaxis] * slope
+        return rates
 
-    def log_rate(self, stress: float) -> Combination:
-        row, offset = self.rows(np.array(stress))
-        return Combination(row, float(offset))
+    def log_rate(self, stress: Condition) -> Combination:
+        row, offset, factor = self.rows(np.array(stress))
+        return Combination(row, float(offset), float(factor))
 
     def parameter(self, name: str) -> tuple[Combination, float]:
         """A parameter of the link as a factor times a combination; for `Link.factor`, its log."""
-        centre, half, middle = self._frame
-        if name == self.link.factor:
-            return Combination(np.array([1.0, 0.0]), -middle), 1.0
-        if name == "intercept":
-            return Combination(np.array([1.0, -centre / half]), -middle), 1.0
-        unit = half * (self.power if name == self.link.life_slope else 1.0)
-        return Combination(np.array([0.0, 1.0]), 0.0), 1 / unit
+        link, frame, weights = self.link, self._frame, np.zeros(len(self.estimated))
+        if name in (link.factor, INTERCEPT_NAME):
+            if not link.has_intercept:
+                return self._fixed(link.fixed[name], link.fixed[name]), 1.0
+            weights[0] = 1.0
+            weights[1 : 1 + len(frame.half)] = -frame.centre / frame.half @ frame.rotation
+            return Combination(weights, -frame.middle_offset, -frame.middle_factor), 1.0
+        slope = next(slope for slope in link.all_slopes if name in slope.names)
+        unit = self.power if name == slope.life_name else 1.0
+        if slope not in link.slopes:
+            known = link.fixed_slope(slope, self.power), link.fixed_slope(slope, 0.0)
+            return self._fixed(*known), 1 / unit
+        row = link.slopes.index(slope)
+        size = float(np.abs(frame.rotation[row]).max())
+        weights[1:] = frame.rotation[row] / size
+        return Combination(weights, 0.0), size / (float(frame.half[row]) * unit)
+
+    def _fixed(self, value: float, of_hazard: float) -> Combination:
+        factor = of_hazard * self.of_scales
+        return Combination(np.zeros(len(self.estimated)), value - factor, factor)
 
     def uncentred(self) -> tuple[Floats, Floats]:
-        """The matrix and offsets for the link's own parameters, without the columns it lacks."""
-        columns = np.column_stack([np.ones(len(self.stress)), self.link.covariate(self.stress)])
-        return columns[:, self.estimated], self._offsets(self.stress)
+        """The matrix and the offsets for the link's own estimated parameters."""
+        ones = np.ones((len(self.stress), int(self.link.has_intercept)))
+        return np.hstack([ones, self.link.covariates(self.stress)]), self._known(self.stress)[0]
 
 
-def deciding_failures(link: Link, failures: Floats | Ints) -> float:
-    """The failures on which a relationship's precision rests: a slope has those off the fullest
-    level, and an intercept alone has them all."""
-    return float(failures.sum() - link.has_slope * failures.max())
+def deciding_failures(link: Relationship, stress: Floats, failures: Floats | Ints) -> float:
+    """The failures on which a relationship's precision rests, given those at each condition.
+
+    An intercept alone has them all, and a slope has those off the fullest level. For several
+    slopes it is the information in the direction that has least.
+    """
+    if len(link.slopes) < 2:
+        return float(failures.sum() - link.has_slope * failures.max())
+    design = Design(link, stress)
+    matrix = design.matrix[:, design.estimated]
+    return float(np.linalg.eigvalsh(matrix.T * failures @ matrix)[0])

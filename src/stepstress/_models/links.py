@@ -30,6 +30,8 @@ class Link:
     #: What reports call it, and how they state it. By default, its name and its formula.
     title: ClassVar[str]
     statement: ClassVar[str]
+    #: Its part in the sum for several stresses, with {} for the name of its own.
+    term: ClassVar[str] = "slope * f({})"
     #: The scale of a plot's stress axis: "linear" or "log".
     stress_axis: ClassVar[str] = "linear"
     needs_temperature: ClassVar[bool] = False
@@ -50,35 +52,6 @@ class Link:
             cls.title = own.get("title", cls.name.replace("log_", "log-").replace("_", " "))
         if "formula" in own:
             cls.statement = own.get("statement", cls.formula.replace("log rate", "ln rate"))
-
-    @property
-    def n_parameters(self) -> int:
-        return self.has_intercept + self.has_slope
-
-    @property
-    def parameter_names(self) -> tuple[str, ...]:
-        """The link's own parameters, then any second reading of the slope."""
-        if self.factor:
-            return (self.factor,)
-        names = ("intercept",) * self.has_intercept + ("slope",)
-        return (*names, self.life_slope) if self.life_slope else names
-
-    def require_levels(self, levels: int) -> None:
-        if levels < self.n_parameters:
-            raise StepStressError(
-                f"the {self.name} link has {self.n_parameters} parameters, but there is only "
-                f"{levels} stress level; add runs at another stress, or leave out {arg('link')}"
-            )
-
-    def test_df(self, levels: int) -> int:
-        """The degrees of freedom of a test against a separate rate on each of so many levels."""
-        if levels <= self.n_parameters:
-            raise StepStressError(
-                f"a test of the {self.name} link needs at least {self.n_parameters + 1} stress "
-                f"levels with data, and there {'is' if levels == 1 else 'are'} {levels}: so few "
-                "always fit it; add runs at another stress"
-            )
-        return levels - self.n_parameters
 
     def covariate(self, stress: Floats) -> Floats:
         """Increases with stress, and refuses a stress at which the link has no meaning."""
@@ -127,12 +100,14 @@ class LogProportional(Link):
 class LogLinear(Link):
     name = "log_linear"
     formula = "log rate = intercept + slope * stress"
+    term = "slope * {}"
 
 
 class InversePower(Link):
     name = "inverse_power"
     formula = "log rate = intercept + slope * log(stress)"
     statement = "ln rate = intercept + slope * ln stress"
+    term = "slope * ln {}"
     stress_axis = "log"
     life_slope = "exponent"
 
@@ -145,6 +120,7 @@ class Arrhenius(Link):
     formula = "log rate = intercept - slope / (k * kelvin)"
     title = "Arrhenius"
     statement = "ln rate = intercept - slope / kT, for Boltzmann's k and T in kelvin"
+    term = "slope * -1 / kT, for {} in kelvin"
     needs_temperature = True
     life_slope = "activation_energy"
     parameter_units: ClassVar[Mapping[str, str]] = {"activation_energy": "eV"}
@@ -168,6 +144,7 @@ class Eyring(Arrhenius):
     """Life is proportional to exp(E / kT) / T."""
 
     name = "eyring"
+    term = "ln T + slope * -1 / kT, for {} in kelvin"
     formula = "life proportional to exp(activation_energy / (k * kelvin)) / kelvin"
     title = "Eyring"
     statement = "life in proportion to exp(activation energy / kT) / T, for T in kelvin"
@@ -184,18 +161,3 @@ def known_links() -> dict[str, type[Link]]:
 def link_named(name: str) -> Link:
     """The link of a result, to describe it."""
     return known_links()[name]()
-
-
-def resolve_link(name: object, stress: Floats | None, stress_unit: str | None) -> Link:
-    """The named link, checked against the levels' stress."""
-    links = known_links()
-    link = links[_checks.choice(name, "link", links)](stress_unit)
-    if stress is not None:
-        link.covariate(stress)
-        link.offset(stress, 1.0)
-    elif link.needs_stress:
-        raise StepStressError(
-            f"the {link.name} link ties the rate to stress, but no stress values were given; give "
-            f"{arg('stress')}, with one value per step"
-        )
-    return link

@@ -17,6 +17,7 @@ from stepstress._checks import Floats
 from stepstress._errors import StepStressError
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS, Baseline
 from stepstress._models.hazard_families import BurrXII
+from stepstress._models.standard import Logistic, Normal, SmallestExtremeValue, Standard
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Exponential(Baseline):
     """
 
     _models = (PROPORTIONAL_HAZARDS, CUMULATIVE_EXPOSURE)
+    _failed_at_scale = -math.expm1(-1)
 
     @property
     def ageing(self) -> str:
@@ -62,6 +64,7 @@ class ShapeFamily(Baseline):
 
     #: The number of its standard distribution in the kernels.
     _kernel_code: ClassVar[int]
+    _standard: ClassVar[Standard]
     #: Whether mean life is infinite for a shape of 1 or less.
     _heavy_tailed: ClassVar[bool] = False
     #: How steeply the log density of b log t falls, far below 0 and far above.
@@ -122,7 +125,7 @@ class Weibull(ShapeFamily):
 
     shape: float | None = None
     _models = (PROPORTIONAL_HAZARDS, CUMULATIVE_EXPOSURE)
-    _kernel_code = 0
+    _kernel_code, _standard, _failed_at_scale = 0, SmallestExtremeValue(), -math.expm1(-1)
     _tail_slopes = 1.0, math.inf
 
     def _log_mean(self, sigma: Floats) -> tuple[Floats, Floats]:
@@ -175,7 +178,7 @@ class Lognormal(ShapeFamily):
     sigma: float | None = None
     _parameter = "sigma"
     _models = (CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS)
-    _kernel_code = 1
+    _kernel_code, _standard, _failed_at_scale = 1, Normal(), 0.5
     _tail_slopes = math.inf, math.inf
 
     @property
@@ -239,7 +242,7 @@ class Loglogistic(ShapeFamily):
 
     shape: float | None = None
     _models = (CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS)
-    _kernel_code = 2
+    _kernel_code, _standard, _failed_at_scale = 2, Logistic(), 0.5
     _tail_slopes = 1.0, 1.0
     _heavy_tailed = True
 

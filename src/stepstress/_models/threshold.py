@@ -1,4 +1,4 @@
-"""A baseline whose hazard starts at a threshold."""
+"""Baselines seen from a later time: a threshold before which nothing fails, or a unit's age."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from stepstress._checks import Floats
+from stepstress._errors import StepStressError, arg
 from stepstress._models.baseline import Baseline
 from stepstress._numerics.quadrature import exponential_mean
 
@@ -44,6 +45,46 @@ class Threshold(Baseline):
 
     def __repr__(self) -> str:
         return repr(self.baseline)
+
+
+@dataclass(frozen=True)
+class _Aged(Baseline):
+    """A `Threshold` with time counted from there."""
+
+    threshold: Threshold
+
+    @property
+    def support(self) -> tuple[float, float]:
+        start, end = self.threshold.support
+        return start - self.threshold.time, end - self.threshold.time
+
+    @property
+    def ageing(self) -> str:
+        return self.threshold.ageing
+
+    def _cumulative(self, t: Floats) -> Floats:
+        return self.threshold._cumulative(np.asarray(t + self.threshold.time))
+
+    def _log_hazard(self, t: Floats) -> Floats:
+        return self.threshold._log_hazard(np.asarray(t + self.threshold.time))
+
+    def _inverse(self, value: Floats) -> Floats:
+        return np.asarray(np.maximum(self.threshold._inverse(value) - self.threshold.time, 0.0))
+
+    def _mean(self, rate: Floats) -> Floats:
+        return np.asarray(np.maximum(self.threshold._mean(rate) - self.threshold.time, 0.0))
+
+
+def aged(baseline: Baseline, age: float) -> Baseline:
+    """Under proportional hazards, the baseline of the life left to a unit of this age."""
+    if age == 0 or baseline._power == 1:
+        return baseline
+    if math.isinf((threshold := Threshold(baseline, age)).location):
+        raise StepStressError(
+            f"{arg('age')} is {age:g}, but under {baseline!r} no unit survives that long; check "
+            "the age and its unit"
+        )
+    return _Aged(threshold)
 
 
 def mean_beyond(baseline: Baseline, location: Floats, rate: Floats) -> Floats:

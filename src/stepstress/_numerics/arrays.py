@@ -47,11 +47,12 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
 
 
 def symmetric(triangle: Floats) -> Floats:
-    """The matrix with this lower triangle."""
+    """The matrix with this lower triangle; or, along a last axis, one for each column."""
     size = int(math.sqrt(2 * len(triangle)))
-    matrix = np.zeros((size, size))
-    matrix[np.tril_indices(size)] = triangle
-    return matrix + np.tril(matrix, -1).T
+    rows, columns = np.tril_indices(size)
+    matrix = np.empty((size, size, *triangle.shape[1:]))
+    matrix[rows, columns] = matrix[columns, rows] = triangle
+    return matrix
 
 
 def quadratic_form(triangles: Floats, vectors: Floats) -> Floats:
@@ -62,3 +63,20 @@ def quadratic_form(triangles: Floats, vectors: Floats) -> Floats:
         for q in (q for q in used if q <= p):
             total += (1 + (p != q)) * vectors[p] * vectors[q] * triangles[p * (p + 1) // 2 + q]
     return total
+
+
+def solve_uphill(matrices: Floats, vectors: Floats) -> Floats:
+    """Solve symmetric systems that lie along the last axis, as if each were positive definite.
+
+    A pivot of the wrong sign is turned round, so that a Newton step from them always climbs.
+    """
+    a, x, size = matrices.copy(), vectors.copy(), len(vectors)
+    for p in range(size):
+        floor = np.where(a[p, p] > 0, 1e-13, 1e-4) * np.abs(matrices[p, p]) + 1e-30
+        a[p, p] = np.maximum(np.abs(a[p, p]), floor)
+        ratios = a[p + 1 :, p] / a[p, p]
+        a[p + 1 :, p + 1 :] -= ratios[:, np.newaxis] * a[p, p + 1 :]
+        x[p + 1 :] -= ratios * x[p]
+    for p in reversed(range(size)):
+        x[p] = (x[p] - (a[p, p + 1 :] * x[p + 1 :]).sum(axis=0)) / a[p, p]
+    return x

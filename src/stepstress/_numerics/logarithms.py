@@ -33,3 +33,8 @@ def log_sum(terms: Floats) -> float:
     """log(sum(exp(terms))), at a fraction of the overhead of SciPy's."""
     top = float(terms.max(initial=-math.inf))
     return top if math.isinf(top) else top + math.log(np.exp(terms - top).sum())
+
+
+def log_expm1(x: Floats) -> Floats:
+    """log(exp(x) - 1), for x >= 0 of any size."""
+    return np.asarray(x + np.log(-np.expm1(-x)))

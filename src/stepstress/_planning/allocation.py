@@ -14,7 +14,9 @@ from stepstress._data.rates import Rates, rates_by_step
 from stepstress._errors import StepStressError, arg, warn
 from stepstress._fitting.totals.linked_rates import LineCovariance
 from stepstress._models.design import SLOPE, Design
-from stepstress._models.links import known_links, resolve_link
+from stepstress._models.links import known_links
+from stepstress._models.relationship import resolve_link
+from stepstress._models.stresses import is_named
 from stepstress._numerics.apportion import apportion
 from stepstress._tables import TableRow, Tabular, show, text_table
 
@@ -125,6 +127,11 @@ def optimal_allocation(
     """
     total = _checks.count(total_failures, "total_failures")
     criterion = _checks.choice(criterion, "criterion", _CRITERIA)
+    if is_named(stress) or is_named(use_stress) or is_named(link):
+        raise StepStressError(
+            "the best allocation is found for one stress, given with no name; for several, compare "
+            f"allocations with {arg('evaluate_plan')}"
+        )
     stresses = None if stress is None else _checks.vector(stress, "stress")
     guesses = None if rates is None else _guesses(rates, stresses)
     levels = _level_count(criterion, guesses, stresses, use_stress)
@@ -136,7 +143,11 @@ def optimal_allocation(
             f"{arg('total_failures')} is {total}, but the levels need at least {show(least)}; "
             f"raise it to {needed}, lower {arg('minimum')}, or drop a level"
         )
-    lines = [n for n, kind in known_links().items() if kind.log_scale and kind().n_parameters == 2]
+    lines = [
+        n
+        for n, kind in known_links().items()
+        if kind.log_scale and kind.has_intercept and kind.has_slope
+    ]
     _checks.choice(link, "link", lines)
     line = None if use_stress is None else _Line.of(stresses, use_stress, link, stress_unit)
     if line is not None and criterion == "use_life":
@@ -217,7 +228,7 @@ class _Line:
     def of(cls, stress: Floats | None, use_stress: float, link: str, unit: str | None) -> "_Line":
         assert stress is not None
         both = np.append(stress, _checks.number(use_stress, "use_stress"))
-        x = Design(resolve_link(link, both, unit), stress).rows(both)[0][:, SLOPE]
+        x = Design(resolve_link(link, None, both, unit), stress).rows(both)[0][:, SLOPE]
         low, span = x[:-1].min(), np.ptp(x[:-1])
         if not span > 1e-12 * np.abs(x - low).max():
             raise StepStressError(

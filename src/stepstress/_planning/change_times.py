@@ -14,6 +14,8 @@ from stepstress._data.rates import Rates
 from stepstress._data.time_step_plans import TimeStepPlan
 from stepstress._distributions.failure_count import FailureCount
 from stepstress._errors import StepStressError, arg
+from stepstress._models.relationship import FixedValues, LinkChoice
+from stepstress._models.stresses import Stress, StressUnit, as_columns, is_named
 from stepstress._planning.allocation import one_per_level
 from stepstress._planning.expected_run import TimeStepRun, planning_values
 from stepstress._planning.planned_fit import PlannedFit, require_use_stress
@@ -27,18 +29,19 @@ _MARGIN = 1 + 1e-9  # keeps rounding from breaking a floor
 
 def optimal_change_times(
     n: int,
-    stress: ArrayLike,
+    stress: Stress,
     rates: Rates,
     *,
-    link: str = "log_linear",
-    use_stress: float | None = None,
+    link: LinkChoice = "log_linear",
+    fixed: FixedValues | None = None,
+    use_stress: Stress | None = None,
     end_time: float | None = None,
     minimum: ArrayLike = 1,
     quantile: float | None = None,
     baseline: object = None,
     model: str | None = None,
     estimate_shape: bool | None = None,
-    stress_unit: str | None = None,
+    stress_unit: StressUnit | None = None,
 ) -> TimeStepPlan:
     """The time-step plan that best estimates life at use stress, within a time limit.
 
@@ -49,12 +52,13 @@ def optimal_change_times(
     ----------
     n : int
         Units on test.
-    stress : array_like
-        One value per step, for 2 to 20 steps.
+    stress : array_like or mapping
+        That of each step, as a `TimeStepPlan` takes it, for 2 to 20 steps.
     rates : mapping or array_like
         As in `simulate`. They must rise from step to step.
-    link : str, default "log_linear"
-    use_stress : float
+    link : str or mapping, default "log_linear"
+    fixed : mapping, optional
+    use_stress : float or mapping
     end_time : float, optional
         The time limit, all of which is used. Without it the test runs until no unit is left.
     minimum : float or array_like, default 1
@@ -62,7 +66,7 @@ def optimal_change_times(
         stays empty in about exp(-m) of all tests, so 3 to 5 is a safer floor.
     quantile, baseline, model, estimate_shape
         As in `evaluate_plan`.
-    stress_unit : str, optional
+    stress_unit : str or mapping, optional
 
     Returns
     -------
@@ -78,20 +82,25 @@ def optimal_change_times(
     array([228., 257.])
     """
     n = _checks.count(n, "n")
-    stresses = _checks.vector(stress, "stress")
-    if not 2 <= len(stresses) <= _MOST_STEPS:
+    columns = (
+        as_columns(stress, "stress") if is_named(stress) else {"": _checks.vector(stress, "stress")}
+    )
+    count = max(values.size for values in columns.values())
+    if not 2 <= count <= _MOST_STEPS:
         raise StepStressError(
-            f"{arg('stress')} has {len(stresses)} values; give from 2 to {_MOST_STEPS} steps"
+            f"{arg('stress')} has {count} values; give from 2 to {_MOST_STEPS} steps"
         )
     require_use_stress(use_stress, "optimal_change_times")
-    steps = TimeStepPlan(n, np.arange(1, len(stresses)), stress=stresses, stress_unit=stress_unit)
+    steps = TimeStepPlan(n, np.arange(1, count), stress=stress, stress_unit=stress_unit)
     truth = planning_values(steps, rates, baseline, model)
     rule = "the rates must rise from step to step; list the steps from the mildest to the harshest"
     _checks.require(np.diff(truth.rates, prepend=0) > 0, truth.rates, "rates", rule)
     levels = Levels.of_plans([steps])
-    planned_fit = PlannedFit.of(truth, levels, link, estimate_shape, use_stress, quantile, 0.95)
+    planned_fit = PlannedFit.of(
+        truth, levels, link, estimate_shape, use_stress, quantile, 0.95, fixed
+    )
     end = math.inf if end_time is None else _checks.positive(end_time, "end_time")
-    floors = one_per_level(_checks.positive_vector(minimum, "minimum"), len(stresses))
+    floors = one_per_level(_checks.positive_vector(minimum, "minimum"), count)
     search = _Search(planned_fit, n, floors / n * _MARGIN, end)
     search.require_room(floors)
     changes = search.changes(search.best())
@@ -100,7 +109,7 @@ def optimal_change_times(
             f"with {arg('minimum')} at {show(floors)} the best plan has a step too short to time; "
             f"raise {arg('minimum')}, or leave the step out"
         )
-    return TimeStepPlan(n, changes, stress=stresses, stress_unit=stress_unit, end_time=end_time)
+    return TimeStepPlan(n, changes, stress=stress, stress_unit=stress_unit, end_time=end_time)
 
 
 @dataclass(frozen=True)
@@ -139,7 +148,7 @@ class _Search:
         drawn = np.random.default_rng(0).dirichlet(np.full(steps, 0.5), _TRIED)
         outer = np.outer(np.linspace(0, 1, 11), np.eye(steps)[0] - np.eye(steps)[-1])
         starts = sorted([*drawn, *(outer + np.eye(steps)[-1])], key=self._cost)[:_POLISHED]
-        if math.isinf(self.planned_fit.standard_error(self._run(starts[0]))):
+        if math.isinf(self.planned_fit.standard_error([self._run(starts[0])])):
             raise StepStressError(
                 f"no choice of change times can estimate {self.planned_fit.target}; spread the "
                 "stresses further, or take the shape as known"
@@ -170,7 +179,7 @@ class _Search:
         return TimeStepRun(self.planned_fit.truth, edges, FailureCount(self.units, self.units))
 
     def _cost(self, mix: Floats) -> float:
-        return math.log(min(self.planned_fit.standard_error(self._run(mix)), 1e150))
+        return math.log(min(self.planned_fit.standard_error([self._run(mix)]), 1e150))
 
     def _slope(self, mix: Floats) -> Floats:
         # The step is wide, because the cost itself rests on numerical derivatives.

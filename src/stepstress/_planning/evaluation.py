@@ -1,24 +1,27 @@
 """Evaluating plans under planning values."""
 
 import math
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any, overload
 
 import numpy as np
 
 from stepstress import _checks
 from stepstress._data.failure_step_plan import FailureStepPlan
-from stepstress._data.levels import Levels
-from stepstress._data.plan import Plan, as_plan, as_plans
+from stepstress._data.plan import Plan, as_plan
 from stepstress._data.rates import Rates, share_out
 from stepstress._data.time_step_plans import TimeStepPlan
 from stepstress._errors import StepStressError, arg, warn
+from stepstress._models.relationship import FixedValues, LinkChoice
+from stepstress._models.stresses import Stress
 from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
 from stepstress._montecarlo.workers import Workers
 from stepstress._planning.evaluation_result import PlanComparison, PlanEvaluation
 from stepstress._planning.expected_run import FailureStepRun, planning_values
-from stepstress._planning.interrupted_run import expected_run
+from stepstress._planning.groups import Groups
 from stepstress._planning.planned_fit import PlannedFit
 from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
 
@@ -30,17 +33,18 @@ MAX_RUNS = 10_000
 def evaluate_plan(plans: Plan, rates: Rates, **options: Any) -> PlanEvaluation: ...
 @overload
 def evaluate_plan(
-    plans: Iterable[Plan], rates: Rates | Sequence[Rates], **options: Any
+    plans: Iterable[Plan | Iterable[Plan]], rates: Rates | Sequence[Rates], **options: Any
 ) -> PlanComparison: ...
 def evaluate_plan(  # type: ignore[misc]
-    plans: Plan | Iterable[Plan],
+    plans: Plan | Iterable[Plan | Iterable[Plan]],
     rates: Any,
     *,
     baseline: object = None,
     model: str | None = None,
     estimate_shape: bool | None = None,
-    link: str | None = None,
-    use_stress: float | None = None,
+    link: LinkChoice | None = None,
+    fixed: FixedValues | None = None,
+    use_stress: Stress | None = None,
     quantile: float | None = None,
     confidence_level: float = 0.95,
     runs: int = 1,
@@ -54,8 +58,9 @@ def evaluate_plan(  # type: ignore[misc]
     Parameters
     ----------
     plans : plan or sequence of plans
-        Several are alternatives, and are compared side by side. No unit is suspended, except at a
-        plan's ``suspensions``.
+        Several are alternatives, and are compared side by side. An alternative that is itself a
+        list is one test in groups, such as the cells of a constant-stress test, whose steps are
+        counted group after group. No unit is suspended, except at a plan's ``suspensions``.
     rates : mapping or array_like
         As in `simulate`: a mapping from stress to rate, or one rate for each step in the plan's
         order. For several plans, give one for all or a list with one per plan.
@@ -63,9 +68,11 @@ def evaluate_plan(  # type: ignore[misc]
         As in `simulate`. A shape must be given, as a guess.
     estimate_shape : bool, optional
         Whether the fit will estimate that shape. Needed with a link or a use stress.
-    link : str, optional
+    link : str or mapping, optional
         The link that will be fitted. ``rates`` should follow it.
-    use_stress : float, optional
+    fixed : mapping, optional
+        Parameters of the link that the fit will assume, as in `fit`.
+    use_stress : float or mapping, optional
         Gives the precision of life at this stress. Without a link it must be a tested one.
     quantile : float, optional
         The fraction failed at the life that is wanted: 0.1 for B10. By default, mean life.
@@ -93,28 +100,30 @@ def evaluate_plan(  # type: ignore[misc]
     >>> round(evaluation.interval_ratio), round(evaluation.large_sample_interval_ratio)
     (103, 69)
     """
-    listed = as_plans(plans, "of plans to compare")
+    given = plans if isinstance(plans, Iterable) else [plans]
+    tests = [Groups.of(item) for item in given] or [Groups.of([])]
     runs = _checks.count(runs, "runs", most=MAX_RUNS)
     seeds = trial_seeds(n_resamples, rng, workers, progress)
     fits = [
         PlannedFit.of(
-            planning_values(plan, own, baseline, model),
-            Levels.of_plans([plan]),
-            *(link, estimate_shape, use_stress, quantile, confidence_level),
+            test.planning_values(own, baseline, model),
+            test.levels,
+            *(link, estimate_shape, use_stress, quantile, confidence_level, fixed),
         )
-        for plan, own in zip(listed, _rates_of_each(rates, listed), strict=True)
+        for test, own in zip(tests, _rates_of_each(rates, tests), strict=True)
     ]
     results = tuple(
-        _evaluate(plan, runs, planned_fit, seeds and seeds.stage(i, len(listed)))
-        for i, (plan, planned_fit) in enumerate(zip(listed, fits, strict=True))
+        _evaluate(test, runs, planned_fit, seeds and seeds.stage(i, len(tests)))
+        for i, (test, planned_fit) in enumerate(zip(tests, fits, strict=True))
     )
     return results[0] if isinstance(plans, Plan) else PlanComparison(results)
 
 
-def _rates_of_each(rates: Any, listed: list[Plan]) -> list[Any]:
+def _rates_of_each(rates: Any, tests: list[Groups]) -> list[Any]:
     if isinstance(rates, Mapping):
-        return share_out(rates, listed)
-    plans = len(listed)
+        shares = iter(share_out(rates, [plan for test in tests for plan in test.plans]))
+        return [dict(ChainMap(*islice(shares, len(test.plans)))) for test in tests]
+    plans = len(tests)
     rows = list(rates) if isinstance(rates, Sequence) or getattr(rates, "ndim", 0) == 2 else []
     if not rows or not all(
         isinstance(row, list | tuple | Mapping) or getattr(row, "ndim", 0) for row in rows
@@ -128,9 +137,9 @@ def _rates_of_each(rates: Any, listed: list[Plan]) -> list[Any]:
 
 
 def _evaluate(
-    plan: Plan, runs: int, planned_fit: PlannedFit, seeds: MonteCarlo | None
+    test: Groups, runs: int, planned_fit: PlannedFit, seeds: MonteCarlo | None
 ) -> PlanEvaluation:
-    run = expected_run(plan, planned_fit.truth)
+    run = test.expected(planned_fit.truth)
     failures = runs * run.failures
     if failures.sum() > _MOST_FAILED:
         raise StepStressError(
@@ -138,16 +147,14 @@ def _evaluate(
             "check the rates and their unit of time, or evaluate a smaller test"
         )
     has_totals = planned_fit.fitted_lifetimes.has_totals
-    any_empty, bias, squared, exact = run.level_errors(
-        planned_fit.levels.steps[0], runs, has_totals
-    )
+    any_empty, bias, squared, exact = run.level_errors(runs, has_totals)
     result = PlanEvaluation(
-        *(plan, runs, failures, run.empty**runs, any_empty, bias, squared),
+        *(test.given, runs, failures, run.empty**runs, any_empty, bias, squared),
         exact and run.exact,
         *(run.mean_duration(), planned_fit.confidence_level, run),
     )
     if planned_fit.use_stress is not None:
-        error = planned_fit.standard_error(run, runs)
+        error = planned_fit.standard_error(run.runs, runs)
         result = replace(
             result,
             target=planned_fit.target,
@@ -159,10 +166,10 @@ def _evaluate(
         return replace(result, no_estimate_probability=any_empty)
     if seeds is None:
         return result
-    trials = Trials(plan, runs, planned_fit, seeds)
+    trials = Trials(test, runs, planned_fit, seeds)
     trials.require_feasible(float(failures.sum()))
     if trials.refusal:
-        warn(f"no simulated test of {plan!r} had an estimate; in the first, {trials.refusal}")
+        warn(f"no simulated test of {test.given!r} had an estimate; in the first, {trials.refusal}")
     result = replace(result, no_estimate_probability=trials.no_estimate, n_resamples=seeds.size)
     if planned_fit.use_stress is None:
         return result

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._data.plan import Plan
-from stepstress._planning.expected_run import ExpectedRun
+from stepstress._planning.groups import ExpectedTest
 from stepstress._tables import TableRow, Tabular, plain, show, text_table
 
 _PRECISION = ("life", "standard_error", "interval_ratio")
@@ -25,7 +25,7 @@ class PlanEvaluation(Tabular):
 
     Attributes
     ----------
-    plan : FailureStepPlan, TimeStepPlan or RepairPlan
+    plan : plan, or tuple of the plans of several groups
     runs : int
     expected_failures, empty_probability : ndarray
         The mean number of failures in all runs, and the chance of none. Both are exact, except
@@ -68,7 +68,7 @@ class PlanEvaluation(Tabular):
     (array([ 3.63, 10.35]), 0.0183)
     """
 
-    plan: Plan
+    plan: Plan | tuple[Plan, ...]
     runs: int
     expected_failures: Floats
     empty_probability: Floats
@@ -78,7 +78,7 @@ class PlanEvaluation(Tabular):
     exact: bool
     mean_duration: float
     confidence_level: float
-    _run: ExpectedRun
+    _run: ExpectedTest
     no_estimate_probability: float | None = None
     target: str | None = None
     life: float | None = None
@@ -102,11 +102,15 @@ class PlanEvaluation(Tabular):
 
     def to_records(self) -> list[TableRow]:
         """One row per step."""
-        columns = {"stress": self.plan.stress, "rate": self._run.truth.rates}
+        levels = self._run.groups.levels
+        stress = levels.listed(levels.values[levels.steps[0]])
+        columns = {"rate": self._run.truth.rates}
         for name in ("expected_failures", "empty_probability", "relative_bias", "relative_mse"):
             columns[name] = getattr(self, name)
         return [
-            {"step": step} | {k: float(v[step]) for k, v in columns.items() if v is not None}
+            {"step": step}
+            | ({"stress": stress[step]} if levels.has_stress else {})
+            | {k: float(v[step]) for k, v in columns.items() if v is not None}
             for step in range(len(self.expected_failures))
         ]
 
@@ -122,7 +126,7 @@ class PlanEvaluation(Tabular):
 
     def _figures(self) -> TableRow:
         """The figures for the test as a whole."""
-        figures: TableRow = {"runs": self.runs, "units": self.runs * self.plan._units}
+        figures: TableRow = {"runs": self.runs, "units": self.runs * self._run.groups.units}
         figures["expected_failures"] = float(self.expected_failures.sum())
         figures["mean_duration"] = self.mean_duration
         quantiles = self._run.duration(np.array([0.05, 0.5, 0.95])).tolist()
@@ -134,8 +138,14 @@ class PlanEvaluation(Tabular):
         return _report({"value": self})
 
 
-def plan_record(plan: Plan) -> TableRow:
-    """A plan's type and arguments."""
+def plan_text(plan: Plan | tuple[Plan, ...]) -> str:
+    return "\n".join(map(repr, plan)) if isinstance(plan, tuple) else repr(plan)
+
+
+def plan_record(plan: Plan | tuple[Plan, ...]) -> TableRow:
+    """A plan's type and arguments, or those of each group."""
+    if isinstance(plan, tuple):
+        return {"groups": list(map(plan_record, plan))}
     fields = {name: getattr(plan, name) for name in plan.__dataclass_fields__ if name[0] != "_"}
     return {"type": type(plan).__name__, **fields}
 
@@ -176,7 +186,7 @@ class PlanComparison(Tabular):
 
 def _report(columns: dict[str, PlanEvaluation]) -> str:
     parts = [
-        f"{f'{name}: ' * (len(columns) > 1)}{each.plan!r}\n{text_table(each.to_records())}"
+        f"{f'{name}: ' * (len(columns) > 1)}{plan_text(each.plan)}\n{text_table(each.to_records())}"
         for name, each in columns.items()
     ]
     figures = {name: each._figures() for name, each in columns.items()}

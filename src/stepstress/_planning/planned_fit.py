@@ -1,6 +1,7 @@
 """The fit that is to follow a test, and its precision by the large-sample formula."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +13,17 @@ from stepstress._checks import Floats
 from stepstress._data.levels import Levels
 from stepstress._data.rates import rates_of_levels
 from stepstress._errors import StepStressError, arg, warn
+from stepstress._fitting.identification import between_tested, confounding, require_estimable
 from stepstress._models.ageing import Ageing
 from stepstress._models.baseline import Baseline
 from stepstress._models.design import Design
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
-from stepstress._models.links import Link, resolve_link
+from stepstress._models.relationship import FixedValues, LinkChoice, Relationship
 from stepstress._models.scale_families import ShapeFamily
+from stepstress._models.stresses import Stress
+from stepstress._numerics.arrays import offsets
 from stepstress._planning.expected_run import ExpectedRun
+from stepstress._tables import show
 
 _STEP = 1e-5  # of central differences, on a log scale
 _OFF_LINK = 1.25
@@ -33,9 +38,10 @@ class PlannedFit:
 
     truth: Ageing
     levels: Levels
-    link: Link | None
+    link: Relationship | None
     estimate_shape: bool
-    use_stress: float | None
+    #: One condition.
+    use_stress: Floats | None
     quantile: float | None
     confidence_level: float
 
@@ -44,26 +50,24 @@ class PlannedFit:
         cls,
         truth: Ageing,
         levels: Levels,
-        link: str | None,
+        link: LinkChoice | None,
         estimate_shape: bool | None,
-        use_stress: float | None,
+        use_stress: Stress | None,
         quantile: float | None,
         confidence_level: float,
+        fixed: FixedValues | None = None,
     ) -> "PlannedFit":
-        relationship = (
-            None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
-        )
+        relationship = levels.optional_link(link, fixed)
         if relationship is not None:
-            relationship.require_levels(len(levels))
-        if use_stress is not None:
-            use_stress = _use_stress(use_stress, truth, levels, relationship)
+            require_estimable(relationship, levels, np.ones(len(levels), dtype=bool))
+        use = None if use_stress is None else _use_stress(use_stress, truth, levels, relationship)
         if quantile is not None:
             quantile = _checks.probability(quantile, "quantile")
             require_use_stress(use_stress, "quantile")
         fitted = relationship is not None or use_stress is not None
         shaped = _shape_choice(estimate_shape, truth.lifetimes, fitted)
         confidence = _checks.probability(confidence_level, "confidence_level")
-        planned_fit = cls(truth, levels, relationship, shaped, use_stress, quantile, confidence)
+        planned_fit = cls(truth, levels, relationship, shaped, use, quantile, confidence)
         planned_fit._check()
         return planned_fit
 
@@ -85,11 +89,18 @@ class PlannedFit:
                 f"{self.link.name} link, so the estimate at use stress will be biased, which its "
                 "precision does not show; give rates that follow the link, or choose another"
             )
+        if self.link is not None:
+            everywhere = np.ones(len(self.levels), dtype=bool)
+            for caution in confounding(self.link, self.levels, 0 * everywhere, everywhere):
+                warn(caution)
 
     @property
     def target(self) -> str:
         life = "mean life" if self.quantile is None else f"the {self.quantile:g} quantile of life"
-        return f"{life} at stress {self.use_stress:g}"
+        assert self.use_stress is not None
+        if self.levels.stresses is None:
+            return f"{life} at stress {self.use_stress:g}"
+        return f"{life} at {self.levels.describe(self.use_stress)}"
 
     @cached_property
     def level_rates(self) -> Floats:
@@ -119,9 +130,11 @@ class PlannedFit:
         width = -2 * float(special.ndtri((1 - self.confidence_level) / 2)) * standard_error
         return math.exp(width) if width < 700 else math.inf
 
-    def standard_error(self, run: ExpectedRun, runs: int = 1) -> float:
+    def standard_error(self, groups: Sequence[ExpectedRun], runs: int = 1) -> float:
         """The log target's, from the expected information; inf if the plan cannot estimate it."""
-        information, gradient = self._information(run), self._gradient
+        edges = offsets([len(run.failures) for run in groups])[1:-1]
+        rows, gradient = np.split(self._rows[self.levels.steps[0]], edges), self._gradient
+        information = np.sum(list(map(self._information, groups, rows)), axis=0)
         scale = np.sqrt(np.diag(information))
         if gradient[scale == 0].any() or not scale.any():
             return math.inf
@@ -134,9 +147,8 @@ class PlannedFit:
         with np.errstate(over="ignore"):
             return math.sqrt(((gradient[kept] / scale[kept]) @ vectors) ** 2 @ (1 / values) / runs)
 
-    def _information(self, run: ExpectedRun) -> Floats:
+    def _information(self, run: ExpectedRun, rows: Floats) -> Floats:
         """The sum, over the expected failures, of the squared gradient of the log hazard."""
-        rows = self._rows[self.levels.steps[0]]
         if self.fitted_lifetimes.has_totals:
             information: Floats = rows.T * run.failures @ rows
             return information
@@ -155,7 +167,7 @@ class PlannedFit:
                     scores += by_age[:, np.newaxis] * (earlier + np.outer(gain, rows[step]))
                     earlier = earlier + (run.ages[step + 1] - run.ages[step]) * rows[step]
                 else:
-                    ages = self.truth.time_after(step, np.asarray(run.times[step]), gain)
+                    ages = run.truth.time_after(step, np.asarray(run.times[step]), gain)
                 if self.estimate_shape:
                     more, less = (shaped._log_hazard(ages) for shaped in self._reshaped)
                     scores[:, -1] += (more - less) / (2 * _STEP)
@@ -197,7 +209,7 @@ class PlannedFit:
     @cached_property
     def _stress(self) -> Floats:
         use = self.levels.values[0] if self.use_stress is None else self.use_stress
-        return np.append(self.levels.values, use)
+        return np.concatenate([self.levels.values, [use]])
 
     @cached_property
     def _design(self) -> tuple[Floats, Floats]:
@@ -207,7 +219,7 @@ class PlannedFit:
             rows = np.eye(len(self.levels))[self.levels.nearest(self._stress)[0]]
             return rows, np.zeros(len(rows))
         design = Design(link, self.levels.values, self.truth.lifetimes.power)
-        rows, offsets = design.rows(self._stress)
+        rows, offsets, _ = design.rows(self._stress)
         return rows[:, design.estimated], offsets
 
     @cached_property
@@ -241,7 +253,7 @@ class PlannedFit:
         return np.column_stack([rows, by_shape])
 
 
-def require_use_stress(use_stress: float | None, purpose: str) -> None:
+def require_use_stress(use_stress: object, purpose: str) -> None:
     if use_stress is None:
         raise StepStressError(
             f"{arg(purpose)} needs {arg('use_stress')}, the stress at which life is wanted; give "
@@ -249,8 +261,8 @@ def require_use_stress(use_stress: float | None, purpose: str) -> None:
         )
 
 
-def _use_stress(value: float, truth: Ageing, levels: Levels, link: Link | None) -> float:
-    stress = np.array(_checks.number(value, "use_stress"))
+def _use_stress(value: Stress, truth: Ageing, levels: Levels, link: Relationship | None) -> Floats:
+    stress = levels.read_one(value, "use_stress")
     if not levels.has_stress:
         raise StepStressError(
             f"{arg('use_stress')} needs a plan with stress values; give it {arg('stress')}"
@@ -261,13 +273,19 @@ def _use_stress(value: float, truth: Ageing, levels: Levels, link: Link | None) 
             "all"
         )
     if link is not None:
-        resolve_link(link.name, stress, levels.stress_unit)
+        link.covariates(stress)
+        link.offset(stress, 1.0)
+        if caution := between_tested(
+            link, levels, np.ones(len(levels), dtype=bool), stress[np.newaxis]
+        ):
+            warn(caution)
     elif not levels.nearest(stress)[1]:
         raise StepStressError(
-            f"{arg('use_stress')} is {stress:g}, which the plan does not test; name the link that "
-            f"reaches it, such as {arg('link', 'log_linear')}, 'inverse_power' or 'arrhenius'"
+            f"{arg('use_stress')} is {show(levels.listed(stress[np.newaxis])[0])}, which the "
+            "plan does not test; name the link that reaches it, such as "
+            f"{arg('link', 'log_linear')}, 'inverse_power' or 'arrhenius'"
         )
-    return float(stress)
+    return stress
 
 
 def _shape_choice(estimate_shape: bool | None, lifetimes: Lifetimes, fitted: bool) -> bool:

@@ -15,6 +15,8 @@ from stepstress._data.rates import Rates
 from stepstress._errors import StepStressError
 from stepstress._hypotheses.link_statistics import STATISTICS
 from stepstress._hypotheses.null_distribution import LinkTestDesign, reference_rates
+from stepstress._models.relationship import FixedValues, LinkChoice
+from stepstress._models.stresses import Stress, StressUnit
 from stepstress._montecarlo.jobs import Job, MonteCarlo, Progress, Seed, generator
 from stepstress._montecarlo.quantiles import rejection_rank, top_ranks
 from stepstress._montecarlo.workers import Workers
@@ -96,13 +98,14 @@ def _shaped(values: Floats) -> float | Floats:
 
 def link_test_power(
     failures: ArrayLike,
-    stress: ArrayLike | None,
-    link: str,
+    stress: Stress | None,
+    link: LinkChoice,
     rates: Rates | Sequence[Rates],
     *,
     alpha: float = 0.05,
     n_resamples: int,
-    stress_unit: str | None = None,
+    stress_unit: StressUnit | None = None,
+    fixed: FixedValues | None = None,
     rng: Seed = None,
     workers: Workers = 1,
     progress: Progress | None = None,
@@ -129,6 +132,8 @@ def link_test_power(
         For the critical values, and again for each alternative. They are counted, not kept.
     stress_unit : {"K", "C", "F"}, optional
         For the temperature relationships.
+    fixed : mapping, optional
+        As in `fit`. Several stresses are given as in a plan, and their link as in `fit`.
     rng, workers, progress
         As in `Fit.bootstrap`.
 
@@ -144,7 +149,7 @@ def link_test_power(
     >>> round(power.likelihood_ratio, 2), round(power.score, 2), round(power.wald, 2)
     (0.18, 0.21, 0.06)
     """
-    design = LinkTestDesign.of(failures, stress, link, stress_unit)
+    design = LinkTestDesign.of(failures, stress, link, stress_unit, fixed)
     rows, curve = _alternatives(rates)
     alternatives = [design.level_rates(row) for row in rows]
     alpha = _checks.probability(alpha, "alpha")
@@ -173,7 +178,9 @@ def link_test_power(
         table[:, :, column] = power, error, cuts[:, 0]
     powers, errors, critical = _checks.read_only(table if curve else table[:, :, 0])
     ratio, score, wald = map(_shaped, powers)
-    return LinkTestPower(ratio, score, wald, link, alpha, run.size, exact, errors, critical)
+    return LinkTestPower(
+        ratio, score, wald, design.model.link.name, alpha, run.size, exact, errors, critical
+    )
 
 
 def _alternatives(rates: Any) -> tuple[list[Rates], bool]:

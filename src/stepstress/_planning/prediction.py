@@ -14,7 +14,8 @@ from stepstress._errors import StepStressError, arg
 from stepstress._fitting.totals.log_linear_rates import LogLinearRates
 from stepstress._frozen import Frozen
 from stepstress._intervals.estimate import tails
-from stepstress._models.links import Link, known_links, resolve_link
+from stepstress._models.links import known_links
+from stepstress._models.relationship import FixedValues, LinkChoice, Relationship
 from stepstress._numerics.roots import solve_increasing
 from stepstress._planning.running import RunningTest
 from stepstress._planning.waiting_time import RateDistribution, WaitingTime
@@ -110,7 +111,8 @@ def predict_failure(
     censored: ArrayLike = (),
     baseline: object = None,
     model: str | None = None,
-    link: str | None = None,
+    link: LinkChoice | None = None,
+    fixed: FixedValues | None = None,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
 ) -> Prediction:
@@ -140,6 +142,8 @@ def predict_failure(
         Lets earlier levels speak for this one, even before its first failure, and for later ones.
         Any link but the linear and the log-proportional. One with a slope is used once two levels
         have failures; the result's ``link`` says whether it was.
+    fixed : mapping, optional
+        As in `fit`. With several stresses, one slope at most may be left to estimate.
     confidence_level, alternative
         As in `Estimate.confidence_interval`.
 
@@ -157,20 +161,28 @@ def predict_failure(
     """
     test = RunningTest.of(as_plan(plan), times, censored, now, baseline, model)
     below, above = tails(confidence_level, alternative)
-    relationship = None
-    if link is not None:
-        levels = test.levels
+    if isinstance(link, str):
         usable = [n for n, kind in known_links().items() if kind.log_scale and kind.has_intercept]
-        relationship = resolve_link(
-            _checks.choice(link, "link", usable), levels.stress, levels.stress_unit
-        )
-        if np.count_nonzero(test.failures * test.exposure) < relationship.n_parameters:
+        _checks.choice(link, "link", usable)
+    relationship = test.levels.optional_link(link, fixed)
+    named = relationship.name if relationship else None
+    if relationship is not None:
+        if len(relationship.slopes) > 1 or not relationship.has_intercept:
+            raise StepStressError(
+                f"a prediction estimates an intercept and one slope at most; assume the other "
+                f"slopes with {arg('fixed')}, or leave {arg('link')} out"
+            )
+        seen = test.levels.values[test.failures * test.exposure > 0]
+        if (
+            len(np.unique(relationship.covariates(seen)) if relationship.has_slope else seen)
+            < relationship.n_parameters
+        ):
             relationship = None
     bounded = relationship is not None or test.failures[test.level] > 0
 
     def rate_distribution(extra: float) -> tuple[RateDistribution, bool]:
         return (
-            _own_level(test, link, extra)
+            _own_level(test, named, extra)
             if relationship is None
             else _linked(test, relationship, extra)
         )
@@ -221,7 +233,7 @@ def _own_level(test: RunningTest, link: str | None, extra: float) -> tuple[RateD
     return rates, not test.cut_off[level] and math.isinf(test.step_end)
 
 
-def _linked(test: RunningTest, link: Link, extra: float) -> tuple[RateDistribution, bool]:
+def _linked(test: RunningTest, link: Relationship, extra: float) -> tuple[RateDistribution, bool]:
     everywhere = np.ones(len(test.levels), dtype=bool)
     model = LogLinearRates(test.levels, link, everywhere, test.lifetimes.power, False, None)
     if link.has_slope:

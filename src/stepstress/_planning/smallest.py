@@ -1,25 +1,25 @@
 """The smallest test that reaches a wanted precision or power."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from stepstress import _checks
-from stepstress._data.levels import Levels
 from stepstress._data.plan import Plan, as_plan
 from stepstress._data.rates import Rates
 from stepstress._errors import StepStressError, arg, recorded_warnings
 from stepstress._hypotheses.link_statistics import STATISTICS
 from stepstress._models.ageing import Ageing
 from stepstress._models.design import deciding_failures
+from stepstress._models.relationship import FixedValues, LinkChoice
+from stepstress._models.stresses import Stress
 from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
 from stepstress._montecarlo.workers import Workers
-from stepstress._planning.evaluation_result import plan_record
-from stepstress._planning.expected_run import planning_values
-from stepstress._planning.interrupted_run import expected_run
+from stepstress._planning.evaluation_result import plan_record, plan_text
+from stepstress._planning.groups import Groups
 from stepstress._planning.planned_fit import PlannedFit, require_use_stress
 from stepstress._planning.power import link_test_power
 from stepstress._planning.trials import DEFAULT_SIZE, Trials, trial_seeds
@@ -38,7 +38,7 @@ class SmallestTest(Tabular):
 
     Attributes
     ----------
-    plan : FailureStepPlan, TimeStepPlan or RepairPlan
+    plan : plan, or tuple of the plans of several groups
     runs : int
         The number of systems for a `RepairPlan`, and otherwise 1.
     goal : {"interval_ratio", "standard_error", "power"}
@@ -55,7 +55,7 @@ class SmallestTest(Tabular):
     standard error 0.125 (wanted 0.125), by the large-sample formula
     """
 
-    plan: Plan
+    plan: Plan | tuple[Plan, ...]
     runs: int
     goal: str
     wanted: float
@@ -71,20 +71,21 @@ class SmallestTest(Tabular):
         size = self.n_resamples
         source = f"in {size:,} simulated tests" if size else "by the large-sample formula"
         return (
-            f"{f'{self.runs:,} systems under ' * (self.runs > 1)}{self.plan!r}\n"
+            f"{f'{self.runs:,} systems under ' * (self.runs > 1)}{plan_text(self.plan)}\n"
             f"{self.goal.replace('_', ' ')} {show(self.reached)} (wanted {self.wanted:g}), {source}"
         )
 
 
 def smallest_test(
-    plan: Plan,
+    plan: Plan | Iterable[Plan],
     rates: Rates,
     *,
     interval_ratio: float | None = None,
     standard_error: float | None = None,
     power: float | None = None,
-    link: str | None = None,
-    use_stress: float | None = None,
+    link: LinkChoice | None = None,
+    fixed: FixedValues | None = None,
+    use_stress: Stress | None = None,
     quantile: float | None = None,
     confidence_level: float = 0.95,
     baseline: object = None,
@@ -105,7 +106,7 @@ def smallest_test(
 
     Parameters
     ----------
-    plan : FailureStepPlan, TimeStepPlan or RepairPlan
+    plan : plan, or sequence of the plans of one test's groups
         The pattern. Its times and stresses stay, and its units, failure counts and planned
         suspensions keep their proportions. For a `RepairPlan`, the number of systems is
         found.
@@ -118,7 +119,7 @@ def smallest_test(
     power : float, optional
         A wanted chance that `link_test` rejects ``link``, which ``rates`` then do not follow. It
         needs a `FailureStepPlan` with no ``end_time``, and a known baseline.
-    link, use_stress, quantile, confidence_level, baseline, model, estimate_shape
+    link, fixed, use_stress, quantile, confidence_level, baseline, model, estimate_shape
         As in `evaluate_plan`.
     alpha, statistic
         Of the link test.
@@ -146,7 +147,7 @@ def smallest_test(
     >>> ss.smallest_test(shape, [1, 2, 20], link="log_linear", power=0.8, rng=1).plan
     FailureStepPlan(n=71, failures=[18, 18, 17], stress=[1, 2, 3])
     """
-    plan = as_plan(plan)
+    groups = Groups.of(plan if isinstance(plan, Iterable) else as_plan(plan))
     goals = {"interval_ratio": interval_ratio, "standard_error": standard_error, "power": power}
     given = [(name, value) for name, value in goals.items() if value is not None]
     if len(given) != 1:
@@ -156,8 +157,8 @@ def smallest_test(
             "their tests"
         )
     ((goal, wanted),) = given
-    sizes = _Sizes(plan, _checks.count(max_units, "max_units", most=_MOST_UNITS))
-    truth = planning_values(plan, rates, baseline, model)
+    sizes = _Sizes(groups, _checks.count(max_units, "max_units", most=_MOST_UNITS))
+    truth = groups.planning_values(rates, baseline, model)
     if goal == "power":
         if estimate_shape or use_stress is not None or quantile is not None:
             raise StepStressError(
@@ -166,11 +167,10 @@ def smallest_test(
                 f"{arg('interval_ratio')} or {arg('standard_error')}"
             )
         run = MonteCarlo.of(200_000 if n_resamples is None else n_resamples, rng, workers, progress)
-        return _for_power(sizes, truth, link, wanted, alpha, statistic, run)
+        return _for_power(sizes, truth, link, fixed, wanted, alpha, statistic, run)
     require_use_stress(use_stress, goal)
-    levels = Levels.of_plans([plan])
     planned_fit = PlannedFit.of(
-        truth, levels, link, estimate_shape, use_stress, quantile, confidence_level
+        truth, groups.levels, link, estimate_shape, use_stress, quantile, confidence_level, fixed
     )
     seeds = trial_seeds(
         DEFAULT_SIZE if n_resamples is None else n_resamples, rng, workers, progress
@@ -182,12 +182,12 @@ def smallest_test(
 class _Sizes:
     """The plans of one pattern. The plan says whether a size is failures, units or systems."""
 
-    pattern: Plan
+    pattern: Groups
     max_units: int
 
     @property
     def least(self) -> int:
-        least = self.pattern._sizes(self.max_units).start
+        least = self.pattern.sizes(self.max_units).start
         if least > self.most:
             raise StepStressError(
                 f"{arg('max_units')} is {self.max_units}, too few for a failure on each step in "
@@ -197,11 +197,15 @@ class _Sizes:
 
     @property
     def most(self) -> int:
-        return self.pattern._sizes(self.max_units).stop - 1
+        return self.pattern.sizes(self.max_units).stop - 1
 
-    def __call__(self, size: int) -> tuple[Plan, int]:
-        """The plan and its runs."""
-        return self.pattern._resized(size)
+    def __call__(self, size: int) -> tuple[Groups, int]:
+        """The test and its runs."""
+        return self.pattern.resized(size)
+
+    def shown(self, size: int) -> tuple[Plan | tuple[Plan, ...], int]:
+        test, runs = self(size)
+        return test.given, runs
 
 
 def _first(enough: Callable[[int], bool], start: int, least: int, most: int) -> int | None:
@@ -229,8 +233,8 @@ def _for_precision(
         )
 
     def by_formula(size: int) -> float:
-        plan, runs = sizes(size)
-        error = planned_fit.standard_error(expected_run(plan, planned_fit.truth), runs)
+        test, runs = sizes(size)
+        error = planned_fit.standard_error(test.expected(planned_fit.truth).runs, runs)
         return planned_fit.ratio(error) if ratio else error
 
     def formula_reaches(size: int) -> bool:
@@ -241,9 +245,9 @@ def _for_precision(
     @cache
     def simulated(size: int) -> float:
         assert seeds is not None
-        plan, runs = sizes(size)
-        trials = Trials(plan, runs, planned_fit, seeds)
-        trials.require_feasible(runs * float(expected_run(plan, planned_fit.truth).failures.sum()))
+        test, runs = sizes(size)
+        trials = Trials(test, runs, planned_fit, seeds)
+        trials.require_feasible(runs * float(test.expected(planned_fit.truth).failures.sum()))
         if trials.refusal:
             refusals.append(f" (in one, {trials.refusal})")
         if trials.no_estimate > _NO_ESTIMATE:
@@ -251,13 +255,14 @@ def _for_precision(
         return trials.interval_ratio if ratio else trials.standard_error
 
     def large_sample(size: int) -> bool:
-        plan, runs = sizes(size)
-        failures = runs * expected_run(plan, planned_fit.truth).failures
+        test, runs = sizes(size)
+        failures = runs * test.expected(planned_fit.truth).failures
         if planned_fit.link is None:
             levels = planned_fit.levels
             own = levels.steps[0] == levels.nearest(np.array(planned_fit.use_stress))[0]
             return bool(failures[own].sum() >= _LARGE_SAMPLE)
-        return deciding_failures(planned_fit.link, failures) >= _LARGE_SAMPLE
+        stress = planned_fit.levels.values[planned_fit.levels.steps[0]]
+        return deciding_failures(planned_fit.link, stress, failures) >= _LARGE_SAMPLE
 
     least, most = sizes.least, sizes.most
     size, measure = _first(formula_reaches, least, least, most), by_formula
@@ -269,7 +274,7 @@ def _for_precision(
         size = _first(lambda size: simulated(size) <= wanted, start, least, most)
     if size is not None:
         used = seeds.size if seeds is not None and measure is simulated else 0
-        return SmallestTest(*sizes(size), goal, wanted, measure(size), used)
+        return SmallestTest(*sizes.shown(size), goal, wanted, measure(size), used)
     best = measure(most)
     if math.isinf(best):
         raise StepStressError(
@@ -280,8 +285,8 @@ def _for_precision(
     needed = _first(formula_reaches, most, least, replace(sizes, max_units=_MOST_UNITS).most)
     more = ""
     if needed is not None and needed > most:
-        plan, runs = sizes(needed)
-        more = f" to {runs * plan._units:,} or a little more"
+        test, runs = sizes(needed)
+        more = f" to {runs * test.units:,} or a little more"
     raise StepStressError(
         f"{arg(goal, wanted)} is out of reach: {arg('max_units', sizes.max_units)} gives "
         f"{best:.4g} "
@@ -294,7 +299,8 @@ def _for_precision(
 def _for_power(
     sizes: _Sizes,
     truth: Ageing,
-    link: str | None,
+    link: LinkChoice | None,
+    fixed: FixedValues | None,
     wanted: float,
     alpha: float,
     statistic: str,
@@ -316,8 +322,9 @@ def _for_power(
 
     @cache
     def power(size: int) -> float:
-        plan = sizes(size)[0]
-        if plan._step_failures is None or math.isfinite(plan._end):
+        test = sizes(size)[0]
+        counts = [own for plan in test.plans if (own := plan._step_failures) is not None]
+        if len(counts) < len(test.plans) or any(math.isfinite(plan._end) for plan in test.plans):
             raise StepStressError(
                 f"{arg('power')} needs a {arg('FailureStepPlan')} and no {arg('end_time')}, since "
                 "only there is the link test exact; for a rough answer, give one with this plan's "
@@ -325,10 +332,11 @@ def _for_power(
             )
         with recorded_warnings():  # the order of the rates has been warned of already
             result = link_test_power(
-                *(plan._step_failures, plan.stress, link, truth.rates),
+                *(np.concatenate(counts), test.stress, link, truth.rates),
                 alpha=alpha,
                 n_resamples=run.size,
-                stress_unit=plan.stress_unit,
+                stress_unit=test.levels.stress_unit,
+                fixed=fixed,
                 rng=np.random.default_rng(run.key),
                 workers=run.workers,
                 progress=run.progress,
@@ -343,4 +351,4 @@ def _for_power(
         )
     size = _first(lambda size: power(size) >= wanted, 64, sizes.least, sizes.most)
     assert size is not None
-    return SmallestTest(*sizes(size), "power", wanted, power(size), run.size)
+    return SmallestTest(*sizes.shown(size), "power", wanted, power(size), run.size)

@@ -13,17 +13,15 @@ import numpy as np
 
 from stepstress import _checks
 from stepstress._checks import Floats
-from stepstress._data.experiment import Experiment
-from stepstress._data.plan import Plan
-from stepstress._errors import StepStressError, arg, marked
+from stepstress._errors import StepStressError, arg, marked, recorded_warnings
 from stepstress._fitting.solution import has_estimate
 from stepstress._intervals.estimate import Estimate
 from stepstress._models.ageing import Ageing
 from stepstress._montecarlo.jobs import Job, MonteCarlo, Progress, Seed
 from stepstress._montecarlo.workers import Workers
+from stepstress._planning.groups import Groups
 from stepstress._planning.planned_fit import PlannedFit
 from stepstress._results.fit import Fit, solve
-from stepstress._simulation.simulate import draw_sample
 
 DEFAULT_SIZE = 20_000
 _FEWEST, _MOST = 100, 10_000_000
@@ -57,7 +55,7 @@ class _Pilots(NamedTuple):
 
 @dataclass(frozen=True)
 class Trials:
-    plan: Plan
+    groups: Groups
     runs: int
     planned_fit: PlannedFit
     seeds: MonteCarlo
@@ -123,12 +121,9 @@ class Trials:
         fits, reasons = [], []
         for pilot in range(_PILOTS):
             rng = np.random.default_rng([*self.seeds.key, pilot])
-            sample = draw_sample(self.plan, truth, self.runs, rng)
-            experiment = Experiment((sample,), planned_fit.levels, planned_fit.fitted_lifetimes)
+            experiment = self.groups.draw(truth, planned_fit.fitted_lifetimes, self.runs, rng)
             try:
-                fit = Fit(
-                    solve(experiment, planned_fit.link.name if planned_fit.link else None, False)
-                )
+                fit = Fit(solve(experiment, planned_fit.link, False))
                 cautions = fit._solution.cautions  # This refuses some data that have no estimate.
                 if planned_fit.use_stress is None or 0 < float(self._target(fit)) < math.inf:
                     fits.append(fit)
@@ -139,8 +134,11 @@ class Trials:
         return _Pilots(fits, reasons)
 
     def _target(self, fit: Fit) -> Estimate:
-        stress, p = self.planned_fit.use_stress, self.planned_fit.quantile
-        return fit.mean_life(stress) if p is None else fit.quantile(p, stress)
+        planned_fit, p = self.planned_fit, self.planned_fit.quantile
+        assert planned_fit.use_stress is not None
+        (stress,) = planned_fit.levels.listed(planned_fit.use_stress[np.newaxis])
+        with recorded_warnings():  # Any doubt about the use stress was raised once, at the start.
+            return fit.mean_life(stress) if p is None else fit.quantile(p, stress)
 
     @cached_property
     def _table(self) -> Floats:

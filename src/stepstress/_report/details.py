@@ -1,8 +1,10 @@
 """The sections that a reader checks against: levels, parameters, data and warnings."""
 
 import math
+from typing import Any
 
-from stepstress._models.links import link_named
+from stepstress._models.stresses import each_stress
+from stepstress._models.wording import link_statement, stress_heading, term_of
 from stepstress._report import findings, words
 from stepstress._report.blocks import Block, Section, TableBlock, first
 from stepstress._tables import TableRow
@@ -19,7 +21,14 @@ _BOUNDS = ["Lower", "Upper", "Method"]
 def sections(document: TableRow) -> list[Section]:
     """Every section that applies, in reading order."""
     makers = (
-        *(_doubts, findings.system, findings.answer, findings.link_test, findings.extrapolation),
+        *(
+            _doubts,
+            findings.system,
+            findings.answer,
+            findings.failure_rate,
+            findings.link_test,
+            findings.extrapolation,
+        ),
         *(findings.distribution, findings.comparison, _levels, _parameters, _warnings, _data),
     )
     return [section for make in makers if (section := make(document)) is not None]
@@ -36,6 +45,8 @@ def _rows(start: list[str], answer: TableRow) -> list[list[str]]:
     def bounds(interval: TableRow) -> list[str]:
         if math.isnan(answer["value"]):
             return ["-", "-", "-"]
+        if answer.get("standard_error") == 0:
+            return ["-", "-", "assumed"]
         return [figure(interval["low"]), figure(interval["high"]), method_name(interval["method"])]
 
     rows = [[*start, figure(answer["value"]), *bounds(answer)]]
@@ -49,34 +60,45 @@ def _levels(document: TableRow) -> Section:
     model, unit = document["model"], document["time_unit"]
     rows = []
     for position, level in enumerate(levels):
-        name = str(position) if level["stress"] is None else f"{level['stress']:,.6g}"
-        start = [name, f"{level['failures']:,}", figure(level["exposure"])]
+        cells = [_cell(value) for value in each_stress(level["stress"]).values()] or [str(position)]
+        start = [*cells, f"{level['failures']:,}", figure(level["exposure"])]
         rows += _rows(start, level["mean_life"])
-    stress = "Level" if levels[0]["stress"] is None else heading("Stress", document["stress_unit"])
+    stresses = [
+        stress_heading(name, document["stress_unit"]) for name in each_stress(levels[0]["stress"])
+    ] or ["Level"]
     # A known baseline's exposure is in the units of its cumulative hazard.
     on_clock = model["baseline"] == ["Exponential()"] or model["model"] == "cumulative_exposure"
     on_clock = on_clock or "shape" in document["parameters"]
     exposure = heading("Exposure", unit if on_clock else None)
-    header = [stress, "Failures", exposure, heading("Mean life", unit), *_BOUNDS]
+    header = [*stresses, "Failures", exposure, heading("Mean life", unit), *_BOUNDS]
     source = "from the fitted law" if model["link"] else "from each level's own rate"
     meaning = "total time on test" if on_clock else "growth of the baseline's cumulative hazard"
     text = (
         f"Mean life is {source}, with {percent(document['confidence_level'])} intervals. "
         f"Exposure is the units' {meaning}."
     )
-    table = TableBlock(header, rows, "rrrrrrl")
-    if len(rows) > _SHORT_TABLE and len({row[-1] for row in rows}) == 1:
-        table = TableBlock(header[:-1], [row[:-1] for row in rows], "rrrrrr")
+    table = TableBlock(header, rows, "r" * (len(header) - 1) + "l")
+    if (len(rows) > _SHORT_TABLE or len(stresses) > 1) and len({row[-1] for row in rows}) == 1:
+        table = TableBlock(header[:-1], [row[:-1] for row in rows], "r" * (len(header) - 1))
         text = f"Every interval is {rows[0][-1]}. {text}"
     return Section("levels", "Stress levels", [table, " ".join([*more, text])])
 
 
+def _cell(stress: Any) -> str:
+    return stress if isinstance(stress, str) else f"{stress:,.6g}"
+
+
 def _parameters(document: TableRow) -> Section:
     model = document["model"]
-    link = link_named(model["link"]) if model["link"] else None
-    units = dict(link.parameter_units if link else {})
-    if model["baseline"] == ["Exponential()"]:
-        units["location"] = document["time_unit"]
+
+    def label(name: str) -> str:
+        stress, kind = words.parameter_parts(name, model)
+        term = term_of(model["link"], stress)
+        unit = term.parameter_units.get(kind) if term else None
+        if name == "location" and model["baseline"] == ["Exponential()"]:
+            unit = document["time_unit"]
+        return heading(words.sentence(words.parameter_name(name, model)).removesuffix("."), unit)
+
     text = (
         f"{words.sentence(words.model_name(model))} Log-likelihood {model['log_likelihood']:,.3f}, "
         f"AIC {model['aic']:,.2f}, {words.count(model['n_parameters'], 'parameter')}."
@@ -89,13 +111,13 @@ def _parameters(document: TableRow) -> Section:
     rows = [
         row
         for name, answer in document["parameters"].items()
-        for row in _rows([heading(name.replace("_", " ").capitalize(), units.get(name))], answer)
+        for row in _rows([label(name)], answer)
     ]
     if not rows:
         return Section("model", "Model", [text])
     text += f" The parameters have {percent(document['confidence_level'])} intervals."
-    if link:
-        text += f" The law is: {link.statement}."
+    if model["link"]:
+        text += f" The law is: {link_statement(model['link'])}."
     table = TableBlock(["Parameter", "Estimate", *_BOUNDS], rows, "lrrrl")
     return Section("model", "Model", [table, text])
 
@@ -140,7 +162,7 @@ def _data(document: TableRow) -> Section:
 
 def _run(run: TableRow, document: TableRow) -> str:
     seen = words.count(run["failures"], "failure")
-    for key in ("found_at_inspection", "withdrawn"):
+    for key in ("found_at_inspection", "withdrawn", "entered_late"):
         seen += f", {run[key]:,} {key.replace('_', ' ')}" * bool(run[key])
     name = f'Run "{run["name"]}": ' * bool(run["name"])
     plan = run["plan"]

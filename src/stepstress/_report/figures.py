@@ -18,8 +18,9 @@ from matplotlib.text import Text
 import stepstress as ss
 from stepstress import plot
 from stepstress._errors import StepStressError
+from stepstress._models.stresses import each_stress
 from stepstress._tables import TableRow
-from stepstress._text import ALTERNATIVES
+from stepstress._text import ALTERNATIVES, printable
 
 _WIDE, _HALF = (7.0, 3.2), (3.5, 2.6)
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
@@ -31,6 +32,7 @@ _FONTS = (
     *("Malgun Gothic", "PingFang SC", "Hiragino Sans", "Arial Unicode MS", "WenQuanYi Micro Hei"),
 )
 _MOST_CURVES = 6
+_MOST_STRESSES = 3
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Picture:
 def pictures(analysis: ss.Analysis, document: TableRow) -> list[Picture]:
     result = []
     for position, (caption, draw) in enumerate(_wanted(analysis, document)):
-        wide = position == 0
+        wide = position == 0 or caption.startswith("Life against")
         try:
             result.append(Picture(caption, wide, _svg(drawn(draw, _WIDE if wide else _HALF))))
         except StepStressError as error:
@@ -65,14 +67,22 @@ def _wanted(analysis: ss.Analysis, document: TableRow) -> Iterator[tuple[str, Ca
     }
     band = bounds | {"method": asked.get("interval"), "time_unit": unit}
     runs = _runs(fit, document)
-    if len(fit.failures) > 1:
-        caption = "Life against stress."
+    varying = [name for name, own in each_stress(fit.stress).items() if len(set(own.tolist())) > 1]
+    for name in (
+        (varying or [""])[:_MOST_STRESSES] if len(fit.failures) > 1 and fit.failures.any() else ()
+    ):
+        caption = f"Life against {printable(name) or 'stress'}."
         if fit.link:
             caption += " The bounds hold at each stress, not at all of them at once."
-        yield caption, partial(plot.life_stress, fit, stress, p=0.1, **band)
+        yield caption, partial(plot.life_stress, fit, stress, p=0.1, along=name or None, **band)
     if use is not None:
-        yield "Reliability of a new unit.", partial(plot.reliability, fit, stress, **band)
-    yield "The test as it was run.", partial(plot.stress_profile, runs, time_unit=unit)
+        lower: TableRow = {"alternative": "greater"} if document["demonstrated"] else {}
+        yield "Reliability of a new unit.", partial(plot.reliability, fit, stress, **band | lower)
+    for name in (varying if fit._levels.stepped else varying[:1])[:_MOST_STRESSES] or [""]:
+        draw = partial(plot.stress_profile, runs, along=name or None, time_unit=unit)
+        yield "The test as it was run.", draw
+    if not fit.failures.any():
+        return
     if len(runs) <= _MOST_CURVES:
         draw = partial(plot.fitted_distribution, fit, runs, time_unit=unit)
         yield "Failures over the test, fitted and observed.", draw
@@ -87,7 +97,7 @@ def _wanted(analysis: ss.Analysis, document: TableRow) -> Iterator[tuple[str, Ca
             "method": asked.get("bootstrap_method", "t"),
             "shortest": asked.get("shortest", False),
         }
-        life = analysis.bootstrap.quantile(0.1, stress)
+        life = analysis.bootstrap.quantile(0.1, stress, age=use.get("age", 0))
         draw = partial(plot.bootstrap_distribution, life, unit=unit, **how, **bounds)
         yield "B10 life in the bootstrap's resamples.", draw
 

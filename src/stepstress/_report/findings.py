@@ -1,8 +1,10 @@
 """The sections that a reader acts on: the answer, the model's tests, and the extrapolation."""
 
 import math
+from typing import Any
 
-from stepstress._models.links import link_named
+from stepstress._models.stresses import each_stress
+from stepstress._models.wording import link_title, unsaid_unit
 from stepstress._report import words
 from stepstress._report.blocks import Block, Section, TableBlock
 from stepstress._tables import TableRow
@@ -18,7 +20,7 @@ def _bounds_name(document: TableRow) -> str:
 
 
 def answer(document: TableRow) -> Section | None:
-    use, unit = document["use"], document["time_unit"]
+    use, unit = document["demonstrated"] or document["use"], document["time_unit"]
     if use is None:
         if document["system"] is not None:
             return None
@@ -27,11 +29,59 @@ def answer(document: TableRow) -> Section | None:
         return Section("answer", "Life at use stress", [text])
     lives = [(heading(life_name(row["p"]), unit), row) for row in use["quantiles"]]
     lives += _mean_and_reliability(use, unit)
-    stress = use["stress"]
+    if use["scale"] and "age" not in use:
+        lives.append((heading("Scale", unit), use["scale"]))
+    stress, conclusion = use["stress"], None
     where = "the test's stress" if stress is None else words.stress_text(stress, document)
-    title = f"Life at {where}, with {_bounds_name(document)}s"
+    if document["demonstrated"]:
+        document = document | {"bounds": "lower"}
+        conclusion = (_demonstrated(document), "open")
+    life = f"Life left after {with_unit(use['age'], unit)}" if "age" in use else "Life"
+    blocks: list[Block] = [_table(lives, document)]
+    if use["hazard"]:
+        side = {"lower": "upper", "upper": "lower"}.get(document["bounds"], "two-sided")
+        per = unit and f"per {unit}"
+        rates = [
+            (heading(f"Hazard at {with_unit(row['time'], unit)}", per), row)
+            for row in use["hazard"]
+        ]
+        blocks.append(_table(rates, document | {"bounds": side}))
+    blocks.append(" ".join(_reading_notes(document, lives)))
     return Section(
-        "answer", title, [_table(lives, document), " ".join(_reading_notes(document, lives))]
+        "answer", f"{life} at {where}, with {_bounds_name(document)}s", blocks, conclusion
+    )
+
+
+def _demonstrated(document: TableRow) -> str:
+    life, rate = document["demonstrated"]["mean_life"]["low"], document["failure_rate"]
+    text = (
+        f"No unit failed. With {percent(document['confidence_level'])} confidence the mean life is "
+        f"at least {words.measured(life, document['time_unit'])}"
+    )
+    return text + (
+        f", and the failure rate at most {figure(rate['bounds'][0]['high'])} FIT." if rate else "."
+    )
+
+
+def failure_rate(document: TableRow) -> Section | None:
+    if (rate := document["failure_rate"]) is None:
+        return None
+    rows = [
+        ["", "", figure(bound["high"]), method_name(bound["method"])] for bound in rate["bounds"]
+    ]
+    rows[0][:2] = "Failure rate (FIT)", figure(rate["value"])
+    text = "A FIT is one failure in 1e9 hours of use."
+    if any(bound["method"] == "chi_square" for bound in rate["bounds"]):
+        text += (
+            " The chi-square bound is that of industry's reports, on 2r + 2 degrees of freedom for "
+            "r failures. It takes the hours on test as fixed, as if failed units had been replaced."
+        )
+    title = (
+        f"Failure rate in use, with its one-sided {percent(document['confidence_level'])} upper "
+        "bound"
+    )
+    return Section(
+        "rate", title, [TableBlock(["", "Estimate", "Upper", "Method"], rows, "lrrl"), text]
     )
 
 
@@ -57,9 +107,16 @@ def _table(answers: list[tuple[str, TableRow]], document: TableRow) -> TableBloc
     ends = {"two-sided": ["low", "high"], "lower": ["low"], "upper": ["high"]}[document["bounds"]]
     rows = []
     for name, row in answers:
-        show = words.chance if "time" in row else figure
+        show = words.chance if name.startswith("Reliability") else figure
         bounds = [show(row[end]) for end in ends]
-        rows.append([name, show(row["value"]), *bounds, method_name(row["method"])])
+        rows.append(
+            [
+                name,
+                "-" if document["demonstrated"] else show(row["value"]),
+                *bounds,
+                method_name(row["method"]),
+            ]
+        )
         if resampled := row.get("bootstrap"):
             bounds = [show(resampled[end]) for end in ends]
             rows.append(["", "", *bounds, method_name(resampled["method"])])
@@ -74,7 +131,9 @@ def _reading_notes(document: TableRow, lives: list[tuple[str, TableRow]]) -> lis
         notes.append("For a repaired system, life is the time to a new system's first failure.")
     if any(file["load_sharing"] for file in document["data"]):
         notes.append("These are the lives of one component whose load stays the same.")
-    if math.isinf(document["use"]["mean_life"]["value"]):
+    if document["demonstrated"]:
+        notes.append("With no failure, life has no estimate and no upper bound.")
+    elif math.isinf(document["use"]["mean_life"]["value"]):
         notes.append("The fitted mean is infinite, so go by the quantiles.")
     kinds = {row["exact"] for _, row in lives}
     if True in kinds:
@@ -88,7 +147,7 @@ def link_test(document: TableRow) -> Section | None:
     link, test, alpha = document["model"]["link"], document["link_test"], document["alpha"]
     if link is None:
         return None
-    title = f"Does the {link_named(link).title} law hold?"
+    title = f"Does the {link_title(link)} law hold?"
     if not test["tested"]:
         text = (
             f"{words.sentence(test['reason'])} The law is an assumption that is not checked here."
@@ -112,7 +171,7 @@ def link_test(document: TableRow) -> Section | None:
             text += f" With {words.count(failures, 'failure')} only a large departure would show."
     name = test["statistic_name"].replace("_", " ").capitalize()
     detail = (
-        f"{name} test against a free rate a level: statistic {figure(test['statistic'])}, "
+        f"{name} test against a separate rate per level: statistic {figure(test['statistic'])}, "
         f"{words.count(test['df'], 'degree')} of freedom ({words.test_method(test)})."
     )
     return Section("law", title, [text, detail], conclusion)
@@ -121,40 +180,58 @@ def link_test(document: TableRow) -> Section | None:
 def extrapolation(document: TableRow) -> Section | None:
     if (facts := document["extrapolation"]) is None:
         return None
-    use, unit, time = document["use"]["stress"], document["stress_unit"], document["time_unit"]
+    use, time, nearest = document["use"]["stress"], document["time_unit"], facts["nearest_stress"]
+    tested, failed = (each_stress(facts[key]) for key in ("tested_stress", "failure_stress"))
+    uses = use if isinstance(use, dict) else dict.fromkeys(tested, use)
+    text = [
+        _reach(name, uses[name], ends, failed.get(name), unsaid_unit(name, document["stress_unit"]))
+        for name, ends in tested.items()
+    ]
+    if (factor := facts["acceleration_factor"]) is not None:
+        doubt = (
+            f"{percent(document['confidence_level'])} interval {figure(factor['low'])} to "
+            f"{figure(factor['high'])}, {method_name(factor['method'])}"
+        )
+        text.append(
+            f"The acceleration factor from use stress to {words.stress_text(nearest, document)} is "
+            f"{figure(factor['value'])} ({doubt if factor['low'] < factor['high'] else 'assumed'})."
+        )
+    b10 = next(row["value"] for row in document["use"]["quantiles"] if row["p"] == 0.1)
+    longest = facts["longest_run"]
+    if longest < b10 < math.inf and "age" not in document["use"]:
+        times = f"{float(f'{b10 / longest:.2g}'):,.10g}"
+        length = words.measured(longest, time)
+        text.append(f"B10 life at use stress is {times} times the length of the test, {length}.")
+    return Section("reach", "How far does the extrapolation reach?", [" ".join(text)])
+
+
+def _reach(name: str, use: float, tested: Any, failed: Any, unit: str | None) -> str:
+    """Of one stress, given the ends of the range that was tested, and of that with failures."""
 
     def span(ends: list[float]) -> str:
         low, high = (float(f"{end:.6g}") for end in ends)
         return f"{low:,.10g} to " * (low != high) + with_unit(high, unit)
 
-    tested, failed = facts["tested_stress"], facts["failure_stress"]
-    text = [f"The test ran at {span(tested)}"]
-    text[0] += "." if failed == tested else f", and units failed at {span(failed)}."
-    nearest = facts["nearest_stress"]
-    if nearest == use:
-        text.append("The use stress lies within that range, so stress is not extrapolated.")
-    else:
-        gap, width = abs(nearest - use), failed[1] - failed[0]
-        side, end = ("below", "lowest") if use < nearest else ("above", "highest")
-        distance = with_unit(float(f"{gap:.6g}"), unit)
-        text.append(f"The use stress is {distance} {side} the {end} stress with a failure")
-        text[-1] += (
-            f", which is {gap / width:.2g} times the width of their range." if width else "."
+    text = f"The test ran at {f'{name} ' * bool(name)}{span(tested)}"
+    text += "." if failed in (None, tested) else f", and units failed at {span(failed)}."
+    (low, high), subject = failed or tested, "In use it" if name else "The use stress"
+    if low <= use <= high:
+        return (
+            f"{text} {subject} lies within that range, so {name or 'stress'} is not extrapolated."
         )
-    if (factor := facts["acceleration_factor"]) is not None:
-        text.append(
-            f"The acceleration factor from use stress to {words.stress_text(nearest, document)} is "
-            f"{figure(factor['value'])} ({percent(document['confidence_level'])} interval "
-            f"{figure(factor['low'])} to {figure(factor['high'])}, "
-            f"{method_name(factor['method'])})."
-        )
-    b10 = next(row["value"] for row in document["use"]["quantiles"] if row["p"] == 0.1)
-    longest = facts["longest_run"]
-    if longest < b10 < math.inf:
-        times = f"{float(f'{b10 / longest:.2g}'):,.10g}"
-        length = words.measured(longest, time)
-        text.append(f"B10 life at use stress is {times} times the length of the test, {length}.")
-    return Section("reach", "How far does the extrapolation reach?", [" ".join(text)])
+    gap, side, end = (
+        (low - use, "below", "lowest") if use < low else (use - high, "above", "highest")
+    )
+    text += (
+        f" {subject} is {with_unit(float(f'{gap:.6g}'), unit)} {side} the {end} "
+        f"{'value' if name else 'stress'} "
+    )
+    text += "with a failure" if failed else "tested"
+    return text + (
+        f", which is {gap / (high - low):.2g} times the width of their range."
+        if high > low
+        else "."
+    )
 
 
 def distribution(document: TableRow) -> Section | None:
@@ -179,6 +256,16 @@ def distribution(document: TableRow) -> Section | None:
             meaning = "is above 1: units wear out" if value > 1 else "is below 1: the hazard falls"
         detail = f"{words.pvalue(shape, alpha)}; {words.test_method(shape)}"
         blocks.append(f"The Weibull shape, {figure(value)}, {meaning} ({detail}).")
+    if (common := document["common_shape_test"])["tested"]:
+        meaning = "One shape serves every level, to within chance"
+        if common["rejected"]:
+            meaning = "The levels differ in shape, which may point to a second cause of failure"
+            conclusion = (
+                (f"No: the levels differ in shape ({words.pvalue(common, alpha)}).", "bad")
+                if conclusion[1] != "bad"
+                else conclusion
+            )
+        blocks.append(f"{meaning} ({words.pvalue(common, alpha)}; {words.test_method(common)}).")
     return Section("distribution", "Does the life distribution fit?", blocks, conclusion)
 
 

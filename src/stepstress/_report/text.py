@@ -21,7 +21,7 @@ def render(document: TableRow) -> str:
 def _section(section: Section) -> str:
     lines = [printable(section.title)]
     if section.conclusion is not None:
-        lines.append(_INDENT + section.conclusion[0])
+        lines += _wrapped(section.conclusion[0], _INDENT)
     for block in section.blocks:
         if isinstance(block, TableBlock):
             lines += [*_table(block), ""]

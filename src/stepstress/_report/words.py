@@ -2,9 +2,12 @@
 
 import math
 import re
+from collections.abc import Iterable
+from typing import Any
 
-from stepstress._models.links import link_named
-from stepstress._tables import TableRow
+from stepstress._models.stresses import each_stress
+from stepstress._models.wording import condition_text, link_title, term_of, unsaid_unit
+from stepstress._tables import TableRow, show
 from stepstress._text import figure, unit_suffix, with_unit
 
 
@@ -20,9 +23,9 @@ def measured(value: float, unit: str | None) -> str:
     return with_unit(float(f"{value:.4g}"), unit)
 
 
-def stress_text(value: float, document: TableRow) -> str:
+def stress_text(stress: Any, document: TableRow) -> str:
     unit = document["stress_unit"]
-    return "stress " * (not unit) + with_unit(value, unit)
+    return "stress " * (not (unit or isinstance(stress, dict))) + condition_text(stress, unit)
 
 
 def chance(value: float) -> str:
@@ -32,8 +35,8 @@ def chance(value: float) -> str:
     return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 16)}f}"
 
 
-def numbers(values: list[float]) -> str:
-    shown = [f"{value:.6g}" for value in values]
+def numbers(values: Iterable[Any]) -> str:
+    shown = list(map(show, values))
     return ", ".join(shown if len(shown) <= 8 else [*shown[:3], "...", shown[-1]])
 
 
@@ -66,6 +69,20 @@ def baseline_name(baselines: list[str]) -> str:
     return "By level " * (len(names) > 1) + ", ".join(names[:8]) + ", ..." * (len(names) > 8)
 
 
+def parameter_parts(name: str, model: TableRow) -> tuple[str, str]:
+    """Its stress, which is "" if it has none, and its kind."""
+    terms = model["link"] if isinstance(model["link"], dict) else ()
+    stress = max((term for term in terms if name.startswith(f"{term}.")), key=len, default="")
+    return stress, name[len(stress) + bool(stress) :]
+
+
+def parameter_name(name: str, model: TableRow) -> str:
+    stress, kind = parameter_parts(name, model)
+    if stress and not term_of(model["link"], stress) and kind != "slope":
+        return f"effect of {stress} {kind}"
+    return kind.replace("_", " ") + f" of {stress}" * bool(stress)
+
+
 def model_name(model: TableRow) -> str:
     """The model in a line."""
     parts = [baseline_name(model["baseline"]) + " lives"]
@@ -73,8 +90,12 @@ def model_name(model: TableRow) -> str:
         parts.append(model["model"].replace("_", " "))
     parts += ["with a location"] * model["location"]
     parts.append(
-        f"{link_named(model['link']).title} law" if model["link"] else "a free rate a level"
+        f"{link_title(model['link'])} law" if model["link"] else "a separate rate per level"
     )
+    parts += [
+        f"{parameter_name(name, model)} assumed to be {value:g}"
+        for name, value in model["fixed"].items()
+    ]
     return ", ".join(parts + ["rates ordered"] * model["ordered"])
 
 
@@ -84,8 +105,9 @@ def plan_text(plan: TableRow, document: TableRow) -> str:
     parts = ["one repaired system" if plan["kind"] == "repair" else count(plan["n"], "unit")]
     if plan.get("start"):
         parts.append(f"watched from {with_unit(plan['start'], time)}")
-    if plan["stress"] is not None:
-        parts.append(f"stress {numbers(plan['stress'])}{unit_suffix(unit)}")
+    for name, values in each_stress(plan["stress"]).items():
+        shown = numbers(values[:1] if name and len(set(values)) == 1 else values)
+        parts.append(f"{name or 'stress'} {shown}{unit_suffix(unsaid_unit(name, unit))}")
     end = plan["end_time"] and with_unit(plan["end_time"], time)
     if plan["kind"] == "failure_steps":
         parts.append(f"failures per step {numbers(plan['failures'])}")

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError, marked
+from stepstress._frozen import FrozenMapping
+from stepstress._models.stresses import Stress
 from stepstress._results.fit import Fit
-from stepstress._tables import TableRow, Tabular, text_table
+from stepstress._tables import TableRow, Tabular, show, text_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +51,7 @@ class ModelComparison(Tabular):
     high: Floats
     methods: tuple[str, ...]
     p: float
-    use_stress: float
+    use_stress: float | Mapping[str, Any]
 
     def to_records(self) -> list[TableRow]:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -69,14 +72,14 @@ class ModelComparison(Tabular):
         ]
 
     def __repr__(self) -> str:
-        heading = f"Models by AICc, with B{100 * self.p:g} life at stress {self.use_stress:g}:"
+        heading = f"Models by AICc, with B{100 * self.p:g} life at stress {show(self.use_stress)}:"
         return f"{heading}\n{text_table(self.to_records())}"
 
 
 def compare_models(
     fits: Iterable[Fit] | Mapping[str, Fit],
     *,
-    use_stress: float,
+    use_stress: Stress,
     p: float = 0.1,
     confidence_level: float = 0.95,
 ) -> ModelComparison:
@@ -88,7 +91,7 @@ def compare_models(
     Parameters
     ----------
     fits : sequence of Fit, or mapping from names to them
-    use_stress : float
+    use_stress : float or mapping
     p : float, default 0.1
         The quantile to compare; 0.1 is B10 life.
     confidence_level : float, default 0.95
@@ -123,7 +126,9 @@ def compare_models(
             "fits must be a sequence of Fit objects, or a mapping of names to them"
         )
     names = list(map(str, fits)) if isinstance(fits, Mapping) else list(map(_name, listed))
-    stress, p = _checks.number(use_stress, "use_stress"), _checks.probability(p, "p")
+    levels, p = listed[0]._levels, _checks.probability(p, "p")
+    (stress,) = levels.listed(levels.read_one(use_stress, "use_stress")[np.newaxis])
+    stress = FrozenMapping(stress) if levels.stresses else stress
     failures, rows, methods = int(listed[0].failures.sum()), [], []
     for name, fit in zip(names, listed, strict=True):
         if fit.samples != listed[0].samples:
@@ -163,5 +168,7 @@ def compare_models(
 
 
 def _name(fit: Fit) -> str:
-    rates = fit.link or "free rates"
+    link = fit._solution.link
+    held = "".join(f", {name} {value:g}" for name, value in fit.fixed.items())
+    rates = link.name + held if link else "free rates"
     return f"{fit._solution.experiment.lifetimes}; {rates}{', ordered' * fit.ordered}"

@@ -3,19 +3,22 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._data.experiment import Experiment, Samples
-from stepstress._data.levels import Levels
 from stepstress._data.sample import Sample
 from stepstress._errors import unmarked, warn
+from stepstress._fitting.identification import between_tested
 from stepstress._fitting.questions import Question, Questions
 from stepstress._fitting.records.solution import RecordsSolution
 from stepstress._fitting.solution import Solution
 from stepstress._fitting.totals.location import LocationSolution
 from stepstress._fitting.totals.solution import TotalsSolution
+from stepstress._frozen import FrozenMapping
+from stepstress._hypotheses.common_shape import common_shape_test
 from stepstress._hypotheses.goodness_of_fit import goodness_of_fit
 from stepstress._hypotheses.residuals import Residuals, residuals
 from stepstress._hypotheses.result import HypothesisTest
@@ -24,9 +27,11 @@ from stepstress._intervals.bootstrap import Bootstrap
 from stepstress._intervals.estimate import Estimate
 from stepstress._intervals.regions import ConfidenceRegion, confidence_region
 from stepstress._models.baseline import Baseline
-from stepstress._models.links import resolve_link
+from stepstress._models.relationship import FixedValues, LinkChoice, Relationship
+from stepstress._models.stresses import Columns, Stress, StressUnit
 from stepstress._montecarlo.jobs import MonteCarlo, Progress, Seed
 from stepstress._montecarlo.workers import Workers
+from stepstress._results.no_failure import NoFailureSolution, bounds_only
 from stepstress._results.unbiased import unbiased
 from stepstress._tables import TableRow, Tabular, plain, show, text_table
 
@@ -35,7 +40,8 @@ def fit(
     samples: Samples,
     *,
     baseline: object = None,
-    link: str | None = None,
+    link: LinkChoice | None = None,
+    fixed: FixedValues | None = None,
     model: str | None = None,
     ordered: bool = False,
     location: bool = False,
@@ -48,10 +54,16 @@ def fit(
         Any mix of plans. Levels are pooled by stress, or by position if no stress is given.
     baseline : baseline or sequence of them, optional
         Exponential by default. A sequence gives each level its own, in ascending stress.
-    link : str, optional
+    link : str or mapping, optional
         ``"constant"``, ``"proportional"``, ``"linear"``, ``"log_proportional"``,
         ``"log_linear"``, ``"inverse_power"``, ``"arrhenius"`` or ``"eyring"``. By default each
         level has a separate rate, and nothing can be said about other stresses.
+
+        Named stresses take a mapping from each name to its term, and the terms add up to the log
+        rate. A term is a link on the log scale, ``"categorical"``, or ``"constant"`` for no
+        effect. The key ``(a, b)`` with ``"interaction"`` adds the product of two.
+    fixed : mapping, optional
+        Values to assume for parameters of the link, by the names that `Fit.parameter` takes.
     model : {"proportional_hazards", "cumulative_exposure"}, optional
         Whether stress multiplies the hazard or speeds up the clock. Needed where the two differ.
     ordered : bool, default False
@@ -81,22 +93,24 @@ def fit(
     """
     experiment = Experiment.of(samples, baseline, model)
     ordered, location = _checks.flag(ordered, "ordered"), _checks.flag(location, "location")
-    solution = solve(experiment, link, ordered, location)
+    solution = solve(experiment, experiment.levels.optional_link(link, fixed), ordered, location)
     for caution in solution.cautions:
         warn(caution)
     return Fit(solution)
 
 
 def solve(
-    experiment: Experiment, link: str | None, ordered: bool, location: bool = False
+    experiment: Experiment, link: Relationship | None, ordered: bool, location: bool = False
 ) -> Solution:
     """Maximise the likelihood by the route that the data and the baseline call for."""
-    levels = experiment.levels
-    relationship = None if link is None else resolve_link(link, levels.stress, levels.stress_unit)
+    if ordered:
+        experiment.levels.require_order()
     if location:
-        return LocationSolution.solve(experiment, relationship, ordered)
+        return LocationSolution.solve(experiment, link, ordered)
+    if bounds_only(experiment, link) and (experiment.has_totals or not ordered):
+        return NoFailureSolution(experiment, link, ordered)
     kind = TotalsSolution if experiment.has_totals else RecordsSolution
-    return kind.solve(experiment, relationship, ordered)
+    return kind.solve(experiment, link, ordered)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,9 +148,14 @@ class Fit(Tabular, Questions[Estimate]):
         return self._solution.experiment.lifetimes.model
 
     @property
-    def link(self) -> str | None:
-        """The link's name."""
-        return self._solution.link.name if self._solution.link else None
+    def link(self) -> LinkChoice | None:
+        """The link's name; for named stresses, a mapping from each to its term."""
+        return self._solution.link.given if self._solution.link else None
+
+    @property
+    def fixed(self) -> FixedValues:
+        """The parameters that were assumed, and their values."""
+        return self._solution.link.fixed if self._solution.link else FrozenMapping({})
 
     @property
     def ordered(self) -> bool:
@@ -144,12 +163,12 @@ class Fit(Tabular, Questions[Estimate]):
         return self._solution.ordered
 
     @property
-    def stress(self) -> Floats | None:
-        """Each level's stress, or None if the plans give none."""
+    def stress(self) -> Floats | Columns | None:
+        """Each level's stress; a mapping of them if they are named; None if the plans give none."""
         return self._levels.stress
 
     @property
-    def stress_unit(self) -> str | None:
+    def stress_unit(self) -> StressUnit | None:
         """The plans' unit of stress."""
         return self._levels.stress_unit
 
@@ -198,11 +217,18 @@ class Fit(Tabular, Questions[Estimate]):
         return self._solution.parameter_names
 
     @property
-    def _levels(self) -> Levels:
-        return self._solution.experiment.levels
+    def _experiment(self) -> Experiment:
+        return self._solution.experiment
 
     def _estimate(self, question: Question) -> Estimate:
-        return Estimate(question, self._solution.answer(question))
+        answer, link = self._solution.answer(question), self._solution.link
+        if link and question.levels and question.levels.stresses and not question.all_levels:
+            asked = np.concatenate(
+                [question.stress, question.others.get("use_stress", question.stress)]
+            )
+            if caution := between_tested(link, question.levels, self.exposure > 0, asked):
+                warn(caution)
+        return Estimate(question, answer)
 
     def bootstrap(
         self,
@@ -274,6 +300,23 @@ class Fit(Tabular, Questions[Estimate]):
         run = MonteCarlo.of(n_resamples, rng, workers, progress)
         return shape_test(self._solution, method, run)
 
+    def common_shape_test(
+        self,
+        *,
+        method: str | None = None,
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        workers: Workers = 1,
+        progress: Progress | None = None,
+    ) -> HypothesisTest:
+        """Test by likelihood ratio that one shape serves every level, against a shape per level.
+
+        It needs runs at constant stress. Each level has its own scale under both hypotheses, and
+        those with no failure play no part. The options are those of `shape_test`.
+        """
+        run = MonteCarlo.of(n_resamples, rng, workers, progress)
+        return common_shape_test(self._solution, method, run)
+
     def confidence_region(
         self,
         confidence_level: float = 0.95,
@@ -310,7 +353,7 @@ class Fit(Tabular, Questions[Estimate]):
         run = MonteCarlo.of(n_resamples, rng, workers, progress)
         return confidence_region(self._solution, confidence_level, method, calibration, run)
 
-    def unbiased(self, quantity: str, stress: ArrayLike | None = None) -> float | Floats:
+    def unbiased(self, quantity: str, stress: Stress | None = None) -> float | Floats:
         """The unbiased estimate of least variance (UMVUE), or an error that says why there is none.
 
         Parameters
@@ -344,6 +387,7 @@ class Fit(Tabular, Questions[Estimate]):
                 "baseline": ", ".join(map(repr, self._solution.experiment.lifetimes.baselines)),
                 "model": self.model,
                 "link": self.link,
+                **({"fixed": self.fixed} if self.fixed else {}),
                 "ordered": self.ordered,
                 "stress_unit": self.stress_unit,
                 "levels": self.to_records(),
@@ -374,6 +418,7 @@ class Fit(Tabular, Questions[Estimate]):
             for estimate in [self.parameter(name)]
         ]
         parts = [
+            self._demonstrated(confidence_level),
             self._heading(),
             f"Mean life and parameters, with {100 * confidence_level:g}% intervals:",
             text_table(with_bounds(self.to_records(), self.mean_life())),
@@ -381,6 +426,18 @@ class Fit(Tabular, Questions[Estimate]):
             *(f"Warning: {caution}" for caution in self.warnings),
         ]
         return "\n\n".join(part for part in parts if part)
+
+    def _demonstrated(self, confidence_level: float) -> str:
+        """For a test with no failure, the one-sided bounds, which are all that it shows."""
+        if self.failures.any():
+            return ""
+        life = self.mean_life().confidence_interval(confidence_level, alternative="greater")
+        rows = [
+            {key: row[key] for key in ("stress", "level") if key in row}
+            | {"mean_life_at_least": row["low"], "bound": row["method"]}
+            for row in life.to_records()
+        ]
+        return f"No unit failed. With {100 * confidence_level:g}% confidence:\n{text_table(rows)}"
 
     def _heading(self) -> str:
         link = self._solution.link

@@ -16,6 +16,7 @@ from stepstress._fitting.totals.solution import of_totals
 from stepstress._hypotheses.link_tests import link_test
 from stepstress._hypotheses.result import HypothesisTest
 from stepstress._intervals.estimate import Estimate
+from stepstress._models.relationship import FixedValues
 from stepstress._montecarlo.jobs import Progress, Seed
 from stepstress._montecarlo.workers import Workers
 from stepstress._results.fit import Fit, fit
@@ -32,6 +33,7 @@ def load_sharing(
     baseline: object = None,
     model: str | None = None,
     link: str | None = None,
+    fixed: FixedValues | None = None,
     ordered: bool = False,
 ) -> "LoadSharingFit":
     """Fit the rate of each surviving component after 0, 1, ... failures in its system.
@@ -46,7 +48,7 @@ def load_sharing(
         until a set number of failures; if that differs, pass a list of lists or a masked array.
     n_components : int
         The components with which each system starts.
-    baseline, model, link, ordered
+    baseline, model, link, fixed, ordered
         As in `fit`. A sequence of baselines has one for each number of failures, from 0.
 
     Returns
@@ -63,7 +65,9 @@ def load_sharing(
     rate            2        0.1       0.0707107
     """
     n = _checks.count(n_components, "n_components", most=MAX_COMPONENTS)
-    fitted = fit(_samples(times, n), baseline=baseline, model=model, link=link, ordered=ordered)
+    fitted = fit(
+        _samples(times, n), baseline=baseline, model=model, link=link, fixed=fixed, ordered=ordered
+    )
     return LoadSharingFit(fitted._solution, n)
 
 
@@ -165,8 +169,8 @@ class LoadSharingFit(Fit):
         """
         times = _checks.time_array(t, "t")
         answer = self._system(k).answer(times.ravel())
-        asked = np.array([np.full(times.size, k), times.ravel()])
-        return Estimate(Question("system_reliability", times.shape, ("k", "t"), asked), answer)
+        asked = {"k": np.full(times.size, float(k)), "t": times.ravel()}
+        return Estimate(Question("system_reliability", times.shape, others=asked), answer)
 
     def system_mean_life(self, k: int) -> Estimate:
         """The mean time for which at least ``k`` components work; inf where it does not exist.
@@ -174,7 +178,7 @@ class LoadSharingFit(Fit):
         Its intervals are those of `system_reliability`.
         """
         answer = self._system(k).answer(None)
-        return Estimate(Question("system_mean_life", (), ("k",), np.array([[float(k)]])), answer)
+        return Estimate(Question("system_mean_life", others={"k": np.array([float(k)])}), answer)
 
     def _system(self, k: int) -> System:
         n, seen = self.n_components, len(self._levels)
@@ -191,5 +195,5 @@ class LoadSharingFit(Fit):
                 f"{arg('k')} is {k}, so the system fails at failure {stages:,}, and the limit is "
                 f"{MAX_STAGES}; ask for {arg('k')} from {n + 1 - MAX_STAGES:,} up"
             )
-        rates = Question("rate", (stages,), ("stress",), _loads(n, stages)[np.newaxis])
+        rates = Question.of_rates(self._levels, _loads(n, stages))
         return System(solution, rates, n - np.arange(float(stages)))

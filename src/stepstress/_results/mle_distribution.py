@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,9 @@ from stepstress._distributions.exact_mle import JointMLE, StepSequence, exact_ml
 from stepstress._distributions.mle_mixtures import LevelMLE, Simulated
 from stepstress._errors import StepStressError, arg
 from stepstress._fitting.solution import has_estimate
+from stepstress._frozen import FrozenMapping
 from stepstress._models.lifetimes import Lifetimes, resolve_lifetimes
+from stepstress._models.stresses import Columns
 from stepstress._montecarlo.jobs import MonteCarlo, Seed, State
 from stepstress._montecarlo.workers import Workers
 from stepstress._simulation.like_runs import LikeRuns
@@ -53,7 +56,7 @@ class LevelDistribution(Tabular):
     """
 
     level: int
-    stress: float | None
+    stress: float | Mapping[str, Any] | None
     rate: float
     exact: bool
     _mle: LevelMLE
@@ -140,7 +143,7 @@ class MLEDistribution(Tabular):
     existence_probability: float
     n_resamples: int | None
     rates: Floats
-    stress: Floats | None
+    stress: Floats | Columns | None
     _mles: tuple[LevelMLE, ...]
 
     @property
@@ -161,7 +164,11 @@ class MLEDistribution(Tabular):
                 "rates are in the plans' unit of time, and that the plans leave failures for each "
                 "level"
             )
-        stress = None if self.stress is None else float(self.stress[k])
+        stress: Any = self.stress
+        if isinstance(stress, Mapping):
+            stress = FrozenMapping({name: values[k].item() for name, values in stress.items()})
+        elif stress is not None:
+            stress = float(stress[k])
         return LevelDistribution(k, stress, float(self.rates[k]), self.exact, self._mles[k])
 
     def to_records(self) -> list[TableRow]:
@@ -317,7 +324,7 @@ def _endless(group: LikeRuns, lifetimes: Lifetimes) -> list[tuple[int, float]]:
     if (counts := plan._step_failures) is not None:
         endless = np.isinf(lifetimes.cumulative(np.full(len(levels), plan._end), levels))
         return [(int(levels[s]), float(counts[s])) for s in np.flatnonzero(endless & (counts > 0))]
-    edges, steps, leaving = plan._segments(group.suspensions)
+    edges, steps, leaving = group.segments
     widths = lifetimes.exposure(levels[steps], edges[:-1], edges[1:])
     if np.isfinite(widths).all():
         return []

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from stepstress._checks import Floats, Ints
-from stepstress._fitting.answers import Answer, Exp, Scale
+from stepstress._fitting.answers import Answer, Exp, FromLogHazard, Scale
 from stepstress._fitting.quantities import Bounding, Quantity, stretched
 from stepstress._fitting.questions import Question
 from stepstress._fitting.totals.solution import TotalsSolution
@@ -32,13 +32,20 @@ class System(Frozen):
         """Its reliability at each time; or, with no times, its mean life."""
         link, stress = self.solution.link, self.question.stress
         size = 1 if times is None else len(times)
-        if len(stress) == 1 or (link and link.n_parameters == 1):
-            powers = stress / stress[0] if link and link.has_slope else np.ones(len(stress))
+        if len(stress) == 1 or (
+            link
+            and link.n_parameters == 1
+            and (link.has_intercept or link.covariates(stress)[0, 0])
+        ):
+            powers = np.ones(len(stress))
+            if link and link.has_slope:  # It has no intercept then.
+                x = link.covariates(stress)[:, 0]
+                powers = x / x[0]
             scale = _FromFirstRate(self, powers, times)
             return Answer(self._rates.quantities[:1], np.zeros(size, dtype=np.int64), scale)
         if times is None:
             return Answer.single(SystemLife(self, None), Exp())
-        return Answer.of_each(lambda t: SystemLife(self, t), _FromLogHazard(), times)
+        return Answer.of_each(lambda t: SystemLife(self, t), FromLogHazard(), times)
 
     def working(self, rates: Floats, t: float | None, tolerance: float = _FINE) -> Floats:
         """The log mean life, or the log cumulative hazard at t, for each column of rates."""
@@ -80,14 +87,6 @@ class System(Frozen):
             quantity.bound(choose_method(quantity), share, high) for quantity in answer.quantities
         ]
         return answer.natural(bounds)[:, np.newaxis]
-
-
-@dataclass(frozen=True)
-class _FromLogHazard(Scale):
-    increasing = False
-
-    def _map(self, working: Floats, elements: Ints) -> Floats:
-        return np.exp(-np.exp(working))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ statistic, so the only unbiased function of it is the best.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -12,8 +13,7 @@ from scipy import special
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError, arg
-from stepstress._fitting.known_life import KnownLife
-from stepstress._fitting.questions import Question
+from stepstress._fitting.questions import Question, own_levels
 from stepstress._fitting.solution import Solution
 from stepstress._fitting.totals.location import LocationSolution
 from stepstress._fitting.totals.solution import TotalsSolution, of_totals
@@ -84,8 +84,8 @@ def _location(solution: Solution) -> float:
 def _mean_life(solution: Solution, rates: Question, counts: Floats, estimates: Floats) -> Floats:
     """Under a Weibull baseline, mean life is a power of the rate."""
     experiment = solution.experiment
-    question = Question("mean_life", rates.shape, rates.arguments, rates.values)
-    baselines = [experiment.lifetimes.of(k) for k in KnownLife.of(question, experiment).levels]
+    question = replace(rates, name="mean_life")
+    baselines = [experiment.lifetimes.of(k) for k in own_levels(question, experiment)]
     shapes = np.array([baseline._power or math.nan for baseline in baselines])
     if isinstance(solution, LocationSolution):
         if experiment.lifetimes.baselines[0]._power != 1 or experiment.lifetimes.common is None:

@@ -140,7 +140,7 @@ class _TimeStepRuns:
             plan, (pairs, end) = sample.plan, _inspection(sample)
             for group in LikeRuns.of(sample, levels):
                 exits.append(group.exits(min(end, group.emptied)))
-                runs, units, stop = group.runs, plan._units, plan._stop_count
+                runs, units, stop = group.runs, group.units, plan._stop_count
                 if len(exits[-1][0]) == 1 and stop >= (math.inf if plan._repaired else units):
                     runs, units, stop = 1, runs * units, math.inf  # Nothing ties a unit to its run.
                 described.append((runs, units, plan._repaired, stop, plan._start))
@@ -171,10 +171,11 @@ class _TimeStepRuns:
         hazards = histories.hazard(ageing, self.exits, owners(exits))
         origin = histories.hazard(ageing, self.start, np.arange(len(self.start)))
         span = growth(origin, hazards[first[1:] - 1])
-        expected = self.units * np.where(self.repaired, span, -np.expm1(-span))
+        units = self.units - np.add.reduceat(np.minimum(self.leaving, 0.0), first[:-1])
+        expected = units * np.where(self.repaired, span, -np.expm1(-span))
         # More failures than this have a chance below 1e-14.
         most = np.minimum(expected + 8 * np.sqrt(expected) + 12, self.stop)
-        each = np.minimum(most, np.where(self.repaired, 1e12, self.units)).astype(np.int64) + exits
+        each = np.minimum(most, np.where(self.repaired, 1e12, units)).astype(np.int64) + exits
         _require_room(float(self.runs @ each.astype(np.float64)))
         # A group that is watched from a later age has one more row, in which its units enter.
         lengths = self.runs * each + (self.start > 0)
@@ -223,12 +224,13 @@ class _TimeStepRuns:
 def _inspection(sample: Sample) -> tuple[Floats, float]:
     """The windows in which a resample's failures are only counted, and the time at which it ends.
 
-    A window with exact failure times and none found at inspection was watched throughout.
+    A window with exact failure times and none found at inspection was watched throughout. Units
+    are also inspected when others enter, as a resample does not know which of them failed.
     """
     end = sample.plan._end
     if not sample._inspected:
         return np.empty((0, 2)), end
-    by, times = sample.inspections, finite(sample._runs.times)
+    by, times = np.union1d(sample.inspections, sample._runs.entered), finite(sample._runs.times)
     after = np.append(sample.plan._start, by[:-1])
     watched = np.diff(times.searchsorted(np.append(-1.0, by), side="right")) > 0
     opened, closed = np.sort(sample._runs.intervals, axis=0).T

@@ -32,18 +32,18 @@ class _TimeStepRuns:
     # One value per segment.
     levels: Ints
     widths: Floats  # The exposure of a unit that survives it.
-    leaving: Floats  # Units that are suspended at its end.
+    leaving: Floats  # Units that are suspended at its end, less those that enter then.
 
     @classmethod
     def of(cls, groups: Sequence[LikeRuns], lifetimes: Lifetimes) -> "_TimeStepRuns":
         parts = []
-        for plan, levels, _, suspensions, emptied in groups:
-            edges, steps, leaving = plan._segments(suspensions)
-            if math.isfinite(emptied):
-                leaving[edges[1:] >= emptied] = plan._units
-            parts.append((levels[steps], edges[:-1], edges[1:], leaving))
+        for group in groups:
+            edges, steps, leaving = group.segments
+            if math.isfinite(group.emptied):
+                leaving[edges[1:] >= group.emptied] = group.plan._units
+            parts.append((group.levels[steps], edges[:-1], edges[1:], leaving))
         levels, starts, ends, leaving = map(np.concatenate, zip(*parts, strict=True))
-        described = [(g.runs, g.plan._units, g.plan._repaired, g.plan._stop_count) for g in groups]
+        described = [(g.runs, g.units, g.plan._repaired, g.plan._stop_count) for g in groups]
         runs, units, repaired, stop = np.array(described, dtype=np.float64).T
         first = offsets([len(part[0]) for part in parts])
         widths = lifetimes.exposure(levels, starts, ends)
@@ -51,15 +51,20 @@ class _TimeStepRuns:
 
     def at(self, rates: Floats) -> "_TimeStepDraws":
         """Each group is drawn unit by unit or failure by failure, whichever costs less."""
-        units, starts, segments = self.units, self.first[:-1], np.diff(self.first)
+        starts, segments = self.first[:-1], np.diff(self.first)
+        units = self.units - np.add.reduceat(np.minimum(self.leaving, 0.0), starts)
         with np.errstate(over="ignore"):
             hazards = np.add.reduceat(rates[self.levels] * self.widths, starts)
         failures = np.where(self.repaired, hazards, -units * np.expm1(-hazards))
         failures = np.minimum(failures, self.stop)
         by_failure = failures + 2.5 * np.sqrt(failures * segments) + 2 * segments
-        tied = self.repaired | (self.stop < units) | (np.add.reduceat(self.leaving, starts) > 0)
+        tied = (
+            self.repaired | (self.stop < units) | np.logical_or.reduceat(self.leaving != 0, starts)
+        )
         by_unit = np.where(tied, math.inf, units * (2 + segments) / 20)
-        groups = np.column_stack([self.runs, units, self.repaired, self.stop, by_unit < by_failure])
+        groups = np.column_stack(
+            [self.runs, self.units, self.repaired, self.stop, by_unit < by_failure]
+        )
         poisson = self.repaired & np.isinf(self.stop)  # Their runs add up to one Poisson process.
         groups[poisson, :2] = groups[poisson, 1::-1]  # So the runs and the units change places.
         work = float(self.runs @ np.minimum(by_unit, by_failure))

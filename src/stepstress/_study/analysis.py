@@ -124,7 +124,9 @@ class Analysis(Tabular):
         else:
             asked = [("quantile", use["stress"], row) for row in use["quantiles"]]
             asked.append(("mean_life", use["stress"], use["mean_life"]))
-            asked += [("reliability", use["stress"], row) for row in use["reliability"]]
+            asked += [
+                (key, use["stress"], row) for key in ("reliability", "hazard") for row in use[key]
+            ]
         keys = ("p", "time", "value", "low", "high", "method", "exact")
         return [
             {"quantity": quantity, "stress": stress} | {key: row.get(key) for key in keys}
@@ -163,7 +165,7 @@ class Analysis(Tabular):
 
 def run_study(study: Study, style: str, workers: Any, progress: StageProgress | None) -> Analysis:
     """``style`` says how warnings are to spell the settings."""
-    from stepstress._study import document, spelling
+    from stepstress._study import document, names, spelling
     from stepstress._study.answers import Answers
     from stepstress._study.baselines import make_baseline
     from stepstress._study.checks import ModelChecks
@@ -179,10 +181,12 @@ def run_study(study: Study, style: str, workers: Any, progress: StageProgress | 
     with recorded_warnings() as cautions:
         baseline = make_baseline(values["baseline"])
         files = load_all(study, progress and partial(progress, "Reading the data"))
+        samples = [run for file in files for run in file.runs.values()]
+        values = names.resolved(values, samples)
         fit = ss.fit(
-            [run for file in files for run in file.runs.values()],
+            samples,
             baseline=baseline,
-            **{key: values[key] for key in ("link", "model", "ordered", "location")},
+            **{key: values[key] for key in ("link", "fixed", "model", "ordered", "location")},
         )
         if values["use_stress"] is not None:
             fit.rate(values["use_stress"])  # refuses a bad one before the long work
@@ -197,12 +201,15 @@ def run_study(study: Study, style: str, workers: Any, progress: StageProgress | 
         checks = {
             "link_test": checker.record(test),
             "shape_test": checker.record(checker.shape_test()),
+            "common_shape_test": checker.record(checker.common_shape_test()),
             "goodness_of_fit": checker.record(checker.goodness_of_fit()),
         }
         comparison = checker.comparison()
     for check in checks.values():
         if "reason" in check:
             check["reason"] = spelling.spell(check["reason"], style)
+    if findings["demonstrated"]:  # That section says it all.
+        cautions = [caution for caution in cautions if caution not in fit._solution.cautions]
     whole = {
         "format_version": JSON_VERSION,
         **document.heading(values, fit, files),
@@ -212,5 +219,10 @@ def run_study(study: Study, style: str, workers: Any, progress: StageProgress | 
         "warnings": [spelling.spell(caution, style) for caution in dict.fromkeys(cautions)],
         **document.provenance(study, files, style),
     }
-    text = json.dumps(whole, default=lambda array: array.tolist())
+    text = json.dumps(whole, default=_listed)
     return Analysis(fit, None if isinstance(test, str) else test, bootstrap, text, style)
+
+
+def _listed(value: Any) -> Any:
+    """For JSON, an array or a mapping."""
+    return dict(value) if isinstance(value, Mapping) else value.tolist()

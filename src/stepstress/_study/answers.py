@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 import stepstress as ss
+from stepstress._checks import Bools
 from stepstress._errors import StepStressError, arg
+from stepstress._io import headers
+from stepstress._models.stresses import each_stress, take
 from stepstress._study.settings import Values
 from stepstress._study.spelling import renamed
 from stepstress._tables import TableRow
-from stepstress._text import ALTERNATIVES
+from stepstress._text import ALTERNATIVES, HOURS_PER_FIT
 
 B10 = 0.1
 
@@ -28,25 +31,92 @@ class Answers:
     bootstrap: ss.Bootstrap | None
     values: Values
 
+    @property
+    def _stress(self) -> Any:
+        """In use. A test with one level and no use stress is asked about that level."""
+        stress = self.values["use_stress"]
+        return self._stresses[0] if stress is None else stress
+
+    @property
+    def _stresses(self) -> list[Any]:
+        levels = self.fit._levels
+        return levels.listed(levels.values) if levels.has_stress else [None] * len(levels)
+
+    @property
+    def _has_use(self) -> bool:
+        return self.values["use_stress"] is not None or len(self.fit.failures) == 1
+
     def use(self) -> TableRow | None:
-        """Life at use stress. A test with one level and no use stress is asked about that level."""
-        stress, values = self.values["use_stress"], self.values
-        if stress is None and len(self.fit.failures) > 1:
-            for key in ("quantiles", "reliability_at"):
-                if values[key] and not (key == "reliability_at" and values["needed"]):
-                    raise StepStressError(
-                        f"{arg(key)} asks about life in service; give {arg('use_stress')}"
-                    )
-            return None
-        if stress is None and self.fit.stress is not None:
-            stress = float(self.fit.stress[0])
-        fractions = sorted({B10, *(values["quantiles"] or ())})
-        times = sorted(set(values["reliability_at"] or ()))
+        """Life at use stress."""
+        values = self.values
+        if self._has_use:
+            return self._life(ALTERNATIVES[values["bounds"]])
+        for key in ("quantiles", "reliability_at", "hazard_at", "age"):
+            if values[key] and not (key == "reliability_at" and values["needed"]):
+                raise StepStressError(
+                    f"{arg(key)} asks about life in service; give {arg('use_stress')}"
+                )
+        return None
+
+    def demonstrated(self) -> TableRow | None:
+        """For a test with no failure, the lower bounds on life, which are all that it shows."""
+        return self._life("greater") if self._has_use and not self.fit.failures.any() else None
+
+    def _life(self, alternative: str) -> TableRow:
+        values, stress = self.values, self._stress
+        aged = {"age": values["age"]} if values["age"] else {}
+
+        def ask(
+            question: str, *arguments: float, side: str = alternative, **age: float
+        ) -> TableRow:
+            estimate = getattr(self.fit, question)(*arguments, stress, **age)
+            (answer,) = self._answers(estimate, [values["interval"]], side)
+            return answer | self._resampled(question, (*arguments, stress), side, **age)
+
+        def each(key: str) -> list[float]:
+            return sorted(set(values[key] or ()))
+
+        baseline = self.fit.baseline
+        scaled = not isinstance(baseline, tuple | ss.Exponential) and baseline._failed_at_scale
+        opposite = {"greater": "less", "less": "greater"}.get(alternative, alternative)
         return {
             "stress": stress,
-            "mean_life": self._at_use("mean_life", stress),
-            "quantiles": [{"p": p} | self._at_use("quantile", p, stress) for p in fractions],
-            "reliability": [{"time": t} | self._at_use("reliability", t, stress) for t in times],
+            **aged,
+            "mean_life": ask("mean_life", **aged),
+            "scale": ask("scale")
+            if scaled and "location" not in self.fit.parameter_names
+            else None,
+            "quantiles": [
+                {"p": p} | ask("quantile", p, **aged) for p in sorted({B10, *each("quantiles")})
+            ],
+            "reliability": [
+                {"time": t} | ask("reliability", t, **aged) for t in each("reliability_at")
+            ],
+            "hazard": [{"time": t} | ask("hazard", t, side=opposite) for t in each("hazard_at")],
+        }
+
+    def failure_rate(self, time_unit: str | None) -> TableRow | None:
+        """In FIT, with its one-sided upper bounds, for the tests that are run to show one."""
+        fit, asked = self.fit, self.values["interval"]
+        wanted = fit.fixed or not fit.failures.any() or asked == "chi_square"
+        constant = (
+            isinstance(fit.baseline, ss.Exponential) and "location" not in fit.parameter_names
+        )
+        if not (
+            wanted and constant and self._has_use and headers.time_unit(time_unit or "") == "h"
+        ):
+            return None
+        rate = fit.rate(self._stress)
+        bounds = {
+            answer["method"]: {"high": HOURS_PER_FIT * answer["high"]}
+            | {key: answer[key] for key in ("method", "exact")}
+            for methods in ([asked], ["chi_square", asked])
+            for answer in self._answers(rate, methods, "less")
+        }
+        return {
+            "unit": "FIT",
+            "value": HOURS_PER_FIT * np.ravel(rate.value)[0],
+            "bounds": list(bounds.values()),
         }
 
     def system(self, fit: ss.LoadSharingFit) -> TableRow:
@@ -64,12 +134,6 @@ class Answers:
                 for t in sorted(set(values["reliability_at"] or ()))
             ],
         }
-
-    def _at_use(self, question: str, *arguments: float | None) -> TableRow:
-        alternative = ALTERNATIVES[self.values["bounds"]]
-        estimate = getattr(self.fit, question)(*arguments)
-        (answer,) = self._answers(estimate, [self.values["interval"]], alternative)
-        return answer | self._resampled(question, arguments, alternative)
 
     def parameters(self) -> dict[str, TableRow]:
         return {
@@ -92,35 +156,63 @@ class Answers:
         if headline and self.bootstrap is not None:
             bounds = self._bootstrap_interval(self.bootstrap.mean_life(), "two-sided")
             lives = [life | {"bootstrap": b} for life, b in zip(lives, bounds, strict=True)]
-        stress = [None] * size if fit.stress is None else fit.stress
         columns = zip(
-            stress, fit.failures, fit.exposure, np.ravel(fit.rate().value), lives, strict=True
+            self._stresses,
+            fit.failures,
+            fit.exposure,
+            np.ravel(fit.rate().value),
+            lives,
+            strict=True,
         )
         keys = ("stress", "failures", "exposure", "rate", "mean_life")
         return [dict(zip(keys, level, strict=True)) for level in columns]
 
-    def extrapolation(self, stress: float | None) -> TableRow | None:
-        """How far the use stress lies from the stresses at which units failed."""
-        fit = self.fit
-        if stress is None or fit.stress is None or fit.link is None or not fit.failures.any():
+    def extrapolation(self, stress: Any) -> TableRow | None:
+        """How far the use stress lies from the stresses at which units failed.
+
+        Of several stresses each has its range, and the nearest level is that of the nearest rate.
+        """
+        fit, tested = self.fit, (self.fit.exposure > 0) | (self.fit.failures > 0)
+        if stress is None or fit.stress is None or fit.link is None:
             return None
-        tested, failed = (
-            fit.stress[(fit.exposure > 0) | (fit.failures > 0)],
-            fit.stress[fit.failures > 0],
-        )
-        nearest = float(np.clip(stress, failed[0], failed[-1]))
+        failed = fit.failures > 0 if fit.failures.any() else tested
+        if not (fit.failures.any() or fit.fixed):
+            return None
+
+        def ranges(levels: Bools) -> Any:
+            numeric = (
+                item for item in each_stress(fit.stress).items() if item[1].dtype.kind == "f"
+            )
+            found = {name: [own[levels].min(), own[levels].max()] for name, own in numeric}
+            return found.get("", found)
+
+        if isinstance(fit.stress, np.ndarray):
+            nearest = float(np.clip(stress, *ranges(failed)))
+        else:
+            nearest = self._stresses[np.flatnonzero(failed)[self._nearest(failed, stress)]]
         factor = None
         if nearest != stress:
             with contextlib.suppress(StepStressError):  # one distribution per level has no factor
                 estimate = fit.acceleration_factor(nearest, stress)
                 (factor,) = self._answers(estimate, [self.values["interval"], None])
         return {
-            "tested_stress": tested[[0, -1]],
-            "failure_stress": failed[[0, -1]],
+            "tested_stress": ranges(tested),
+            "failure_stress": ranges(failed) if fit.failures.any() else None,
             "nearest_stress": nearest,
             "acceleration_factor": factor,
             "longest_run": max(float(np.max(sample.duration)) for sample in fit.samples),
         }
+
+    def _nearest(self, levels: Bools, stress: Any) -> int:
+        """Which of these levels has the rate nearest to that at the stress."""
+        fit, conditions = self.fit, take(self.fit.stress, levels)
+        assert conditions is not None
+        if isinstance(fit.baseline, tuple):
+            ratios = np.divide(fit.rate(conditions).value, fit.rate(stress).value)
+        else:
+            ratios = np.asarray(fit.acceleration_factor(conditions, stress).value)
+        with np.errstate(divide="ignore"):
+            return int(np.abs(np.log(ratios)).argmin())
 
     def _answers(
         self, estimate: ss.Estimate, methods: list[str | None], alternative: str = "two-sided"
@@ -139,10 +231,12 @@ class Answers:
         values = np.ravel(estimate.value)
         return [{"value": v} | b for v, b in zip(values, _bounds(interval), strict=True)]
 
-    def _resampled(self, question: str, arguments: tuple[Any, ...], alternative: str) -> TableRow:
+    def _resampled(
+        self, question: str, arguments: tuple[Any, ...], alternative: str, **age: float
+    ) -> TableRow:
         if self.bootstrap is None:
             return {}
-        estimate = getattr(self.bootstrap, question)(*arguments)
+        estimate = getattr(self.bootstrap, question)(*arguments, **age)
         return {"bootstrap": self._bootstrap_interval(estimate, alternative)[0]}
 
     def _bootstrap_interval(

@@ -14,7 +14,8 @@ import stepstress as ss
 from stepstress._errors import StepStressError, arg, marked, recorded_warnings, warn
 from stepstress._io.grid import Progress
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE
-from stepstress._models.links import link_named
+from stepstress._models.relationship import LinkChoice
+from stepstress._models.wording import link_title
 from stepstress._study.baselines import baseline_text, make_baseline
 from stepstress._study.document import model_record
 from stepstress._study.settings import Values
@@ -67,8 +68,10 @@ class ModelChecks:
             return "no life-stress law was fitted"
         if values["location"]:
             return "there is no test of a law for a model with a location"
+        if not fit.failures.any():
+            return "no unit failed"
         levels = np.count_nonzero((fit.failures > 0) | (fit.exposure > 0))
-        needed = link_named(fit.link).n_parameters + 1
+        needed = fit._levels.resolve_link(fit.link, fit.fixed).n_parameters + 1
         if levels < needed:
             return (
                 f"a test needs at least {needed} stress levels with data, and there "
@@ -88,6 +91,7 @@ class ModelChecks:
                 return ss.link_test(
                     fit.samples,
                     fit.link,
+                    fixed=fit.fixed,
                     baseline=fit.baseline,
                     model=fit.model,
                     ordered=fit.ordered,
@@ -105,6 +109,15 @@ class ModelChecks:
             return "no Weibull shape was estimated"
         method = "asymptotic" if self._large else None
         return self._attempt(partial(self.fit.shape_test, method=method), "Testing the shape")
+
+    def common_shape_test(self) -> Outcome:
+        baseline = self.fit.baseline
+        if isinstance(baseline, tuple) or baseline._known:
+            return "no shape was estimated"
+        if self.fit._levels.stepped or np.count_nonzero(self.fit.failures) < 2:
+            return "it needs failures at two or more constant stresses"
+        test = partial(self.fit.common_shape_test, method="asymptotic" if self._large else None)
+        return self._attempt(test, "Testing for a common shape")
 
     def goodness_of_fit(self) -> Outcome:
         if self._large:
@@ -143,9 +156,9 @@ class ModelChecks:
             for how in [{"method": row["interval"], "exact": row["interval"] == "exact"}]
         ]
 
-    def _candidate(self, baseline: object, link: str | None) -> ss.Fit | None:
+    def _candidate(self, baseline: object, link: LinkChoice | None) -> ss.Fit | None:
         """The fit under the study's model, or else under the one that suits this baseline."""
-        options = {key: self.values[key] for key in ("ordered", "location")}
+        options = {key: self.values[key] for key in ("fixed", "ordered", "location")}
         reason = ""
         for model in dict.fromkeys([self.values["model"], CUMULATIVE_EXPOSURE, None]):
             try:
@@ -155,7 +168,7 @@ class ModelChecks:
                     )
             except StepStressError as error:
                 reason = marked(error) if model or not reason else reason
-        name = baseline_text(baseline) + f" with the {link} link" * (link is not None)
+        name = baseline_text(baseline) + (f" with the {link_title(link)} link" if link else "")
         warn(f"{name} is left out of the comparison: {reason}")
         return None
 

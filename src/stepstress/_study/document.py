@@ -12,23 +12,27 @@ import scipy
 import stepstress as ss
 from stepstress._errors import StepStressError, arg
 from stepstress._io.grid import Progress
-from stepstress._models.links import link_named
+from stepstress._models.wording import term_of
 from stepstress._study.answers import Answers
 from stepstress._study.files import DataFile
 from stepstress._study.settings import Values
 from stepstress._study.spelling import spell
 from stepstress._study.study import Study
-from stepstress._tables import TableRow
+from stepstress._tables import TableRow, plain
 
 
 def heading(values: Values, fit: ss.Fit, files: list[DataFile]) -> TableRow:
     return {
         "title": values["title"],
-        "time_unit": next((file.time_unit for file in files if file.time_unit), None),
+        "time_unit": _time_unit(files),
         "stress_unit": fit.stress_unit,
         **{key: values[key] for key in ("confidence_level", "bounds", "alpha")},
         "model": model_record(fit),
     }
+
+
+def _time_unit(files: list[DataFile]) -> str | None:
+    return next((file.time_unit for file in files if file.time_unit), None)
 
 
 def model_record(fit: ss.Fit) -> TableRow:
@@ -36,7 +40,8 @@ def model_record(fit: ss.Fit) -> TableRow:
     return {
         "baseline": list(map(repr, baselines)),
         "model": fit.model,
-        "link": fit.link,
+        "link": plain(fit.link),
+        "fixed": dict(fit.fixed),
         "ordered": fit.ordered,
         "location": "location" in fit.parameter_names,
         "n_parameters": fit.n_parameters,
@@ -49,6 +54,8 @@ def findings(answers: Answers, files: list[DataFile], progress: Progress | None)
     result: TableRow = {}
     parts: dict[str, Callable[[], object]] = {
         "use": answers.use,
+        "demonstrated": answers.demonstrated,
+        "failure_rate": lambda: answers.failure_rate(_time_unit(files)),
         "system": lambda: (
             answers.values["needed"] and answers.system(_system_fit(answers.fit, files))
         ),
@@ -74,9 +81,9 @@ def _system_fit(fit: ss.Fit, files: list[DataFile]) -> ss.LoadSharingFit:
             f"{arg('needed')} takes systems that all start with the same components and load, and "
             f"no {arg('location')}; leave it out to get the life of one component"
         )
-    if fit.link and link_named(fit.link).needs_temperature:
+    if (term := term_of(fit.link, "")) and term.needs_temperature:
         raise StepStressError(f"{arg('needed')} takes a link for load, not the {fit.link} link")
-    model = {key: getattr(fit, key) for key in ("baseline", "model", "link", "ordered")}
+    model = {key: getattr(fit, key) for key in ("baseline", "model", "link", "fixed", "ordered")}
     return ss.load_sharing([run.times for run in fit.samples], plans[0].n, **model)
 
 
@@ -105,14 +112,15 @@ def provenance(study: Study, files: list[DataFile], style: str) -> TableRow:
 
 
 def _run(name: str, run: ss.Sample) -> TableRow:
-    plan = run.plan
+    plan, counts = run.plan, run._runs.counts
     steps = "time_steps" if plan._step_failures is None else "failure_steps"
     return {
         "name": name,
         "plan": {"kind": "repair" if plan._repaired else steps}
         | {key: value for key, value in plan._arguments.items() if key != "stress_unit"},
-        "failures": len(run.times) + len(run.intervals),
-        "found_at_inspection": len(run.intervals),
-        "withdrawn": len(run.censored),
+        "failures": run._runs.failures[0],
+        "found_at_inspection": counts.intervals.sum(),
+        "withdrawn": counts.suspended.sum(),
+        "entered_late": counts.entered.sum(),
         "duration": run.duration,
     }

@@ -5,11 +5,15 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 
+import numpy as np
+
 import stepstress as ss
 from stepstress._errors import StepStressError, arg, recorded_warnings, warn
 from stepstress._io.grid import Progress
+from stepstress._io.options import AlsoStresses
 from stepstress._io.plan_settings import from_settings
 from stepstress._study import settings
+from stepstress._study.names import stresses_in
 from stepstress._study.spelling import STUDY_FILE, spell
 from stepstress._study.study import Source, Study
 
@@ -32,7 +36,7 @@ def load_all(study: Study, progress: Progress | None) -> list[DataFile]:
     files = []
     for number, source in enumerate(study.sources, 1):
         try:
-            files.append(_load(source, study.folder, progress))
+            files.append(_load(source, study, progress))
         except StepStressError as error:
             if len(study.sources) == 1:
                 raise
@@ -47,11 +51,18 @@ def load_all(study: Study, progress: Progress | None) -> list[DataFile]:
     return files
 
 
-def _load(source: Source, folder: str, progress: Progress | None) -> DataFile:
+def _load(source: Source, study: Study, progress: Progress | None) -> DataFile:
     file = source.reading["file"]
     options = {s.key: source.reading[s.key] for s in settings.READING if s.key in source.reading}
+    planned = any("stress" in plan for plan in (source.plan, *source.runs.values()))
+    if not planned and (named := stresses_in(study.given)):
+        chosen = options.get("stress_column")
+        if not isinstance(chosen, list) or len(chosen) == 1:
+            options["stress_column"] = AlsoStresses(
+                named if chosen is None else np.ravel(chosen).tolist()
+            )
     with recorded_warnings() as doubts:
-        path = os.path.join(folder, file) if isinstance(file, str) else file
+        path = os.path.join(study.folder, file) if isinstance(file, str) else file
         data = ss.read_data(path, **options, progress=progress)
         notes = list(data.notes)
         unit = source.reading.get("time_unit", data.time_unit)

@@ -1,10 +1,10 @@
 """Every setting of a study, once: its key in a study file, its flag, its type and its help."""
 
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sized
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from stepstress._io.options import INSPECTED, SECONDS, TIMES_FROM
 from stepstress._io.plans import Values as Values
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS
 from stepstress._models.links import known_links
+from stepstress._models.relationship import MAX_SLOPES
+from stepstress._models.terms import CATEGORICAL, INTERACTION
+from stepstress._tables import plain
 from stepstress._text import ALTERNATIVES
 
 #: The most numbers that one question may list; each may need an interval found by simulation.
@@ -34,13 +37,38 @@ def name_or_position(value: object, name: str) -> str | int:
     return text(value, name) if isinstance(value, str) else _checks.count(value, name)
 
 
+def columns(value: object, name: str) -> object:
+    """One column, or a list of them."""
+    if isinstance(value, list | tuple):
+        return [name_or_position(column, name) for column in value]
+    return name_or_position(value, name)
+
+
+def number_or_label(value: object, name: str) -> float | str:
+    return text(value, name) if isinstance(value, str) else _checks.number(value, name)
+
+
+def only_named(value: object, name: str) -> NoReturn:
+    raise StepStressError(f"{name} takes names with their values, as in activation_energy=0.7")
+
+
+def link_or_terms(value: object, name: str) -> str:
+    """A link; or NAME=TERM, with commas between several, for other terms in a study's own."""
+    if "=" in (given := text(value, name)):
+        return given
+    return str(LINK.clean(given, name))
+
+
 def code(value: object, name: str) -> str:
     return str(value).lower() if isinstance(value, int) else text(value, name)
 
 
 def source(value: object, name: str) -> object:
     """A path; from Python, also whatever else `read_data` takes."""
-    if isinstance(value, bool | int | float | list | dict):
+    plain_table = isinstance(value, dict) and not all(
+        isinstance(own, Sized) and not isinstance(own, str) for own in value.values()
+    )
+    if plain_table or isinstance(value, bool | int | float | list):
         raise StepStressError(f"{name} must be a path in quotes, got {type(value).__name__}")
     return os.fsdecode(value) if isinstance(value, os.PathLike) else value
 
@@ -70,6 +98,8 @@ class Setting:
     #: The words that it accepts, or a function that lists them.
     choices: Collection[str] | Callable[[], Collection[str]] = ()
     most: int | None = None
+    #: If it may be a table by the stresses' names instead: what each of its values is.
+    each: "Setting | None" = None
 
     @property
     def flag(self) -> str:
@@ -81,6 +111,16 @@ class Setting:
 
     def clean(self, value: object, name: str) -> Any:
         """The validated value. A single one counts as a list of one."""
+        if self.each is not None and isinstance(value, Mapping):
+            if not 0 < len(value) <= 2 * MAX_SLOPES:
+                raise StepStressError(
+                    f"{name} has {len(value):,} names; give 1 to {2 * MAX_SLOPES}"
+                )
+            named = plain(dict.fromkeys(value))  # The key of an interaction may be a pair.
+            return {
+                text(key, f"a name in {name}"): self.each.clean(own, f"{name} for {key[:80]!r}")
+                for key, own in zip(named, value.values(), strict=True)
+            }
         if not self.many:
             return self._one(value, name)
         if isinstance(value, np.ndarray):
@@ -115,6 +155,20 @@ def _column(role: str, holds: str) -> Setting:
     return Setting(f"{role}_column", name_or_position, "COLUMN", f"the column of {holds}")
 
 
+def _each(check: Callable[[Any, str], Any], **options: Any) -> Setting:
+    return Setting("", check, "", "", **options)
+
+
+def _interval_methods() -> list[str]:
+    from stepstress._intervals.methods import known_methods
+
+    return list(known_methods())
+
+
+def _terms() -> list[str]:
+    return [*known_links(), CATEGORICAL, INTERACTION]
+
+
 FILE = Setting("file", source, "FILE", "the data")
 TITLE = Setting("title", text, "TEXT", "the heading of the summary and the report")
 TIME_UNIT = Setting("time_unit", text, "UNIT", "a label for times, such as h; it converts nothing")
@@ -131,8 +185,9 @@ READING = (
     _column("status", "failed or not"),
     _column("count", "units in the row"),
     _column("sample", "run names"),
-    _column("stress", "stresses"),
+    Setting("stress_column", columns, "COLUMN", "the column of stresses; repeat it for several"),
     _column("start", "the last inspection before each failure"),
+    _column("entry", "the ages at which units came under observation"),
     _list("ignore_columns", name_or_position, "COLUMN", "columns that are to have no role"),
     _list("failed", code, "CODE", "the status codes that mean failed"),
     _list("censored", code, "CODE", "the status codes that mean not failed"),
@@ -154,8 +209,20 @@ READING = (
 #: What describes a plan before it is run.
 PLAN = (
     Setting("n", _checks.count, "N", "units on test, in each run"),
-    _list("stress", _checks.number, "Y", "the stress of each step, the first included"),
-    Setting("stress_unit", text, "UNIT", "a label such as kV; temperature links need K, C or F"),
+    _list(
+        "stress",
+        _checks.number,
+        "Y",
+        "the stress of each step, the first included; for several, NAME=Y,Y,... for each",
+        each=_each(number_or_label, many=True),
+    ),
+    Setting(
+        "stress_unit",
+        text,
+        "UNIT",
+        "a label such as kV; temperature links need K, C or F; for several, NAME=UNIT,NAME=UNIT",
+        each=_each(text),
+    ),
     _list("failures", whole, "R", "failure steps: the failures on each step"),
     _list("change_times", _checks.number, "T", "time steps: the time of each change"),
     Setting("end_time", _checks.number, "T", "the test stops at this time, at the latest"),
@@ -199,17 +266,33 @@ LINK = Setting(
     "link",
     text,
     "NAME",
-    "the life-stress relationship; without one, a separate rate per level",
+    "the life-stress relationship; without one, a separate rate per level. For several stresses, "
+    "STRESS=NAME,STRESS=NAME, which also takes categorical, and A*B=interaction",
     choices=known_links,
+    each=_each(text, choices=_terms),
+)
+FIXED = Setting(
+    "fixed",
+    only_named,
+    "NAME=X",
+    "assume a parameter of the relationship, such as activation_energy=0.7 or Volts.exponent=3",
+    each=_each(_checks.number),
 )
 MODEL = (
     *LIFETIMES,
     LINK,
+    FIXED,
     _switch("ordered", "rates do not fall as stress rises"),
     _switch("location", "estimate a threshold; for the exponential, a failure-free time"),
 )
 
-USE_STRESS = Setting("use_stress", _checks.number, "Y", "the stress in service")
+USE_STRESS = Setting(
+    "use_stress",
+    _checks.number,
+    "Y",
+    "the stress in service; for several, NAME=Y,NAME=Y",
+    each=_each(number_or_label),
+)
 CONFIDENCE_LEVEL = Setting(
     "confidence_level", _checks.probability, "P", "of every interval", default=0.95
 )
@@ -217,6 +300,8 @@ QUESTIONS = (
     USE_STRESS,
     _asked("quantiles", _checks.probability, "P", "fractions failed, beside B10: 0.01 asks for B1"),
     _asked("reliability_at", _checks.positive, "T", "times at which to give the reliability"),
+    _asked("hazard_at", _checks.positive, "T", "times at which to give the hazard (failure rate)"),
+    Setting("age", _checks.positive, "T", "give the life left to a unit that has reached this age"),
     Setting("needed", _checks.count, "K", "a load-sharing system works while K components do"),
     CONFIDENCE_LEVEL,
     _choice(
@@ -225,10 +310,12 @@ QUESTIONS = (
         "the kind of bound on life and reliability at use stress",
         "two-sided",
     ),
-    _choice(
+    Setting(
         "interval",
-        ("exact", "calibrated", "likelihood_ratio", "wald", "wald_observed"),
+        text,
+        "NAME",
         "by default exact where that exists, and otherwise calibrated",
+        choices=_interval_methods,
     ),
     Setting("bootstrap", _checks.count, "N", "also give bootstrap intervals, from N resamples"),
     _choice("bootstrap_method", ("t", "percentile", "bca"), "the bootstrap interval", "t"),
@@ -251,7 +338,10 @@ CHECKS = (
     Setting("test_resamples", _checks.count, "N", "resamples for each test's p-value"),
     _asked("compare_baselines", baseline, "NAME", "other baselines to set beside the model"),
     _asked(
-        "compare_links", text, "NAME", "other links to set beside the model", choices=known_links
+        "compare_links",
+        link_or_terms,
+        "NAME",
+        "other links to set beside the model; for several stresses, STRESS=NAME changes one term",
     ),
 )
 

@@ -29,7 +29,9 @@ _KEYS = {
     )
 }
 #: What a study calls the library's arguments that are none of its settings.
-_WORDS: Mapping[str, str] = MappingProxyType({"times": "the file"})
+_WORDS: Mapping[str, str] = MappingProxyType(
+    {"times": "the file", "alternative": "a one-sided interval"}
+)
 
 
 def spell(message: Exception | str, style: str, words: Mapping[str, str] = _WORDS) -> str:

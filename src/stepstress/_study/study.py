@@ -33,6 +33,7 @@ _HOMES = {
 _NEEDS = {
     "bootstrap_method": "bootstrap",
     "shortest": "bootstrap",
+    "fixed": "link",
     "test_statistic": "link",
     "test_method": "link",
     "compare_baselines": "use_stress",
@@ -111,6 +112,8 @@ def _storable(value: object) -> object:
     """Only a baseline can be an object that was passed from Python."""
     if isinstance(value, list):
         return list(map(_storable, value))
+    if isinstance(value, dict):
+        return {name: _storable(own) for name, own in value.items()}
     return value if isinstance(value, str | int | float) else baseline_text(value)
 
 

@@ -7,7 +7,8 @@ Each function draws on ``ax`` and returns it. Only without ``ax`` is pyplot used
 # they share. They may use `_models` and the public API.
 
 from stepstress.plot._data import fitted_distribution, probability, stress_profile
-from stepstress.plot._life import hazards, life_stress, reliability
+from stepstress.plot._life import hazards, reliability
+from stepstress.plot._life_stress import life_stress
 from stepstress.plot._uncertainty import (
     bootstrap_distribution,
     confidence_region,

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from stepstress import _checks
 from stepstress._checks import Floats, Ints
 from stepstress._errors import StepStressError
 from stepstress._extras import require_extra
-from stepstress._text import heading, method_name, percent, printable
+from stepstress._models.stresses import Columns, StressUnit, each_stress, unit_of
+from stepstress._models.wording import condition_text, unsaid_unit
+from stepstress._text import heading, method_name, percent, printable, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,13 +59,39 @@ def label(axis: Axis, quantity: str, unit: str | None = None) -> None:
     axis.set_label_text(heading(quantity, literal(unit)), parse_math=True, usetex=False)
 
 
-def legend(ax: Axes, *, title: str | None = None) -> None:
-    """A legend above the plot, where it hides nothing."""
+def chosen_stress(stress: Floats | Columns | None, along: str | None) -> str:
+    """The one of `each_stress` that an ``along`` argument names; by default the first."""
+    names = list(each_stress(stress))
+    if along is not None and not any(names):
+        raise StepStressError(
+            "along names one of several stresses, and there are none; leave it out"
+        )
+    return next(iter(names), "") if along is None else _checks.choice(along, "along", names)
+
+
+def label_stress(
+    axis: Axis, stress: Floats | Columns | None, name: str, units: StressUnit | None
+) -> None:
+    if stress is None:
+        label(axis, "Level", unit_of(units, ""))
+    else:
+        label(axis, literal(name, 40) or "Stress", unsaid_unit(name, units))
+
+
+def condition(stress: Any, units: StressUnit | None) -> str:
+    """For a legend."""
+    if not isinstance(stress, Mapping):
+        return with_unit(stress, literal(unit_of(units, "")))
+    return str(literal(condition_text(stress, units), 60))
+
+
+def legend(ax: Axes, *, title: str | None = None, beside: bool = False) -> None:
+    """A legend above the plot, or beside it, where it hides nothing."""
     box = ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1.01),
+        loc="upper left" if beside else "lower left",
+        bbox_to_anchor=(1.02, 1) if beside else (0, 1.01),
         borderaxespad=0,
-        ncols=_columns(ax),
+        ncols=1 if beside else _columns(ax),
         frameon=False,
         fontsize="small",
         title=title,
@@ -107,6 +137,15 @@ def plain_ticks(axis: Axis) -> None:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=99))
     axis.set_major_formatter(ticker.FuncFormatter(_tick_text))
     axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def category_ticks(axis: Axis, labels: Sequence[str]) -> None:
+    """For an axis on which each category stands at its position, if there are any."""
+    if labels:
+        shown = thinned(len(labels), 12)
+        axis.set_ticks(
+            shown, [str(literal(labels[k], 12)) for k in shown], parse_math=True, usetex=False
+        )
 
 
 def _tick_text(value: float, position: Any) -> str:

@@ -10,14 +10,17 @@ import numpy as np
 
 import stepstress as ss
 from stepstress._checks import Floats
+from stepstress._data.levels import Levels
 from stepstress._errors import StepStressError
+from stepstress._models.stresses import each_stress
+from stepstress._numerics.arrays import offsets
 from stepstress.plot import _axes
 from stepstress.plot._axes import INK, finite_positive, literal, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Runs: TypeAlias = "ss.Sample | Sequence[ss.Sample] | Mapping[Any, ss.Sample]"
+Runs: TypeAlias = "ss.Sample | ss.LifeData | Sequence[ss.Sample] | Mapping[Any, ss.Sample]"
 
 _MOST_NAMED = 6
 _MOST_PROFILES = 50
@@ -27,6 +30,8 @@ _FRACTIONS = np.array([*10.0 ** np.arange(-12, -1), 0.03, 0.1, 0.3, 0.6, 0.9, 0.
 
 def _named(runs: Runs, most: int) -> tuple[list[tuple[str, ss.Sample]], str | None]:
     """The first runs with their names, and a heading for the legend if some are left out."""
+    if isinstance(runs, ss.LifeData):
+        runs = runs.runs()
     if isinstance(runs, Mapping):
         given = list(runs.items())
     else:
@@ -45,19 +50,23 @@ def _named(runs: Runs, most: int) -> tuple[list[tuple[str, ss.Sample]], str | No
 def _edges(run: ss.Sample) -> Floats:
     """When the run starts, when it changes its stress, and when it stops."""
     plan = run.plan
-    (changes,) = plan._changes(run.times[np.newaxis])
+    (changes,) = plan._changes(run._runs.times)
     # Tied failures may fill a step of no length at the very end.
     reached = changes < (run.duration if plan._step_failures is None else np.inf)
     return np.concatenate(([plan._start], changes[reached], np.ravel(run.duration)))
 
 
-def stress_profile(runs: Runs, *, time_unit: str | None = None, ax: Axes | None = None) -> Axes:
+def stress_profile(
+    runs: Runs, *, along: str | None = None, time_unit: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Stress over time, with each failure and suspension where it happened.
 
     Parameters
     ----------
     runs : Sample, sequence of Sample, or mapping from names to Sample
         The first 50 runs are drawn.
+    along : str, optional
+        Which of several stresses to draw; by default the first.
     time_unit : str, optional
     ax : matplotlib.axes.Axes, optional
 
@@ -70,15 +79,20 @@ def stress_profile(runs: Runs, *, time_unit: str | None = None, ax: Axes | None 
     'Stress (C)'
     """
     named, title = _named(runs, _MOST_PROFILES)
+    first = named[0][1].plan
+    along = _axes.chosen_stress(first.stress, along)
+    levels = Levels.of_plans([run.plan for _, run in named]) if along else None
     ax = _axes.axes(ax)
     marks: dict[str, list[Floats]] = {kind: [] for kind in _MARKERS}
-    for name, run in named:
-        edges, plan = _edges(run), run.plan
+    for index, (name, run) in enumerate(named):
+        edges, plan, seen = _edges(run), run.plan, run._runs
         steps = np.arange(len(edges) - 1)
-        stress = steps.astype(np.float64) if plan.stress is None else plan.stress[steps]
+        stress = each_stress(plan.stress).get(along, steps.astype(np.float64))[steps]
+        if levels and levels.stresses:
+            stress = levels.values[levels.steps[index][steps], levels.stresses.names.index(along)]
         style: dict[str, Any] = {"label": name} if 1 < len(named) <= _MOST_NAMED else {}
         ax.plot(edges, np.append(stress, stress[-1]), drawstyle="steps-post", lw=1.4, **style)
-        events = (run.times, run.intervals[:, 1], run.censored)
+        events = (seen.times[0], seen.intervals[:, 1], seen.suspended[0])
         for kind, times in zip(_MARKERS, events, strict=True):
             on = edges[1:-1].searchsorted(times)
             if kind == "Failure" and (counts := plan._step_failures) is not None:
@@ -89,12 +103,13 @@ def stress_profile(runs: Runs, *, time_unit: str | None = None, ax: Axes | None 
         x, y = np.hstack(marks[kind])
         if len(shown := thinned(len(x))):
             ax.plot(x[shown], y[shown], marker, color=INK, mfc="white", ms=5, mew=1, label=kind)
-    first = named[0][1].plan
+    if levels and levels.stresses:
+        _axes.category_ticks(ax.yaxis, levels.stresses.labels[levels.stresses.names.index(along)])
     if first.stress is None:
         ax.locator_params(axis="y", integer=True, min_n_ticks=1)
     ax.margins(x=0.02, y=0.08)
     _axes.label(ax.xaxis, "Time", time_unit)
-    _axes.label(ax.yaxis, "Level" if first.stress is None else "Stress", first.stress_unit)
+    _axes.label_stress(ax.yaxis, first.stress, along, first.stress_unit)
     if ax.get_legend_handles_labels()[0]:
         _axes.legend(ax, title=title)
     return ax
@@ -102,10 +117,16 @@ def stress_profile(runs: Runs, *, time_unit: str | None = None, ax: Axes | None 
 
 def _observed(run: ss.Sample) -> tuple[Floats, Floats]:
     """The Kaplan-Meier fraction failed by each time of failure, or a repaired system's count."""
-    times, failures = np.unique(np.append(run.times, run.intervals[:, 1]), return_counts=True)
+    seen, counts = run._runs, run._runs.counts
+    times, index = np.unique(np.append(seen.times, seen.intervals[:, 1]), return_inverse=True)
+    failures = np.bincount(index, np.append(counts.times, counts.intervals)).astype(np.int64)
     if run.plan._repaired:
         return times, np.cumsum(failures, dtype=np.float64)
-    at_risk = run.plan._at_risk(np.cumsum(failures) - failures, run.censored.searchsorted(times))
+    away = offsets(counts.suspended)[seen.suspended[0].searchsorted(times)]
+    away += (
+        counts.entered.sum() - offsets(counts.entered)[seen.entered.searchsorted(times, "right")]
+    )
+    at_risk = run.plan._at_risk(np.cumsum(failures) - failures, away)
     return times, 1 - np.cumprod(1 - failures / at_risk)
 
 
@@ -152,13 +173,16 @@ def fitted_distribution(
             early = np.geomspace(earliest.min() / 2, durations.max(), 200)
             grid = np.union1d(grid, early[(early > edges[0]) & (early < edges[-1])])
         height = np.asarray(fit.cumulative_hazard(grid, run))
+        if len(entered := run._runs.entered) and run._runs.counts.entered.sum() == run.plan._units:
+            # Nothing was seen before the first entry, so both curves are of the survivors to then.
+            height = np.maximum(height - fit.cumulative_hazard(entered[0], run), 0)
         curve = height - height[0] if repaired else -np.expm1(-height)
         (line,) = ax.plot(grid, curve, linewidth=1.8, label="Fitted" if alone else name)
         times, seen = _observed(run)
         times, seen = times[shown := thinned(len(times))], seen[shown]
         style: dict[str, Any] = {"color": INK, "label": "Observed"} if alone else {}
         style.setdefault("color", line.get_color())
-        if len(run.intervals):
+        if len(run._runs.intervals):
             ax.plot(times, seen, "s", ms=4, **style)
         else:
             x, y = np.r_[edges[0], times, edges[-1]], np.r_[0, seen, seen.max(initial=0)]

@@ -12,7 +12,7 @@ import stepstress as ss
 from stepstress import _checks
 from stepstress._checks import Floats
 from stepstress._errors import StepStressError
-from stepstress._models.links import link_named
+from stepstress._models.wording import link_title
 from stepstress._text import figure, life_name, method_name, percent
 from stepstress.plot import _axes
 from stepstress.plot._axes import FAINT, INK
@@ -231,6 +231,8 @@ def power_curves(
     ax.axhline(power.alpha, color=FAINT, linewidth=1, linestyle="--", label=level)
     ax.set_ylim(0, 1.02)
     _axes.label(ax.xaxis, str(_axes.literal(xlabel, most=80)))
-    _axes.label(ax.yaxis, f"Chance of rejecting the {link_named(power.link).title} law")
+    _axes.label(
+        ax.yaxis, f"Chance of rejecting the {_axes.literal(link_title(power.link), most=60)} law"
+    )
     _axes.legend(ax)
     return ax

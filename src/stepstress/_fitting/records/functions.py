@@ -1,32 +1,36 @@
 """The functions of a point that the questions ask for."""
 
-import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from stepstress._checks import Floats, Ints
-from stepstress._fitting.answers import Scale
+from stepstress._checks import Floats
 from stepstress._fitting.quantities import ParameterFunction
 from stepstress._fitting.records.likelihood import LOG_SHAPE, Constraint
-from stepstress._models.baseline import Baseline
+from stepstress._fitting.records.surface import Surface
 from stepstress._models.scale_families import ShapeFamily
 from stepstress._numerics.arrays import quadratic_form
 
 
 @dataclass(frozen=True)
 class PointFunction(ParameterFunction):
-    """A function of the shape and of u = weights @ point + shift, a sum of log rates."""
+    """A function of the shape and of u = weights @ point + shift + log_factor / shape.
+
+    That is a log rate, or a difference of two.
+    """
 
     weights: Floats
     shift: float
+    log_factor: float = 0.0
+    #: If it is a mean life, which may be infinite: of which family.
+    mean_of: ShapeFamily | None = field(default=None, kw_only=True)
 
     def combination(self, points: Floats) -> Floats:
         total = np.full(points.shape[1], self.shift)
         for index in np.flatnonzero(self.weights):
             total += self.weights[index] * points[index]
-        return total
+        return total + self.log_factor * np.exp(-points[LOG_SHAPE]) if self.log_factor else total
 
     def error(self, table: Floats) -> Floats:
         """A table has the points, and then the lower triangles of their covariances."""
@@ -35,15 +39,20 @@ class PointFunction(ParameterFunction):
             return np.sqrt(quadratic_form(table[size:], self.gradient(table[:size])))
 
     def gradient(self, points: Floats) -> Floats:
-        return self.weights[:, np.newaxis]
+        """This is u's own."""
+        if not self.log_factor:
+            return self.weights[:, np.newaxis]
+        gradient = np.repeat(self.weights[:, np.newaxis], points.shape[1], axis=1)
+        gradient[LOG_SHAPE] = -self.log_factor * np.exp(-points[LOG_SHAPE])
+        return gradient
 
     @property
     def varies_with_shape(self) -> bool:
-        """Whether its value depends on the shape even where u is only the shift."""
-        return False
+        """Whether its value depends on the shape even where u has no weights."""
+        return self.log_factor != 0
 
     @abstractmethod
-    def constraint(self, value: float) -> Constraint: ...
+    def constraint(self, value: float) -> Constraint | Surface: ...
 
 
 class LogRate(PointFunction):
@@ -53,7 +62,7 @@ class LogRate(PointFunction):
         return self.combination(points)
 
     def constraint(self, value: float) -> Constraint:
-        return Constraint(self.weights, value - self.shift)
+        return Constraint(self.weights, value - self.shift, -self.log_factor)
 
 
 def log_shape(size: int) -> LogRate:
@@ -71,7 +80,7 @@ class Standardised(PointFunction):
 
     def gradient(self, points: Floats) -> Floats:
         gradient: Floats = self.weights[:, np.newaxis] * np.exp(points[LOG_SHAPE])
-        gradient[LOG_SHAPE] = self.value(points)
+        gradient[LOG_SHAPE] = self.value(points) - self.log_factor
         return gradient
 
     @property
@@ -79,7 +88,7 @@ class Standardised(PointFunction):
         return self.shift != 0
 
     def constraint(self, value: float) -> Constraint:
-        return Constraint(self.weights, -self.shift, by_sigma=value)
+        return Constraint(self.weights, -self.shift, by_sigma=value - self.log_factor)
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,6 @@ class LogLife(PointFunction):
     """z / shape - u, a log quantile; or, given a family in place of z, the log mean."""
 
     z: float = 0.0
-    mean_of: ShapeFamily | None = None
 
     def _standard(self, points: Floats) -> tuple[Floats, Floats]:
         """The log life at rate 1, and its derivative in the log shape."""
@@ -103,28 +111,18 @@ class LogLife(PointFunction):
 
     def gradient(self, points: Floats) -> Floats:
         gradient = np.repeat(-self.weights[:, np.newaxis], points.shape[1], axis=1)
-        gradient[LOG_SHAPE] = self._standard(points)[1]
+        gradient[LOG_SHAPE] = self._standard(points)[1] + self.log_factor * np.exp(
+            -points[LOG_SHAPE]
+        )
         return gradient
 
     @property
     def varies_with_shape(self) -> bool:
-        return self.mean_of is not None or abs(self.z) > 1e-12  # a median's z is 0 but for rounding
+        return (
+            self.mean_of is not None or abs(self.z - self.log_factor) > 1e-12
+        )  # a median's z is 0 but for rounding
 
     def constraint(self, value: float) -> Constraint:
-        return Constraint(self.weights, -value - self.shift, self.z, self.mean_of is not None)
-
-
-@dataclass(frozen=True)
-class ReliabilityAtZ(Scale):
-    """Reliability from z, given the family at shape 1."""
-
-    standard: Baseline
-    increasing = False
-
-    def _map(self, working: Floats, elements: Ints) -> Floats:
-        return np.exp(-self.standard._cumulative(np.exp(working)))
-
-
-def standard_quantile(standard: Baseline, p: float) -> float:
-    """The z by which a fraction p has failed."""
-    return math.log(standard._inverse(np.array(-math.log1p(-p))))
+        return Constraint(
+            self.weights, -value - self.shift, self.z - self.log_factor, self.mean_of is not None
+        )

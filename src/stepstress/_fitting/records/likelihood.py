@@ -1,19 +1,21 @@
 """The likelihood of the records, and its maximisation by the kernel.
 
-A *point* is the log shape, then the link's (a, b) or each level's log rate. Here a rate is
+A *point* is the log shape, then the design's coefficients or each level's log rate. Here a rate is
 1 / scale under either model, in the samples' unit of time. Points are columns.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from stepstress._checks import Bools, Floats
+from stepstress._checks import Bools, Floats, Ints
 from stepstress._fitting.records.packing import Packed
+from stepstress._fitting.records.surface import Surface
 from stepstress._kernels import records_fit
+from stepstress._numerics.arrays import symmetric
 
 #: How a search can end.
 MAXIMUM, FLAT, CLIMBING, INVALID = range(4)
@@ -76,7 +78,7 @@ class RecordsLikelihood:
     proportional: bool
     #: Whether each level has a log rate of its own, in place of a link.
     separate: bool
-    #: Each level's x and offset. The offsets include the log of the clock's unit.
+    #: By level: the offset with the log of the clock's unit, the log factor, and then each x.
     design: Floats
     #: The coordinates that are estimated.
     active: Bools
@@ -85,11 +87,6 @@ class RecordsLikelihood:
     @cached_property
     def size(self) -> int:
         return len(self.active)
-
-    @property
-    def x(self) -> Floats:
-        """The covariate of each level."""
-        return np.asarray(self.design[0])
 
     @property
     def has_intercept(self) -> bool:
@@ -104,20 +101,43 @@ class RecordsLikelihood:
     def log_rates(self, points: Floats) -> Floats:
         if self.separate:
             return points[1 : self.size]
-        x, offsets = self.design[:, :, np.newaxis]
-        rates: Floats = offsets - self.log_units + points[A] + x * points[B]
-        return rates
+        offsets, log_factors, *columns = self.design[:, :, np.newaxis]
+        rates: Floats = offsets - self.log_units + points[1]
+        for x, slope in zip(columns, points[2:], strict=False):
+            rates += x * slope
+        return rates + log_factors * np.exp(-points[LOG_SHAPE]) if log_factors.any() else rates
+
+    @property
+    def offsets(self) -> Floats:
+        return np.asarray(self.design[0])
+
+    @property
+    def slopes(self) -> Floats:
+        """The x of each slope, as rows."""
+        return self.design[2:]
 
     def maximise(
         self,
         data: Packed,
         starts: Floats,
         effort: Effort,
-        constraint: Constraint | None = None,
+        constraint: Constraint | Surface | None = None,
         *,
         covariance: bool = False,
     ) -> Maxima:
         """Either the data or the starts may be a single column."""
+        if isinstance(constraint, Surface):
+            starts = np.broadcast_to(starts, (len(starts), max(data.columns, starts.shape[1])))
+            shapes = np.arange(self.size) == LOG_SHAPE
+            heights, points = constraint.maximise(
+                partial(self.sums, data), starts[: self.size], self.active, shapes, *effort
+            )
+            return Maxima(
+                heights,
+                np.where(np.isfinite(heights), MAXIMUM, INVALID),
+                np.zeros(len(heights)),
+                points,
+            )
         active, held, terms = self.active.astype(np.uint8), 0, np.zeros(3 + self.size)
         if constraint is not None:
             # Holding the coordinate of most weight keeps it well determined by the others.
@@ -142,6 +162,13 @@ class RecordsLikelihood:
         records_fit.derivatives(*model, *data, np.ascontiguousarray(points), out)
         return out
 
-    def best(self, data: Packed, starts: Floats, constraint: Constraint | None = None) -> Maxima:
+    def sums(self, data: Packed, points: Floats, lanes: Ints) -> tuple[Floats, Floats, Floats]:
+        """The same for some of the data's lanes, as `Surface` takes them."""
+        rows = self.derivatives(data.lanes(lanes), points)
+        return rows[0], rows[1 : 1 + self.size], symmetric(rows[1 + self.size :])
+
+    def best(
+        self, data: Packed, starts: Floats, constraint: Constraint | Surface | None = None
+    ) -> Maxima:
         """The highest end of the searches from several starts."""
         return self.maximise(data, starts, OBSERVED, constraint).highest()

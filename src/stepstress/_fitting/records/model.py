@@ -13,6 +13,7 @@ from stepstress._data.experiment import Experiment
 from stepstress._data.records import Records
 from stepstress._data.totals import level_totals
 from stepstress._errors import StepStressError, arg
+from stepstress._fitting.identification import require_estimable, require_failures_in_categories
 from stepstress._fitting.records.likelihood import (
     COEFFICIENTS,
     INVALID,
@@ -20,7 +21,6 @@ from stepstress._fitting.records.likelihood import (
     MAXIMUM,
     OBSERVED,
     A,
-    B,
     Maxima,
     RecordsLikelihood,
 )
@@ -28,7 +28,7 @@ from stepstress._fitting.records.packing import Packed, pack
 from stepstress._fitting.records.unbounded import why_unbounded
 from stepstress._models.design import Design
 from stepstress._models.lifetimes import EXPONENTIAL
-from stepstress._models.links import Link
+from stepstress._models.relationship import Relationship
 from stepstress._numerics.arrays import symmetric
 from stepstress._simulation.records import RecordsSampler
 
@@ -63,7 +63,7 @@ class _Tallies(NamedTuple):
 @dataclass(frozen=True)
 class RecordsModel:
     experiment: Experiment
-    link: Link | None
+    link: Relationship | None
 
     @cached_property
     def clock(self) -> Clock:
@@ -74,16 +74,14 @@ class RecordsModel:
         link, experiment = self.link, self.experiment
         if link is None:
             return None
-        link.require_levels(int(experiment.visited.sum()))
-        stress = experiment.levels.values
-        on_life_scale = np.array_equal(link.offset(stress, 2.0), 2 * link.offset(stress, 1.0))
-        if not link.log_scale or (self.clock.proportional and not on_life_scale):
+        require_estimable(link, experiment.levels, experiment.visited)
+        if not link.log_scale:
             raise StepStressError(
                 f"the {link.name} link needs a known baseline under proportional hazards and exact "
                 f"failure times, and here the model is {experiment.lifetimes}; use 'inverse_power' "
                 f"or another log-scale link, or {arg('link', None)}"
             )
-        return Design(link, stress, self.clock.power)
+        return Design(link, experiment.levels.values, self.clock.power, self.clock.proportional)
 
     @cached_property
     def records(self) -> Records:
@@ -136,8 +134,10 @@ class RecordsModel:
                 f"there are {size:,} stress levels, and this model takes a separate scale on at "
                 f"most {MAX_SEPARATE_LEVELS}; fit a link"
             )
-        x, offsets = (design.x, design.offsets) if design else np.zeros((2, size))
-        rows = np.array([x, offsets + clock.log_units[:, 0]])
+        rows = np.zeros((3, size))
+        if design is not None:
+            rows = np.array([design.offsets, design.log_factors, *design.matrix.T[1:]])
+        rows[0] += clock.log_units[:, 0]
         active = np.array([not clock.family._known, *(design.estimated if design else self.tested)])
         model = clock.family._kernel_code, clock.proportional, design is None
         return RecordsLikelihood(*model, rows, active, clock.log_units)
@@ -145,7 +145,7 @@ class RecordsModel:
     def starts(self) -> Floats:
         """Points around a crude exponential fit, each shifted so that the oldest age is near 1."""
         family, model, tested = self.clock.family, self.likelihood, self.tested
-        (failures, exposure, longest), (x, offsets) = self._tallies, model.design
+        (failures, exposure, longest), offsets = self._tallies, model.offsets + model.design[1]
         crude = np.log((failures + 0.5) / np.maximum(exposure, 1e-6 * exposure.sum())) - offsets
         shapes = np.full(1, family._shape) if family._known else _SHAPES
         shapes, tilts = np.repeat(shapes, len(_TILTS)), np.tile(_TILTS, len(shapes))
@@ -162,9 +162,19 @@ class RecordsModel:
             points[COEFFICIENTS] = (crude[:, np.newaxis] + order * tilts) * damping
         elif model.has_slope:
             weights = (failures + 0.5) * tested
-            z = x - model.has_intercept * (weights @ x) / weights.sum()
-            slope = (weights * z) @ crude / ((weights * z) @ z or 1.0)
-            points[B] = (slope + tilts) * damping if model.has_intercept else slope + tilts / 2
+            z = (
+                model.slopes
+                - model.has_intercept * (model.slopes @ weights)[:, np.newaxis] / weights.sum()
+            )
+            slopes = np.linalg.pinv(z * weights @ z.T) @ (z * weights @ crude)
+            # Several slopes are tilted together, in the direction in which the rates seem to rise.
+            tilt = (
+                np.ones(1)
+                if len(slopes) == 1
+                else slopes / (np.abs(slopes @ model.slopes).max() or 1.0)
+            )
+            slopes, tilts = slopes[:, np.newaxis], np.outer(tilt, tilts)
+            points[2:] = (slopes + tilts) * damping if model.has_intercept else slopes + tilts / 2
         if model.has_intercept:
             log_ages = (model.log_rates(points) + model.log_units)[tested]
             log_ages += np.log(np.maximum(longest[tested], 1e-12))[:, np.newaxis]
@@ -189,6 +199,8 @@ class RecordsModel:
         _ = self.log_jacobian  # This refuses times outside the support.
         if not failing.any():
             raise self._refusal("there is no failure")
+        if self.link is not None:
+            require_failures_in_categories(self.link, levels, self.failures)
         if not self.exposure.any():
             raise self._refusal("every failure came at the instant that its run began")
         if self.needs_two_levels and failing.sum() == 1:
@@ -265,6 +277,7 @@ class RecordsModel:
         family = self.clock.family
         ways = [f"fix the {family._parameter}"] * (not family._known)
         ways += ["fit a link"] * (self.link is None and len(self.failures) > 1)
+        ways += [f"assume a slope with {arg('fixed')}"] * bool(self.link and self.link.has_slope)
         ways += ["add runs with more failures"]
         link = f"the {self.link.name} link" if self.link else "a separate scale per level"
         return StepStressError(

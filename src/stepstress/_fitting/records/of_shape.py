@@ -12,9 +12,10 @@ from stepstress._fitting.records.functions import PointFunction, log_shape
 from stepstress._fitting.records.likelihood import LOG_SHAPE
 from stepstress._fitting.records.quantities import RecordsMaximum, RecordsQuantity
 
-#: A Weibull's mean over its scale, Γ(1 + 1 / shape), is least at this log shape. Every other answer
-#: is monotone in the shape.
+#: A Weibull's mean over its scale, Γ(1 + 1 / shape), is least at this log shape. A hazard, or the
+#: life left at an age, can turn anywhere, which the grid finds.
 _TURN = -math.log(0.4616321449683623)
+_GRID = 2001
 _FAR = 300.0  # Log shapes are clipped to this size, short of overflow.
 
 
@@ -54,8 +55,9 @@ class OfShape(Quantity):
         if tail >= 0.5:
             return float(self._at([self.basis.bound(method, tail, upper == self._rising)])[0])
         low, high = (self.basis.bound(method, tail, side) for side in (False, True))
-        values = self._at([low, high, min(max(_TURN, low), high)])
-        return float(values.max() if upper else values.min())
+        grid = np.linspace(max(low, -_FAR), min(high, _FAR), _GRID).tolist()
+        values = self._at([min(max(_TURN, low), high), *grid])
+        return float(np.nanmax(values) if upper else np.nanmin(values))
 
     def resampled(self, table: Floats) -> tuple[Floats, Floats]:
         return self.function.value(table), self.function.error(table)

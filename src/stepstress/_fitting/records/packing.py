@@ -24,6 +24,15 @@ class Packed(NamedTuple):
     def columns(self) -> int:
         return max(int(block.shape[1]) for block in self.data)
 
+    def lanes(self, columns: Ints) -> "Packed":
+        """Only these of its columns."""
+        if len(columns) == self.columns or self.columns == 1:
+            return self
+        data = (
+            block if block.shape[1] == 1 else block.take(columns, axis=1) for block in self.data
+        )
+        return self._replace(data=tuple(data))
+
 
 def pack(records: Records, proportional: bool) -> Packed:
     # A unit that was found failed was working when its window opened.

@@ -14,7 +14,7 @@ from stepstress._fitting.quantities import (
     Profiled,
     sixth_of_skewness,
 )
-from stepstress._fitting.records.functions import LogLife, PointFunction, log_shape
+from stepstress._fitting.records.functions import PointFunction, log_shape
 from stepstress._fitting.records.likelihood import (
     INVALID,
     LOG_SHAPE,
@@ -23,6 +23,7 @@ from stepstress._fitting.records.likelihood import (
 )
 from stepstress._fitting.records.model import RecordsModel
 from stepstress._fitting.records.refits import Roots, Scores
+from stepstress._fitting.records.surface import Surface
 from stepstress._montecarlo.jobs import MonteCarlo
 from stepstress._numerics.arrays import symmetric
 from stepstress._numerics.roots import solve_increasing
@@ -51,7 +52,7 @@ class RecordsMaximum:
     def covariance(self) -> Floats:
         return symmetric(self.table[len(self.point) :, 0])
 
-    def holding(self, constraint: Constraint, guess: Floats) -> Maxima:
+    def holding(self, constraint: Constraint | Surface, guess: Floats) -> Maxima:
         """The maximum under a constraint, searched from around the guess and the estimate."""
         likelihood = self.model.likelihood
         starts = np.repeat(np.hstack([guess, self.point]), len(_LOG_SHAPE_TRIALS), axis=1)
@@ -129,8 +130,6 @@ class RecordsQuantity(Profiled):
 @dataclass(frozen=True)
 class MeanLifeQuantity(RecordsQuantity):
     """The log mean life, which is infinite where a loglogistic's shape is 1 or less."""
-
-    function: LogLife
 
     @cached_property
     def _drop_at_infinity(self) -> float:

@@ -1,7 +1,6 @@
 """The fit to the records, and the answers that follow from it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -14,18 +13,17 @@ from stepstress._data.records import Records
 from stepstress._errors import arg
 from stepstress._fitting.answers import Answer, Exp, Multiple, Scale
 from stepstress._fitting.fitted_model import FittedModel
+from stepstress._fitting.identification import confounding
 from stepstress._fitting.known_life import KnownLife
 from stepstress._fitting.quantities import Known, Quantity
 from stepstress._fitting.questions import Question
 from stepstress._fitting.records.functions import (
-    LogLife,
     LogRate,
     PointFunction,
-    ReliabilityAtZ,
     Standardised,
     log_shape,
-    standard_quantile,
 )
+from stepstress._fitting.records.life import life_function, life_scale
 from stepstress._fitting.records.likelihood import LOG_SHAPE, RESAMPLE, RecordsLikelihood
 from stepstress._fitting.records.model import RecordsModel
 from stepstress._fitting.records.of_shape import OfShape
@@ -35,8 +33,9 @@ from stepstress._fitting.records.refits import Refits
 from stepstress._fitting.solution import Solution
 from stepstress._models.ageing import Ageing
 from stepstress._models.design import Combination
-from stepstress._models.links import Link
+from stepstress._models.relationship import Relationship
 from stepstress._models.scale_families import ShapeFamily
+from stepstress._models.stresses import Condition
 from stepstress._montecarlo.jobs import Job
 
 
@@ -49,7 +48,9 @@ class RecordsSolution(Solution):
     doubts: tuple[str, ...]
 
     @classmethod
-    def solve(cls, experiment: Experiment, link: Link | None, ordered: bool) -> "RecordsSolution":
+    def solve(
+        cls, experiment: Experiment, link: Relationship | None, ordered: bool
+    ) -> "RecordsSolution":
         if ordered:
             experiment.require_totals(arg("ordered", True))
         model = RecordsModel(experiment, link)
@@ -92,7 +93,11 @@ class RecordsSolution(Solution):
     @property
     def cautions(self) -> tuple[str, ...]:
         unseen = ~self.model.tested
-        if self.link or not unseen.any():
+        if self.link:
+            return *self.doubts, *confounding(
+                self.link, self.experiment.levels, self.failures, ~unseen
+            )
+        if not unseen.any():
             return self.doubts
         return (
             *self.doubts,
@@ -108,8 +113,10 @@ class RecordsSolution(Solution):
         assert isinstance(family, ShapeFamily)
         log_rates = np.log(truth.rates) / (family._shape if likelihood.proportional else 1)
         # The searches start from the point nearest to the truth. Log rates are affine in a point.
-        origin = likelihood.log_rates(np.zeros((likelihood.size, 1)))
-        slopes = (likelihood.log_rates(np.eye(likelihood.size)) - origin) * likelihood.active
+        points = np.eye(likelihood.size)
+        points[LOG_SHAPE] = math.log(family._shape)
+        origin = likelihood.log_rates(points[:, :1])
+        slopes = (likelihood.log_rates(points) - origin) * likelihood.active
         point = np.linalg.pinv(slopes) @ (log_rates[:, np.newaxis] - origin)
         point[LOG_SHAPE] = math.log(family._shape)
         source = model.sampler.at(family._shape, log_rates)
@@ -129,30 +136,23 @@ class RecordsSolution(Solution):
             return Answer.single(*self._parameter(name, hazard))
         if name == "acceleration_factor":
             self.experiment.lifetimes.require_common()
-            scale = Exp(1 / clock.power)
-            return Answer.of_each(self._log_ratio, scale, question.stress, question.other)
+            return Answer.of_each(
+                self._log_ratio, Exp(1 / clock.power), question.stress, question.other
+            )
 
-        def each(make: Callable[..., PointFunction], scale: Scale, *others: Floats) -> Answer:
-            def quantity(stress: float, *other: float) -> Quantity:
-                if (rate := self._log_rate(stress, question.all_levels)) is None:
-                    return Known(math.nan, exact=False)
-                return self._quantity(make(*rate, *other))
-
-            return Answer.of_each(quantity, scale, question.stress, *others)
+        def quantity(stress: Condition, other: float = 0.0, age: float = 0.0) -> Quantity:
+            if (rate := self._log_rate(stress, question.all_levels)) is None:
+                return Known(math.nan, exact=False)
+            if clock.runs_at_hazard or name == "rate":
+                return self._quantity(hazard(*rate))
+            return self._quantity(life_function(question, clock.family, rate, other, age))
 
         if clock.runs_at_hazard:
-            return each(LogRate, KnownLife.of(question, self.experiment))
-        if name == "rate":
-            return each(hazard, Exp())
-        if name == "mean_life":
-            return each(lambda w, shift: LogLife(w, shift, mean_of=clock.family), Exp())
-        if name == "quantile":
-            scores = np.array([standard_quantile(clock.standard, p) for p in question.other])
-            return each(LogLife, Exp(), scores)
-        with np.errstate(divide="ignore"):
-            log_times = np.log(question.other)
-        survival = ReliabilityAtZ(clock.standard)
-        return each(lambda w, shift, log_t: Standardised(w, shift + log_t), survival, log_times)
+            return Answer.of_each(
+                quantity, KnownLife.of(question, self.experiment), question.stress
+            )
+        scale = life_scale(question, clock.family)
+        return Answer.of_each(quantity, scale, question.stress, question.other, question.age)
 
     def _parameter(self, name: str, hazard: type[PointFunction]) -> tuple[Quantity, Scale]:
         design = self.model.design
@@ -160,11 +160,13 @@ class RecordsSolution(Solution):
             shape = self._quantity(log_shape(self.model.likelihood.size))
             return shape, Exp(1 if name == "shape" else -1)
         combination, factor = design.parameter(name)
-        kind = LogRate if name == design.link.life_slope else hazard
+        kind = (
+            LogRate if any(name == slope.life_name for slope in design.link.all_slopes) else hazard
+        )
         scale = Exp() if name == design.link.factor else Multiple(factor)
         return self._quantity(kind(*_of_point(combination))), scale
 
-    def _log_rate(self, stress: float, all_levels: bool = False) -> Combination | None:
+    def _log_rate(self, stress: Condition, all_levels: bool = False) -> Combination | None:
         """The log rate as a combination of a point; None for an untested one of all the levels."""
         if (design := self.model.design) is not None:
             return _of_point(design.log_rate(stress))
@@ -176,7 +178,7 @@ class RecordsSolution(Solution):
             return None
         raise levels.untested(level)
 
-    def _log_ratio(self, stress: float, use_stress: float) -> Quantity:
+    def _log_ratio(self, stress: Condition, use_stress: Condition) -> Quantity:
         top, bottom = self._log_rate(stress), self._log_rate(use_stress)
         assert top is not None and bottom is not None
         return self._quantity(LogRate(*top.minus(bottom)))
@@ -187,7 +189,7 @@ class RecordsSolution(Solution):
             return Known(function.shift)
         value = float(function.value(self.maximum.point)[0])
         if (function.weights * active).any():
-            if isinstance(function, LogLife) and function.mean_of is not None:
+            if function.mean_of is not None:
                 if math.isinf(value) and not active[LOG_SHAPE]:
                     return Known(value)
                 return MeanLifeQuantity(function, self.maximum)
@@ -200,7 +202,7 @@ class RecordsSolution(Solution):
 
 def _of_point(combination: Combination) -> Combination:
     """A combination of the coefficients, as one of a point, which has the log shape first."""
-    return Combination(np.append(0.0, combination.weights), combination.shift)
+    return combination._replace(weights=np.append(0.0, combination.weights))
 
 
 def _refit(

@@ -24,6 +24,7 @@ from stepstress._numerics.arrays import owners, ranges
 
 #: Up to this many levels with separate scales, every set of them is tried.
 _FEW_LEVELS = 10
+_MOST_RAISED = 50
 _ROUNDING = 1e-9
 
 
@@ -47,6 +48,22 @@ def why_unbounded(
             f"or tied ones, at the end of its step. Fix the {family._parameter}, or add failures"
         )
     return None
+
+
+def _directions(model: RecordsLikelihood) -> Floats:
+    """Ways in which the slopes can move the levels' log rates, as rows.
+
+    With several slopes these are some of many: each alone, and those that raise one level most.
+    """
+    rows = model.slopes
+    if len(rows) > 1 and rows.shape[1] <= _MOST_RAISED:
+        rows = np.vstack([rows, np.linalg.pinv(rows) @ rows])
+    rows = (
+        (rows / np.abs(rows).max(axis=1, keepdims=True).clip(1e-9)).round(12)
+        if len(rows) > 1
+        else rows
+    )
+    return np.vstack([rows, -rows])
 
 
 class _Seen(NamedTuple):
@@ -91,7 +108,7 @@ class _InstantFailures:
 
     def rising(self) -> Bools | None:
         """The levels whose instant failures lift the likelihood without limit."""
-        (records, level, exact, _), size = self.seen, len(self.model.x)
+        (records, level, exact, _), size = self.seen, len(self.model.offsets)
         tied = np.flatnonzero(
             (exact > 0) & (records.times == records.histories.starts[records.step])[:, 0]
         )
@@ -105,7 +122,7 @@ class _InstantFailures:
     def _rays(self, instant: Bools) -> Iterator[Floats | Bools]:
         size = len(instant)
         if not self.model.separate:
-            yield from (self.model.x, -self.model.x)
+            yield from _directions(self.model)
         elif size <= _FEW_LEVELS:
             yield from (np.arange(1, 2**size)[:, np.newaxis] >> np.arange(size)) & 1
         else:  # Speed up one level, or all those that some run had yet to reach.
@@ -158,15 +175,16 @@ class _OneAge:
         slowed = np.isin(np.arange(self._size), histories.levels[later])
         if not self._exact[~slowed].any():
             return False
-        if self.model.separate:
+        several = len(self.model.slopes) > 1
+        if self.model.separate or (several and self.model.active[1:].sum() >= self._size):
             return self._with_separate_scales(slowed)
-        if self.model.has_intercept and any(map(self._as_slope_grows, (1, -1))):
+        if self.model.has_intercept and any(map(self._as_slope_grows, _directions(self.model))):
             return True
         return not slowed.any() and self._at_some_slope()
 
     @property
     def _size(self) -> int:
-        return len(self.model.x)
+        return len(self.model.offsets)
 
     @cached_property
     def _exact(self) -> Floats:
@@ -210,12 +228,11 @@ class _OneAge:
         best = optimize.linprog(-np.sign(self._exact), rules, limits, bounds=bounds)
         return bool(best.success and (best.fun or 0.0) < -1e-6)
 
-    def _as_slope_grows(self, sign: int) -> bool:
-        """Whether the likelihood rises without limit as the slope grows with this sign.
-
-        Each level is then far slower than the one before, so ages compare level by level.
-        """
-        (first, last), x = self._times, sign * self.model.x
+    def _as_slope_grows(self, x: Floats) -> bool:
+        """Each level is then far slower than the one before, so ages compare level by level."""
+        first, last = self._times
+        if len(np.unique(x)) < len(x):  # Levels that move alike would have to be compared together.
+            return False
         youngest, oldest = (np.ones(times.shape[0], dtype=bool) for times in (first, last))
         top = None
         for level in np.argsort(-x).tolist():
@@ -239,7 +256,7 @@ class _OneAge:
         """Whether one line brings the runs, each with one failure time at most, to the same age."""
         from scipy.optimize import minimize_scalar
 
-        (first, last), (x, offsets) = self._times, self.model.design
+        (first, last), x, offsets = self._times, self.model.slopes[0], self.model.offsets
 
         def gap(slope: float) -> float:
             rates = np.exp(offsets + slope * x)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -123,16 +124,16 @@ class LinearRates(LinkedRates):
         linear_link.test(x, weights, r, t, out)
         return out
 
-    def _height(self, stress: float, estimate: Floats) -> float:
+    def _height(self, stress: Any, estimate: Floats) -> float:
         rate = self.unit * float(
             LineHeight(self, 1.0, float(self.place(stress))).value(estimate)[0]
         )
         return 0.0 if abs(rate) < _NEGLIGIBLE * self.unit * estimate[LINE].max() else rate
 
-    def reaches(self, stress: float, estimate: Floats) -> bool:
+    def reaches(self, stress: Any, estimate: Floats) -> bool:
         return self._height(stress, estimate) > 0
 
-    def rate_at(self, stress: float, estimate: Floats) -> float:
+    def rate_at(self, stress: Any, estimate: Floats) -> float:
         """The estimated rate, which must be positive."""
         if (rate := self._height(stress, estimate)) <= 0:
             raise StepStressError(
@@ -142,11 +143,11 @@ class LinearRates(LinkedRates):
             )
         return rate
 
-    def rate(self, stress: float, estimate: Floats) -> RateFunction:
+    def rate(self, stress: Any, estimate: Floats) -> RateFunction:
         height = self.unit / self.rate_at(stress, estimate)
         return LineHeight(self, height, height * float(self.place(stress)), 0.0)
 
-    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> RateFunction | float:
+    def log_ratio(self, stress: Any, use_stress: Any, estimate: Floats) -> RateFunction | float:
         for value in (stress, use_stress):
             self.rate_at(value, estimate)
         if stress == use_stress:

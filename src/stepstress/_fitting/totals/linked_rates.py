@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,14 @@ from stepstress._checks import Bools, Floats
 from stepstress._data.levels import Levels
 from stepstress._data.totals import Totals
 from stepstress._errors import StepStressError, arg
-from stepstress._fitting.answers import Scale
+from stepstress._fitting.answers import Exp, Multiple, Scale
+from stepstress._fitting.identification import confounding, require_failures_in_categories
 from stepstress._fitting.solution import has_estimate
 from stepstress._fitting.totals.rate_model import RateFunction, RateModel
-from stepstress._kernels import log_link
-from stepstress._models.links import Link
+from stepstress._kernels import log_linear, log_link
+from stepstress._models.design import Combination, Design
+from stepstress._models.relationship import Relationship
+from stepstress._models.stresses import Condition
 
 #: Places on a line, which spans about 1, are the same if this close, as in the kernel.
 SAME_PLACE = 1e-12
@@ -24,10 +28,10 @@ LINE, COVARIANCE = slice(0, 2), slice(2, 5)
 
 @dataclass(frozen=True, eq=False)
 class LinkedRates(RateModel):
-    """A table has the rows `LINE`, and perhaps `COVARIANCE`."""
+    """With one slope at most, a table has the rows `LINE`, and perhaps `COVARIANCE`."""
 
     levels: Levels
-    link: Link
+    link: Relationship
     #: The levels that some plan can reach.
     visited: Bools
     #: See `Lifetimes.power`.
@@ -37,7 +41,7 @@ class LinkedRates(RateModel):
     fixed: Floats | None
 
     @abstractmethod
-    def parameter(self, name: str, estimate: Floats) -> tuple[RateFunction, Scale]: ...
+    def parameter(self, name: str, estimate: Floats) -> tuple[RateFunction | float, Scale]: ...
 
     @abstractmethod
     def statistics(self, failures: Floats, exposure: Floats) -> Floats:
@@ -51,24 +55,63 @@ class LinkedRates(RateModel):
 
     def check(self, totals: Totals, estimate: Floats) -> tuple[str, ...]:
         if has_estimate(estimate)[0]:
-            return ()
-        failed, exposed = totals.failures > 0, totals.exposure > 0
-        if not failed.any():
-            cause = "there is no failure"
-        elif exposed.sum() < self.link.n_parameters:
-            cause = f"units ran only on {self.levels.names(exposed) or 'no level'}"
-        elif failed.sum() == 1:
-            cause = f"every failure is on {self.levels.names(failed)}, so the slope has no limit"
-        else:
-            cause = f"{self.levels.names(failed & ~exposed)} has failures but no exposure"
+            return tuple(confounding(self.link, self.levels, totals.failures, totals.exposure > 0))
+        require_failures_in_categories(self.link, self.levels, totals.failures)
+        cause = self._no_estimate(totals) if totals.failures.any() else "there is no failure"
+        assume = f"assume the slope with {arg('fixed')}, " * (
+            self.link.log_scale and self.link.has_slope
+        )
         raise StepStressError(
             f"the {self.link.name} link has no maximum likelihood estimate: {cause}; fit with "
-            f"{arg('link', None)} to get bounds on each tested level, or add runs with failures at "
-            "another stress"
+            f"{arg('link', None)} to get bounds on each tested level, {assume}or add runs with "
+            "failures at another stress"
         )
+
+    def _no_estimate(self, totals: Totals) -> str:
+        """Why totals with some failure have none."""
+        failed, exposed = totals.failures > 0, totals.exposure > 0
+        if exposed.sum() < self.link.n_parameters:
+            return f"units ran only on {self.levels.names(exposed) or 'no level'}"
+        if failed.sum() == 1 or not (failed & ~exposed).any():
+            return f"every failure is on {self.levels.names(failed)}, so the slope has no limit"
+        return f"{self.levels.names(failed & ~exposed)} has failures but no exposure"
 
     def _visited_rows(self, *arrays: Floats) -> tuple[Floats, ...]:
         return arrays if self.visited.all() else tuple(array[self.visited] for array in arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class LogScaleRates(LinkedRates):
+    """What the relationships on the log scale share, however many slopes they have."""
+
+    @cached_property
+    def design(self) -> Design:
+        return Design(self.link, self.levels.values, self.power)
+
+    @abstractmethod
+    def _function(self, combination: Combination) -> RateFunction: ...
+
+    def _of(self, combination: Combination) -> RateFunction | float:
+        return self._function(combination) if combination.weights.any() else combination.shift
+
+    def rate(self, stress: Condition, estimate: Floats) -> RateFunction | float:
+        return self._of(self.design.log_rate(stress))
+
+    def log_ratio(
+        self, stress: Condition, use_stress: Condition, estimate: Floats
+    ) -> RateFunction | float:
+        return self._of(self.design.log_rate(stress).minus(self.design.log_rate(use_stress)))
+
+    def parameter(self, name: str, estimate: Floats) -> tuple[RateFunction | float, Scale]:
+        combination, factor = self.design.parameter(name)
+        return self._of(combination), Exp() if name == self.link.factor else Multiple(factor)
+
+    def statistics(self, failures: Floats, exposure: Floats) -> Floats:
+        out, design = np.empty((3, exposure.shape[1])), self.design
+        matrix = np.ascontiguousarray(design.matrix[:, design.estimated])
+        matrix, offsets, r, t = self._visited_rows(matrix, design.offsets, failures, exposure)
+        log_linear.test(matrix, offsets, r, t, out)
+        return out
 
 
 class LineCovariance(NamedTuple):

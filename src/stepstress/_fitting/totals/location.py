@@ -9,9 +9,8 @@ from stepstress._checks import Floats, Ints
 from stepstress._errors import StepStressError, arg
 from stepstress._fitting.answers import Answer, Multiple
 from stepstress._fitting.fitted_model import FittedModel
-from stepstress._fitting.known_life import KnownLife
 from stepstress._fitting.quantities import Quantity
-from stepstress._fitting.questions import Question
+from stepstress._fitting.questions import Question, own_levels
 from stepstress._fitting.solution import Solution
 from stepstress._fitting.totals.location_model import LocationModel
 from stepstress._fitting.totals.location_quantities import (
@@ -21,6 +20,7 @@ from stepstress._fitting.totals.location_quantities import (
     OfRates,
     Untested,
 )
+from stepstress._models.stresses import Condition
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +67,21 @@ class LocationSolution(LocationModel, Solution):
         name = question.name
         if name == "location":
             return Answer.single(Location(self), Multiple())
+        if name == "hazard" or question.label or question.age.any():
+            raise StepStressError(
+                f"a fit with {arg('location', True)} gives no scale, no hazard and no life from a "
+                "later age; ask for the rate, a quantile or the reliability of a new unit"
+            )
         if name not in ("mean_life", "quantile", "reliability"):
             likeliest, gamma = self.likeliest.answer(question), self.gamma.answer(question)
             quantities = tuple(map(OfRates, likeliest.quantities, gamma.quantities))
             return replace(likeliest, quantities=quantities)
 
-        def life(stress: float, level: float, other: float = 0.0) -> Quantity:
+        def life(stress: Condition, level: float, other: float = 0.0) -> Quantity:
             if math.isnan(self.log_rate(self.likeliest, stress, question.all_levels).value):
                 return Untested(math.nan)
             return LocatedLife(self, name, stress, int(level), other)
 
-        assert question.values is not None
-        levels = KnownLife.of(question, self.experiment).levels.astype(np.float64)
+        levels = own_levels(question, self.experiment).astype(np.float64)
         scale = FromHazard() if name == "reliability" else Multiple()
-        return Answer.of_each(life, scale, question.stress, levels, *question.values[1:])
+        return Answer.of_each(life, scale, question.stress, levels, question.other)

@@ -24,7 +24,8 @@ from stepstress._frozen import Frozen
 from stepstress._kernels import draws
 from stepstress._models.baseline import PROPORTIONAL_HAZARDS
 from stepstress._models.lifetimes import Lifetimes
-from stepstress._models.links import Link
+from stepstress._models.relationship import Relationship
+from stepstress._models.stresses import Condition
 from stepstress._models.threshold import Threshold
 from stepstress._montecarlo.jobs import State
 from stepstress._simulation.totals import TotalsJob
@@ -36,7 +37,7 @@ RATES, LOCATION = slice(None, -1), -1
 @dataclass(frozen=True, eq=False)
 class LocationModel(Frozen):
     experiment: Experiment
-    link: Link | None
+    link: Relationship | None
     ordered: bool
     #: The level on which every run starts, and the units that do.
     first: int
@@ -47,7 +48,7 @@ class LocationModel(Frozen):
     gamma: TotalsSolution
 
     @classmethod
-    def solve(cls, experiment: Experiment, link: Link | None, ordered: bool) -> Self:
+    def solve(cls, experiment: Experiment, link: Relationship | None, ordered: bool) -> Self:
         experiment.require_totals(arg("location", True))
         if link and not link.log_scale:
             raise StepStressError(
@@ -82,13 +83,15 @@ class LocationModel(Frozen):
         return np.vstack([self.likeliest.estimate, [[self.location]]])
 
     @staticmethod
-    def log_rate(solution: TotalsSolution, stress: float, all_levels: bool = False) -> Quantity:
-        question = Question("rate", (), ("stress",), np.array([[stress]]), all_levels)
+    def log_rate(solution: TotalsSolution, stress: Condition, all_levels: bool = False) -> Quantity:
+        question = Question(
+            "rate", (), np.array([stress]), {}, solution.experiment.levels, all_levels
+        )
         return solution.answer(question).quantities[0]
 
     @cached_property
     def first_rate(self) -> Quantity:
-        return self.log_rate(self.likeliest, float(self.experiment.levels.values[self.first]))
+        return self.log_rate(self.likeliest, self.experiment.levels.values[self.first].tolist())
 
     @cached_property
     def first_failure(self) -> FirstFailure:

@@ -13,6 +13,7 @@ from stepstress._fitting.answers import Scale
 from stepstress._fitting.quantities import Bounding, Known, Quantity, stretched
 from stepstress._fitting.totals.location_model import LOCATION, RATES, LocationModel
 from stepstress._models.baseline import Baseline
+from stepstress._models.stresses import Condition
 from stepstress._models.threshold import mean_beyond
 
 _STEP = 1e-4
@@ -98,7 +99,7 @@ class LocatedLife(Quantity):
 
     solution: LocationModel
     name: str
-    stress: float
+    stress: Condition
     #: The level whose baseline applies.
     level: int
     #: The p of a quantile, or the t of a reliability.

@@ -1,4 +1,4 @@
-"""Rates under a link on the log scale, which is any but the linear."""
+"""Rates under a link on the log scale with one estimated slope, or none."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,26 +13,21 @@ from stepstress._data.totals import Totals
 from stepstress._distributions.gamma_bounds import AffinePivot, GammaPivot, Pivot
 from stepstress._distributions.level_pivots import level_pivot
 from stepstress._distributions.regression_bounds import HeightPivot, Regression, SlopePivot
-from stepstress._fitting.answers import Exp, Multiple, Scale
 from stepstress._fitting.totals.linked_rates import (
     COVARIANCE,
     LINE,
     SAME_PLACE,
     LineCovariance,
-    LinkedRates,
+    LogScaleRates,
 )
 from stepstress._fitting.totals.rate_model import RateFunction
 from stepstress._kernels import log_link
-from stepstress._models.design import INTERCEPT, SLOPE, Combination, Design
+from stepstress._models.design import INTERCEPT, SLOPE, Combination
 
 
 @dataclass(frozen=True, eq=False)
-class LogLinearRates(LinkedRates):
+class LogLinearRates(LogScaleRates):
     """log rate = offset + a + b x, on the link's `Design`."""
-
-    @cached_property
-    def design(self) -> Design:
-        return Design(self.link, self.levels.values, self.power)
 
     @cached_property
     def weights(self) -> Floats:
@@ -113,6 +108,8 @@ class LogLinearRates(LinkedRates):
             return np.exp(self.design.log_rates(table))
 
     def statistics(self, failures: Floats, exposure: Floats) -> Floats:
+        if self.link.has_slope and not self.link.follows_one_stress:
+            return super().statistics(failures, exposure)
         out = np.empty((3, exposure.shape[1]))
         x, weights, r, t = self._visited_rows(self.design.x, self.weights, failures, exposure)
         log_link.test(x, weights, self.link.has_intercept, self.link.has_slope, r, t, out)
@@ -132,20 +129,9 @@ class LogLinearRates(LinkedRates):
             return level_pivot(merged, 0)
         return None
 
-    def _contrast(self, combination: Combination) -> RateFunction | float:
-        (height, at), shift = combination.weights.tolist(), combination.shift
-        return Contrast(self, height, at, shift) if height or at else shift
-
-    def rate(self, stress: float, estimate: Floats) -> RateFunction | float:
-        return self._contrast(self.design.log_rate(stress))
-
-    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> RateFunction | float:
-        return self._contrast(self.design.log_rate(stress).minus(self.design.log_rate(use_stress)))
-
-    def parameter(self, name: str, estimate: Floats) -> tuple[RateFunction, Scale]:
-        (weights, shift), factor = self.design.parameter(name)
-        scale = Exp() if name == self.link.factor else Multiple(factor)
-        return Contrast(self, float(weights[INTERCEPT]), float(weights[SLOPE]), shift), scale
+    def _function(self, combination: Combination) -> RateFunction:
+        height, at = combination.weights.tolist()
+        return Contrast(self, height, at, combination.shift)
 
 
 @dataclass(frozen=True)
@@ -201,6 +187,12 @@ class Contrast(RateFunction):
         if model.ordered:
             slope[np.isnan(slope)] = model.least_slope
         return model.rates(np.array([value - self.at * slope, slope]))
+
+    def poisson_pivot(self, totals: Totals) -> Pivot | None:
+        if self.model.link.has_slope:
+            return None
+        counts = float(totals.failures.sum()), float(self.model.weights @ totals.exposure)
+        return AffinePivot(GammaPivot(*counts, cut_off=True), 1.0, self.shift)
 
     def pivot(self, experiment: Experiment, totals: Totals, estimate: Floats) -> Pivot | None:
         model = self.model

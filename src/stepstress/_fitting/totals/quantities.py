@@ -78,6 +78,10 @@ class TotalsQuantity(Profiled):
     def pivot(self) -> Pivot | None:
         return self.function.pivot(self.maximum.experiment, self.maximum.totals, self.estimate)
 
+    @property
+    def poisson_pivot(self) -> Pivot | None:
+        return self.function.poisson_pivot(self.maximum.totals)
+
     def _holding(self, value: float) -> Floats:
         """The likeliest rates with the quantity at this value, as a column."""
         return self.function.constrained(value, *self.maximum.totals.columns, self.estimate)

@@ -16,6 +16,7 @@ from stepstress._data.totals import Totals
 from stepstress._distributions.gamma_bounds import Pivot
 from stepstress._fitting.quantities import ParameterFunction
 from stepstress._frozen import Frozen
+from stepstress._models.stresses import Condition
 
 
 class RateFunction(ParameterFunction):
@@ -34,6 +35,10 @@ class RateFunction(ParameterFunction):
         self, value: float, failures: Floats, exposure: Floats, estimate: Floats
     ) -> Floats:
         """The likeliest rates that give it this value. ``estimate`` is the observed table."""
+
+    def poisson_pivot(self, totals: Totals) -> Pivot | None:
+        """Its bounds if the failures were a Poisson count, where one count decides it."""
+        return None
 
     def pivot(self, experiment: Experiment, totals: Totals, estimate: Floats) -> Pivot | None:
         return None
@@ -74,10 +79,12 @@ class RateModel(Frozen, ABC):
     def n_parameters(self, estimate: Floats) -> int: ...
 
     @abstractmethod
-    def rate(self, stress: float, estimate: Floats) -> RateFunction | float: ...
+    def rate(self, stress: Condition, estimate: Floats) -> RateFunction | float: ...
 
     @abstractmethod
-    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> RateFunction | float:
+    def log_ratio(
+        self, stress: Condition, use_stress: Condition, estimate: Floats
+    ) -> RateFunction | float:
         """The log ratio of the rate at ``stress`` to that at ``use_stress``."""
 
 

@@ -16,6 +16,7 @@ from stepstress._errors import StepStressError
 from stepstress._fitting.solution import drop_estimates
 from stepstress._fitting.totals.rate_model import RateFunction, RateModel
 from stepstress._kernels import isotonic
+from stepstress._models.stresses import Condition
 from stepstress._numerics.roots import bisect_decreasing
 
 
@@ -90,13 +91,15 @@ class SeparateRates(RateModel):
     def n_parameters(self, estimate: Floats) -> int:
         return int((~np.isnan(estimate[: len(self.levels)])).sum())
 
-    def level(self, stress: float) -> int:
+    def level(self, stress: Condition) -> int:
         return int(self.levels.find(np.array(stress), NEEDS_LINK))
 
-    def rate(self, stress: float, estimate: Floats) -> RateFunction | float:
+    def rate(self, stress: Condition, estimate: Floats) -> RateFunction | float:
         return LevelRate(self, self.level(stress))
 
-    def log_ratio(self, stress: float, use_stress: float, estimate: Floats) -> RateFunction | float:
+    def log_ratio(
+        self, stress: Condition, use_stress: Condition, estimate: Floats
+    ) -> RateFunction | float:
         top, bottom = self.level(stress), self.level(use_stress)
         if top == bottom:
             return 0.0
@@ -230,6 +233,10 @@ class LevelRate(RateFunction):
         self, value: float, failures: Floats, exposure: Floats, estimate: Floats
     ) -> Floats:
         return self.model.holding(self.level, math.exp(min(value, 700)), failures, exposure)
+
+    def poisson_pivot(self, totals: Totals) -> Pivot | None:
+        counts = float(totals.failures[self.level]), float(totals.exposure[self.level])
+        return None if self.model.is_ordered else GammaPivot(*counts, cut_off=True)
 
     def pivot(self, experiment: Experiment, totals: Totals, estimate: Floats) -> Pivot | None:
         if self.model.is_ordered:

@@ -12,8 +12,10 @@ from stepstress._data.experiment import Experiment
 from stepstress._data.levels import Levels
 from stepstress._data.records import Records
 from stepstress._data.totals import Totals, level_totals
+from stepstress._errors import StepStressError
 from stepstress._fitting.answers import Answer, Exp
 from stepstress._fitting.fitted_model import FittedModel
+from stepstress._fitting.identification import require_estimable
 from stepstress._fitting.known_life import KnownLife
 from stepstress._fitting.quantities import Known, Quantity
 from stepstress._fitting.questions import Question
@@ -29,15 +31,17 @@ from stepstress._fitting.totals.quantities import (
 )
 from stepstress._fitting.totals.rate_model import RateFunction, RateModel
 from stepstress._fitting.totals.separate_rates import LevelRate, OrderedRates, SeparateRates
+from stepstress._fitting.totals.several_slopes import SeveralSlopes
 from stepstress._models.ageing import Ageing
 from stepstress._models.lifetimes import EXPONENTIAL
-from stepstress._models.links import Link
+from stepstress._models.relationship import Relationship
+from stepstress._models.stresses import Condition
 from stepstress._montecarlo.jobs import Job
 
 
 def linked_rates(
     levels: Levels,
-    link: Link,
+    link: Relationship,
     visited: Bools,
     *,
     power: float = 1.0,
@@ -46,9 +50,10 @@ def linked_rates(
     unit: float = 1.0,
 ) -> LinkedRates:
     """The rate model of a link; the arguments are its fields."""
-    link.require_levels(int(visited.sum()))
+    require_estimable(link, levels, visited)
     if link.log_scale:
-        return LogLinearRates(levels, link, visited, power, ordered, fixed)
+        kind = SeveralSlopes if len(link.slopes) > 1 else LogLinearRates
+        return kind(levels, link, visited, power, ordered, fixed)
     return LinearRates(levels, link, visited, power, ordered, fixed, unit)
 
 
@@ -56,7 +61,11 @@ def linked_rates(
 class TotalsSolution(TotalsMaximum, Solution):
     @classmethod
     def solve(
-        cls, experiment: Experiment, link: Link | None, ordered: bool, totals: Totals | None = None
+        cls,
+        experiment: Experiment,
+        link: Relationship | None,
+        ordered: bool,
+        totals: Totals | None = None,
     ) -> "TotalsSolution":
         """Call `cautions` next: it refuses data that have no estimate."""
         levels, totals = experiment.levels, totals or experiment.totals
@@ -139,7 +148,7 @@ class TotalsSolution(TotalsMaximum, Solution):
         if question.is_parameter:
             assert isinstance(model, LinkedRates)
             function, scale = model.parameter(question.name, estimate)
-            return Answer.single(TotalsQuantity(function, self, self.large_sample), scale)
+            return Answer.single(self._quantity(function), scale)
         if question.name == "acceleration_factor":
             self.experiment.lifetimes.require_common()
             return Answer.of_each(
@@ -154,7 +163,7 @@ class TotalsSolution(TotalsMaximum, Solution):
             omitted = {s for s in asked if question.all_levels and not model.reaches(s, estimate)}
             units = np.array([1.0 if s in omitted else model.rate_at(s, estimate) for s in asked])
 
-        def rate(stress: float) -> Quantity:
+        def rate(stress: Condition) -> Quantity:
             if stress in omitted:
                 return Known(math.nan, exact=False)
             return self._quantity(model.rate(stress, estimate), question.all_levels)
@@ -179,7 +188,11 @@ class TotalsSolution(TotalsMaximum, Solution):
 def of_totals(solution: Solution, purpose: str) -> TotalsSolution:
     """The fit to level totals that holds all there is to know of a solution's rates."""
     solution.experiment.require_totals(purpose)
-    assert isinstance(solution.rates_part, TotalsSolution)
+    if not isinstance(solution.rates_part, TotalsSolution):
+        raise StepStressError(
+            f"{purpose} needs a failure, and there is none; the fit's own confidence_interval "
+            "gives its one-sided bound"
+        )
     return solution.rates_part
 
 

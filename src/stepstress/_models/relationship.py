@@ -1,0 +1,296 @@
+"""The ``link`` and ``fixed`` arguments, resolved into one life-stress relationship."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from stepstress import _checks
+from stepstress._checks import Floats
+from stepstress._errors import StepStressError, arg
+from stepstress._frozen import FrozenMapping
+from stepstress._models.links import Link, known_links
+from stepstress._models.stresses import Stresses
+from stepstress._models.terms import (
+    CATEGORICAL,
+    INTERACTION,
+    Categories,
+    Interaction,
+    LinkTerm,
+    Slope,
+    Term,
+)
+
+#: The ``link`` and ``fixed`` arguments.
+LinkChoice: TypeAlias = str | Mapping[Any, str]
+FixedValues: TypeAlias = Mapping[str, float]
+
+MAX_SLOPES = 32
+INTERCEPT_NAME = "intercept"
+
+
+@dataclass(frozen=True)
+class Relationship:
+    """log rate = offset + intercept + the sum of slope * covariate, or else the linear link.
+
+    A fixed parameter is part of the offset. So all that follows counts only the estimated ones,
+    and with every slope fixed this is the proportional link on known weights.
+    """
+
+    terms: tuple[Term, ...]
+    #: The ``link`` argument, as `Fit.link` gives it back.
+    given: LinkChoice
+    fixed: FixedValues
+    #: The link, where the one stress has no name.
+    link: Link | None = None
+
+    @property
+    def name(self) -> str:
+        """For messages: "the ... link"."""
+        if self.link is not None:
+            return self.link.name
+        acting = [term for term in self.terms if term.kind != "constant"]
+        return " + ".join(f"{term.kind}({term.name})" for term in acting) or "constant"
+
+    @property
+    def formula(self) -> str:
+        formula = self.link.formula if self.link else "the terms add up to the log rate"
+        held = ", ".join(f"{name} fixed at {value:g}" for name, value in self.fixed.items())
+        return f"{formula}; {held}" if held else formula
+
+    @property
+    def log_scale(self) -> bool:
+        return self.link is None or self.link.log_scale
+
+    @property
+    def factor(self) -> str | None:
+        """See `Link.factor`."""
+        return self.link.factor if self.link else None
+
+    @property
+    def _written_with_intercept(self) -> bool:
+        return self.link is None or self.link.has_intercept
+
+    @property
+    def has_intercept(self) -> bool:
+        return self._written_with_intercept and INTERCEPT_NAME not in self.fixed
+
+    @cached_property
+    def all_slopes(self) -> tuple[Slope, ...]:
+        """The fixed ones too."""
+        return tuple(slope for term in self.terms for slope in term.slopes)
+
+    @cached_property
+    def slopes(self) -> tuple[Slope, ...]:
+        return tuple(
+            slope for slope in self.all_slopes if self.fixed.keys().isdisjoint(slope.names)
+        )
+
+    @property
+    def has_slope(self) -> bool:
+        return bool(self.slopes)
+
+    @property
+    def n_parameters(self) -> int:
+        return self.has_intercept + len(self.slopes)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """Every reading of every parameter, fixed or not."""
+        if self.factor:
+            return (self.factor,)
+        names = (name for slope in self.all_slopes for name in slope.names)
+        return (*[INTERCEPT_NAME] * self._written_with_intercept, *names)
+
+    @property
+    def estimated_names(self) -> tuple[str, ...]:
+        """One name for each estimated parameter."""
+        if self.factor:
+            return (self.factor,)
+        return (*[INTERCEPT_NAME] * self.has_intercept, *(slope.name for slope in self.slopes))
+
+    @property
+    def follows_one_stress(self) -> bool:
+        """Whether the levels lie in a row, with each covariate rising along it."""
+        return len(self.terms) == 1 and self.terms[0].kind != CATEGORICAL
+
+    def _shape(self, stress: Floats) -> tuple[int, ...]:
+        return stress.shape if self.link else stress.shape[:-1]
+
+    def _columns(self, stress: Floats) -> list[tuple[Slope, Floats]]:
+        columns = [column for term in self.terms for column in term.covariates(stress)]
+        return list(zip(self.all_slopes, columns, strict=True))
+
+    def covariates(self, stress: Floats) -> Floats:
+        """What the estimated slopes multiply at each condition, along a last axis."""
+        columns = [column for slope, column in self._columns(stress) if slope in self.slopes]
+        return np.stack(columns, axis=-1) if columns else np.empty((*self._shape(stress), 0))
+
+    def offset(self, stress: Floats, power: float) -> Floats:
+        """The known part of the log rate, where life is proportional to rate**(-1 / power)."""
+        total = np.full(self._shape(stress), self.fixed.get(INTERCEPT_NAME, 0.0))
+        for term in self.terms:
+            total += term.offset(stress, power)
+        for slope, column in self._columns(stress) if self.fixed else []:
+            total += self.fixed_slope(slope, power) * column
+        return total
+
+    def fixed_slope(self, slope: Slope, power: float) -> float:
+        """On the scale of the rate; 0 if it is estimated."""
+        return self.fixed.get(slope.name, 0.0) + power * self.fixed.get(slope.life_name or "", 0.0)
+
+    def test_df(self, levels: int) -> int:
+        """The degrees of freedom of a test against a separate rate on each of so many levels."""
+        if levels <= self.n_parameters:
+            raise StepStressError(
+                f"a test of the {self.name} link needs at least {self.n_parameters + 1} stress "
+                f"levels with data, and there {'is' if levels == 1 else 'are'} {levels}: so few "
+                "always fit it; add runs at another stress"
+            )
+        return levels - self.n_parameters
+
+
+def resolve_link(
+    link: object, fixed: object, stress: Floats | None, unit: str | Stresses | None
+) -> Relationship:
+    """The two arguments, checked against the levels' conditions.
+
+    ``unit`` is that of the one unnamed stress, or else describes the named ones.
+    """
+    if isinstance(unit, Stresses):
+        assert stress is not None
+        relationship = _of_named(link, stress, unit)
+    else:
+        relationship = _of_unnamed(link, stress, unit)
+    if stress is not None:
+        relationship.covariates(stress)
+        relationship.offset(stress, 1.0)
+    return relationship if fixed is None else _with_fixed(relationship, fixed)
+
+
+def _of_unnamed(link: object, stress: Floats | None, unit: str | None) -> Relationship:
+    if isinstance(link, Mapping):
+        raise StepStressError(
+            f"{arg('link')} has a term for each named stress, but the plans' stress has no names; "
+            "give them stress={name: values}, or name one link"
+        )
+    links = known_links()
+    chosen = links[_checks.choice(link, "link", links)](unit)
+    if stress is None and chosen.needs_stress:
+        raise StepStressError(
+            f"the {chosen.name} link ties the rate to stress, but no stress values were given; "
+            f"give {arg('stress')}, with one value per step"
+        )
+    return Relationship((LinkTerm(None, None, chosen),), chosen.name, FrozenMapping({}), chosen)
+
+
+def _of_named(link: Any, stress: Floats, stresses: Stresses) -> Relationship:
+    names = stresses.names
+    if not isinstance(link, Mapping):
+        if len(names) > 1 and link != "constant":
+            example = ", ".join(f"{name!r}: ..." for name in names)
+            raise StepStressError(
+                f"{arg('link')} is {link!r}, but there are several stresses; give each its term, "
+                f"as in {{{example}}}"
+            )
+        link = dict.fromkeys(names, link)
+    pairs = {key: _pair(key, kind, names) for key, kind in link.items() if key not in names}
+    if missing := [name for name in names if name not in link]:
+        raise StepStressError(
+            f"{arg('link')} has no term for {', '.join(map(repr, missing))}; give one, or "
+            "'constant' to say that it has no effect"
+        )
+    main = {name: _term(link[name], column, stress, stresses) for column, name in enumerate(names)}
+    terms: list[Term] = list(main.values())
+    for pair in pairs.values():
+        if idle := [name for name in pair if not main[name].slopes]:
+            raise StepStressError(
+                f"{arg('link')} has an interaction of {pair[0]!r} and {pair[1]!r}, but the term of "
+                f"{idle[0]!r} has no slope; give it one, or leave the interaction out"
+            )
+        terms.append(Interaction("*".join(pair), main[pair[0]], main[pair[1]]))
+    if len(set(map(frozenset, pairs.values()))) < len(pairs):
+        raise StepStressError(f"{arg('link')} has the same interaction twice; leave one out")
+    given: dict[Any, str] = {name: link[name] for name in names}
+    given |= dict.fromkeys(pairs.values(), INTERACTION)
+    relationship = Relationship(tuple(terms), FrozenMapping(given), FrozenMapping({}))
+    if (size := len(relationship.all_slopes)) > MAX_SLOPES:
+        raise StepStressError(
+            f"{arg('link')} has {size:,} slopes, and the limit is {MAX_SLOPES}; merge some "
+            "categories, or leave out terms"
+        )
+    if len(set(relationship.parameter_names)) < len(relationship.parameter_names):
+        raise StepStressError(
+            "two parameters would have the same name; rename the stresses or categories that have "
+            "a dot or an asterisk in theirs"
+        )
+    return relationship
+
+
+def _pair(key: object, kind: object, names: tuple[str, ...]) -> tuple[str, str]:
+    """The two stresses of an interaction, whose key is ``(a, b)`` or ``"a*b"``."""
+    for pair in ((a, b) for a in names for b in names if a != b):
+        if key in (pair, "*".join(pair)):
+            _checks.choice(kind, f"the term of {key!r}", (INTERACTION,))
+            return pair
+    raise StepStressError(
+        f"{arg('link')} has a term for {key!r}, which is neither one of the stresses "
+        f"({', '.join(map(repr, names))}) nor a pair of them{_checks.suggestion(key, names)}"
+    )
+
+
+def _term(kind: object, column: int, stress: Floats, stresses: Stresses) -> Term:
+    name, labelled = stresses.names[column], bool(stresses.labels[column])
+    links = {key: own for key, own in known_links().items() if own.log_scale and own.has_intercept}
+    chosen = _checks.choice(kind, f"the term of {name!r}", [*links, CATEGORICAL])
+    if chosen == CATEGORICAL:
+        values = np.unique(stress[:, column]).tolist()
+        labels = stresses.labels[column] or tuple(f"{value:.15g}" for value in values)
+        return Categories(name, column, tuple(values), labels)
+    if labelled and links[chosen].needs_stress:
+        raise StepStressError(
+            f"the values of {name!r} are labels, so its term cannot be {chosen!r}; use "
+            f"{CATEGORICAL!r}, or give it numbers"
+        )
+    return LinkTerm(name, column, links[chosen](stresses.units[column]))
+
+
+def _with_fixed(relationship: Relationship, fixed: object) -> Relationship:
+    if not isinstance(fixed, Mapping):
+        raise StepStressError(
+            f"{arg('fixed')} is {fixed!r}, but it must map parameters to their values, as in "
+            f"{{{relationship.parameter_names[-1]!r}: 0.7}}"
+        )
+    if fixed and not relationship.log_scale:
+        raise StepStressError(
+            f"no parameter of the {relationship.name} link can be fixed; for a line through 0 use "
+            f"{arg('link', 'proportional')}, or else a link on the log scale"
+        )
+    values = {}
+    for name, value in fixed.items():
+        if name in ("shape", "sigma"):
+            raise StepStressError(
+                f"{arg('fixed')} holds only the link's parameters; give a known {name} to the "
+                f"{arg('baseline')}, as in Weibull(2) or Lognormal(0.5)"
+            )
+        chosen = _checks.choice(
+            name, f"a parameter in {arg('fixed')}", relationship.parameter_names
+        )
+        values[chosen] = _checks.number(value, f"the fixed {chosen}")
+    for slope in relationship.all_slopes:
+        if slope.name in values and slope.life_name in values:
+            raise StepStressError(
+                f"{arg('fixed')} has both {slope.name!r} and {slope.life_name!r}, which are two "
+                "readings of one parameter; leave one out"
+            )
+    held = Relationship(
+        relationship.terms, relationship.given, FrozenMapping(values), relationship.link
+    )
+    if held.n_parameters == 0 or relationship.factor in values:
+        raise StepStressError(
+            f"{arg('fixed')} holds every parameter of the {held.name} link, so no rate is left to "
+            f"estimate; leave one out, or test the rates with {arg('rate_test')}"
+        )
+    return held

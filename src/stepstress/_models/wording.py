@@ -1,0 +1,70 @@
+"""What reports and plots call a result's relationship and its conditions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from stepstress._models.links import Link, link_named
+from stepstress._models.relationship import LinkChoice
+from stepstress._models.stresses import StressUnit, unit_of
+from stepstress._models.terms import CATEGORICAL, INTERACTION
+from stepstress._tables import plain
+from stepstress._text import heading, printable, with_unit
+
+
+def link_title(link: LinkChoice) -> str:
+    """Such as "Arrhenius", or "Arrhenius (heat) and inverse power (volts)"."""
+    if isinstance(link, str):
+        return link_named(link).title
+    *first, last = (
+        f"{kind if kind in (CATEGORICAL, INTERACTION) else link_named(kind).title} "
+        f"({printable(name)})"
+        for name, kind in plain(link).items()
+    )
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def term_of(link: LinkChoice | None, name: str) -> Link | None:
+    """The link of one of `each_stress`; None if it is categorical, or nothing was fitted."""
+    kind = link.get(name) if isinstance(link, Mapping) else link
+    return None if kind in (None, CATEGORICAL, INTERACTION) else link_named(str(kind))
+
+
+def condition_text(stress: Any, unit: StressUnit | None) -> str:
+    """A number with its unit; for named stresses, each after its name."""
+    if not isinstance(stress, Mapping):
+        return with_unit(stress, unit_of(unit, ""))
+    return ", ".join(
+        f"{printable(name)} "
+        + (
+            printable(value)
+            if isinstance(value, str)
+            else with_unit(value, unsaid_unit(name, unit))
+        )
+        for name, value in stress.items()
+    )
+
+
+def unsaid_unit(name: str, units: StressUnit | None) -> str | None:
+    """A stress's unit, unless its name has that in brackets."""
+    unit = unit_of(units, name)
+    return None if f"({unit})" in name or f"[{unit}]" in name else unit
+
+
+def stress_heading(name: str, units: StressUnit | None) -> str:
+    """Of one of `each_stress`, for a column or an axis."""
+    return heading(printable(name) or "Stress", unsaid_unit(name, units))
+
+
+def link_statement(link: LinkChoice) -> str:
+    """Its equation."""
+    if isinstance(link, str):
+        return link_named(link).statement
+    terms = ["intercept"]
+    for name, kind in plain(link).items():
+        if kind == CATEGORICAL:
+            terms.append(f"the effect of {name}, against its first category")
+        elif kind == INTERACTION:
+            terms.append(f"slope * the product of the terms of {name.replace('*', ' and ')}")
+        elif (term := link_named(kind)).has_slope:
+            terms.append(term.term.format(name))
+    return "ln rate = " + " + ".join(terms)

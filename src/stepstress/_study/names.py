@@ -1,0 +1,76 @@
+"""Matching a study's names for the stresses to those of its data.
+
+People write "current" for the column "Current (mA)", so letter case and units need not agree.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from stepstress import Sample
+from stepstress._errors import StepStressError, arg
+from stepstress._io.headers import like_name
+from stepstress._models.relationship import INTERCEPT_NAME
+from stepstress._models.stresses import each_stress
+from stepstress._models.terms import INTERACTION
+from stepstress._study import settings
+from stepstress._study.settings import Values
+
+
+def stresses_in(values: Values) -> list[str]:
+    """The stresses that a study names, in its link or else in its use stress."""
+    for key in ("link", "use_stress"):
+        if isinstance(table := values.get(key), dict):
+            return [name for name, kind in table.items() if (key, kind) != ("link", INTERACTION)]
+    return []
+
+
+def resolved(values: Values, samples: list[Sample]) -> Values:
+    """The study's settings, with the stresses called as the samples' plans call them."""
+    names = [name for name in each_stress(samples[0].plan.stress) if name]
+    if not names:
+        return values
+
+    def stress(given: str) -> str:
+        if given not in names and "*" in given:
+            return "*".join(stress(part.strip()) for part in given.split("*"))
+        return like_name(given, names) or given
+
+    def parameter(given: str) -> str:
+        splits = [(given[:at], given[at:]) for at, mark in enumerate(given) if mark == "."]
+        for head, kind in splits:
+            if set(stress(head).split("*")) <= set(names) or stress(head) in names:
+                return stress(head) + kind
+        return f"{names[0]}.{given}" if len(names) == 1 and given != INTERCEPT_NAME else given
+
+    def table(key: str, given: Any, rename: Callable[[str], str] = stress) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if len(renamed := {rename(name): own for name, own in given.items()}) < len(given):
+            raise StepStressError(f"{arg(key)} names one thing twice; leave one of the two out")
+        return renamed
+
+    link = table("link", values["link"])
+    own = link if isinstance(link, dict) else dict.fromkeys(names, link) if link else {}
+    return values | {
+        "link": link,
+        "use_stress": table("use_stress", values["use_stress"]),
+        "fixed": table("fixed", values["fixed"], parameter),
+        "compare_links": [
+            own | table("compare_links", settings.LINK.clean(pairs(other), arg("compare_links")))
+            if "=" in other
+            else other
+            for other in values["compare_links"] or ()
+        ],
+    }
+
+
+def pairs(text: str) -> dict[str, str]:
+    """The values in "a=1,b=2,3" by their names. A name may have commas within brackets."""
+    parts = re.split(r",(?=(?:[^,=(\[]|\([^)]*\)|\[[^\]]*\])+=)", text)
+    found = [
+        (name.strip(), value.strip()) for part in parts for name, _, value in [part.rpartition("=")]
+    ]
+    if len(dict(found)) < len(found):
+        raise StepStressError(f"{text[:80]!r} names one thing twice; leave one of the two out")
+    return dict(found)

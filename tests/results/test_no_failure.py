@@ -1,0 +1,104 @@
+"""Assumed slopes, and tests in which nothing failed."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import stepstress as ss
+
+ASSUMED = {"link": "arrhenius", "fixed": {"activation_energy": 0.7}}
+
+
+def oven(times=(), n=231, **stop):
+    plan = ss.TimeStepPlan(n, [], stress=[125], stress_unit="C", **stop or {"end_time": 1000})
+    return ss.Sample(plan, times)
+
+
+def quiet_fit(sample, **options):
+    with pytest.warns(ss.StepStressWarning, match="no (unit failed|failure)"):
+        return ss.fit(sample, **options)
+
+
+def test_the_failure_rate_from_one_oven():
+    fit = quiet_fit(oven(), **ASSUMED)
+    assert fit.acceleration_factor(125, 55).value == pytest.approx(77.64538, rel=1e-6)
+    for method in (None, "chi_square"):
+        bound = fit.rate(55).confidence_interval(0.6, alternative="less", method=method)
+        assert 1e9 * bound.high == pytest.approx(51.08645, rel=1e-6)
+        assert bound.method == (method or "exact")
+    assert fit.summary().startswith("No unit failed. With 95% confidence")
+
+
+def test_the_chi_square_bound_has_two_more_degrees_of_freedom():
+    fit = ss.fit(oven([200, 700]), **ASSUMED)
+    hours = (229_000 + 900) * fit.acceleration_factor(125, 55).value
+    interval = fit.rate(55).confidence_interval(0.9, method="chi_square")
+    expected = stats.chi2.ppf([0.05, 0.95], [4, 6]) / (2 * hours)
+    assert (interval.low, interval.high) == pytest.approx(tuple(expected), rel=1e-9)
+    assert not interval.exact
+    assert fit.rate(55).confidence_interval().method == "exact"
+
+
+def test_with_every_slope_fixed_the_intervals_are_those_of_the_proportional_link():
+    times = [12, 31, 47, 58, 66, 71]
+    held = ss.fit(
+        ss.Sample(ss.FailureStepPlan(9, [3, 3], stress={"a": [1, 2], "b": [3, 1]}), times),
+        link={"a": "inverse_power", "b": "log_linear"},
+        fixed={"a.exponent": 2, "b.slope": 0.1},
+    )
+    weights = np.array([1, 4]) * np.exp([0.3, 0.1])
+    plain = ss.fit(
+        ss.Sample(ss.FailureStepPlan(9, [3, 3], stress=weights), times), link="proportional"
+    )
+    ours = held.mean_life({"a": 0.5, "b": 0}).confidence_interval()
+    theirs = plain.mean_life(0.25).confidence_interval()
+    assert (ours.low, ours.high, ours.method) == pytest.approx((theirs.low, theirs.high, "exact"))
+
+
+@pytest.mark.parametrize(
+    ("baseline", "model", "expected"),
+    [
+        (ss.Weibull(2), "proportional_hazards", 1000 * np.sqrt(10 / np.log(10))),
+        (ss.Weibull(2), "cumulative_exposure", 2083.97),
+        (ss.Lognormal(0.5), "cumulative_exposure", 1000 * np.exp(stats.norm.ppf(0.1**0.1) / 2)),
+        (ss.Loglogistic(3), "cumulative_exposure", 1000 / (10**0.1 - 1) ** (1 / 3)),
+    ],
+)
+@pytest.mark.parametrize("link", [{}, ASSUMED])
+def test_survivors_alone_bound_the_scale(baseline, model, expected, link):
+    fit = quiet_fit(oven(n=10), baseline=baseline, model=model, **link)
+    bound = fit.scale(125).confidence_interval(0.9, alternative="greater")
+    assert (bound.low, bound.high) == pytest.approx((expected, np.inf), rel=3e-6)
+    survival = fit.reliability(1000, 125).confidence_interval(0.9, alternative="greater")
+    assert survival.low == pytest.approx(0.1**0.1)  # The success run's bound, whatever the shape.
+
+
+def test_steps_add_up_their_ages_before_the_bound_is_taken():
+    plan = ss.TimeStepPlan(8, [100], stress=[1, 2], end_time=150)
+    fit = quiet_fit(
+        ss.Sample(plan, [], censored=[100]),
+        baseline=ss.Lognormal(0.7),
+        model="cumulative_exposure",
+        link="inverse_power",
+        fixed={"exponent": 3},
+    )
+    median = fit.scale(1).confidence_interval(0.8, alternative="greater").low
+    survival = stats.lognorm(0.7, scale=median).sf
+    assert survival(100) * survival(100 + 8 * 50) ** 7 == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"link": "arrhenius"}, "only 1 stress level.*activation_energy with fixed"),
+        ({"fixed": {"slope": 1}}, "there is none; give link"),
+        ({"link": "arrhenius", "fixed": {"energy": 1}}, "activation_energy"),
+        ({"link": "arrhenius", "fixed": {"shape": 1}}, r"Weibull\(2\)"),
+        ({"link": "arrhenius", "fixed": {"slope": 1, "intercept": 2}}, "every parameter"),
+        ({"link": "arrhenius", "fixed": {"slope": np.nan}}, "fixed slope"),
+        (ASSUMED | {"baseline": ss.Weibull()}, "no failure.*fix the shape"),
+    ],
+)
+def test_what_cannot_be_assumed_is_explained(options, message):
+    with pytest.raises(ss.StepStressError, match=message):
+        ss.fit(oven(), **options)
