@@ -28,8 +28,8 @@ from reference.lifetimes import exposure_run
 
 SHAPE = 1.5
 CASES = {
-    "stepped, 20 failures": [two_stress_plan(14, route, [200, 300], 360) for route in ROUTES],
-    "stepped, 40 failures": [two_stress_plan(28, route, [200, 300], 360) for route in ROUTES],
+    "stepped, 20 failures": [two_stress_plan(16, route, [200, 300], 360) for route in ROUTES],
+    "stepped, 40 failures": [two_stress_plan(31, route, [200, 300], 360) for route in ROUTES],
     "constant, 20 failures": [two_stress_plan(8, cell, [], 500) for cell in CELLS],
     "constant, 40 failures": [two_stress_plan(16, cell, [], 500) for cell in CELLS],
 }

@@ -85,7 +85,7 @@ def test_a_test_with_no_failure_leads_with_its_bound(cli):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("--link arrhenius", "several stresses; give each its term"),
+        ("--link arrhenius", "cannot serve them all; give each its term"),
         ("--link temp=arrhenius", "no term for 'Volts'"),
         (f"{TERMS.replace('--use-stress Volts=10', '')}", "no value of 'Volts'"),
         ("--link temp=arrhenius,humidity=inverse_power", '"humidity" was given for a stress'),
@@ -183,3 +183,57 @@ def test_a_demonstration_of_mean_life_under_a_known_shape(capsys, model):
 )
 def test_a_demonstration_says_what_it_lacks(capsys, line, words):
     assert words in demonstrate(capsys, line)
+
+
+def test_a_fixed_slope_is_not_carried_into_a_link_where_it_means_something_else(cli):
+    cli.write("two.csv", *TWO)
+    terms = "--link temp=arrhenius,volts=log_linear --use-stress Temp=40,Volts=10"
+    others = "--compare-links volts=inverse_power temp=eyring"
+    result = cli.json(f"two.csv {terms} --fixed volts.slope=0.1 {others} {QUICK}")
+    assert [model["link"]["Volts"] for model in result["comparison"]] == ["log_linear"] * 2
+    assert any("Volts.slope would mean something else" in text for text in result["warnings"])
+
+
+def test_a_fixed_slope_with_a_known_shape_needs_the_model(cli):
+    cli.write("oven.csv", "time,status,count,stress", "1000,0,70,5", "400,1,1,5")
+    line = "oven.csv --link log_linear --fixed slope=2 --use-stress 3 --baseline weibull:2"
+    assert "say what the fixed slope acts on" in cli.run(line)[2]
+    for model, factor in (("cumulative_exposure", np.exp(4)), ("proportional_hazards", np.exp(2))):
+        result = cli.json(f"{line} --model {model} {QUICK}")
+        assert result["extrapolation"]["acceleration_factor"]["value"] == pytest.approx(factor)
+
+
+@pytest.mark.parametrize("lots", [("1.1", "1.10"), ("1A", "1B"), ("1A", "2A"), ("01", "02"), "12"])
+def test_categories_that_look_like_numbers_stay_as_they_were_written(cli, lots):
+    rows = [f"{50 + 40 * k - 30 * (k % 2)},{1 + k % 2},{lots[k // 4]}" for k in range(8)]
+    cli.write("lots.csv", "time,Volts,Lot", *rows)
+    terms = "--link Volts=inverse_power,Lot=categorical"
+    line = f"lots.csv {terms} --use-stress Volts=0.5,Lot={lots[1]} {QUICK} --save-study lots.toml"
+    result = cli.json(line)
+    assert list(result["parameters"])[-1] == f"Lot.{lots[1]}"
+    assert list(result["extrapolation"]["tested_stress"]) == ["Volts"]
+    assert result["extrapolation"]["nearest_stress"]["Lot"] == result["use"]["stress"]["Lot"]
+    assert cli.json("lots.toml") == result
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--link log_linear", "--link 'Volts=TERM,Temp (C)=TERM', or pool"),
+        (
+            "--link temp=arrhenius,volts=log_linear --use-stress temp=40",
+            "--use-stress has no value",
+        ),
+        (f"{TERMS} --fixed temp.activation_energy=700", "check them, and the"),
+    ],
+)
+def test_a_refusal_names_the_option_at_fault(cli, options, message):
+    cli.write("two.csv", *TWO)
+    assert message in cli.run(f"two.csv {options}")[2]
+
+
+def test_one_oven_with_an_energy_in_the_wrong_unit_is_refused(cli):
+    cli.write("oven.csv", "Hours,Status,Count,Temp (C)", "1000,S,231,125")
+    assert "more than 1e130" in cli.run(f"oven.csv {OVEN.replace('0.7', '700')}")[2]
+    assert "gives no bound" in cli.run(f"oven.csv {OVEN} --interval wald")[1]
+    assert "The method is approximate" in cli.run(f"oven.csv {OVEN} {QUICK}")[1]

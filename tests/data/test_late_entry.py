@@ -139,3 +139,8 @@ def test_a_billion_units_are_never_listed():
     interval = large.scale(1).confidence_interval()
     assert interval.low < small.scale(1).value < interval.high < 1.001 * interval.low
     assert len(large.residuals().values) < 10
+
+
+def test_a_column_called_entry_counts_though_few_units_entered_late():
+    table = {"entry": [0, 20, 0, 0], "time": [50, 100, 300, 400], "status": [1, 1, 1, 0]}
+    assert ss.fit(ss.read_data(table)).exposure.tolist() == [830]

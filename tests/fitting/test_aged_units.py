@@ -97,3 +97,27 @@ def test_ages_broadcast_and_are_checked():
         fit.mean_life(15, age=-1)
     with pytest.raises(ss.StepStressError, match="no scale parameter"):
         ss.fit(SAMPLE, baseline=ss.Gompertz(0.01), link="log_linear").scale()
+
+
+WORN = [322, 640, 752, 797, 802, 832, 840, 844, 901, 923, 949, 959, 959, 960, 1020, 1030, 1093]
+
+
+@pytest.mark.parametrize("method", ["likelihood_ratio", "calibrated"])
+def test_far_in_a_loglogistics_tail_the_bounds_are_those_of_its_shape(method):
+    """The hazard there is shape / t, whatever the scale."""
+    fit = ss.fit(ss.read_data({"time": [*WORN, 1102, 1126, 1280]}), baseline=ss.Loglogistic())
+    shape, age = np.array(list(fit.parameter("shape").confidence_interval(method=method))), 87600
+    for estimate, expected in (
+        (fit.hazard(age), shape / age),
+        (fit.mean_life(age=age), age / (shape[::-1] - 1)),
+        (fit.reliability(age / 10, age=age), 1.1 ** -shape[::-1]),
+        (fit.quantile(0.1, age=age), age * (0.9 ** (-1 / shape[::-1]) - 1)),
+    ):
+        found = np.ravel(list(estimate.confidence_interval(method=method)))
+        assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_life_left_at_an_infinite_rate_is_zero():
+    fit = ss.fit(ss.Sample(ss.FailureStepPlan(5, [2]), [130.0, 470.0]), baseline=ss.Weibull(0.5))
+    for estimate in (fit.quantile(0.1, age=12000), fit.mean_life(age=12000)):
+        assert estimate.confidence_interval(alternative="less").low == 0

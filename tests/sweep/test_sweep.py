@@ -20,6 +20,11 @@ def test_no_problem_has_a_fault(first):
     assert sum(outcome.fit is not None for outcome in outcomes.values()) > BATCH / 2
 
 
+@pytest.mark.parametrize("seed", [673, 1764, 1900, 2552])
+def test_problems_at_an_edge_have_no_fault(seed):
+    assert invariants.examine(seed).faults == []
+
+
 @pytest.mark.parametrize("call", calls.SOMETIMES, ids=lambda call: call.__name__)
 def test_each_rarer_call_is_answered_without_a_fault(call, monkeypatch):
     monkeypatch.setattr(calls, "ALWAYS", (calls.estimate,))

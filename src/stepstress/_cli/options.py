@@ -12,10 +12,11 @@ from typing import Any, TypeAlias
 from stepstress import _checks
 from stepstress._data.plan import Plan
 from stepstress._errors import StepStressError
+from stepstress._io.headers import like_name
 from stepstress._io.plans import make_plan
 from stepstress._study import settings
 from stepstress._study.baselines import make_baseline
-from stepstress._study.names import pairs
+from stepstress._study.names import categories_in, pairs
 from stepstress._study.settings import Setting, Values
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
@@ -47,9 +48,17 @@ _TYPES: dict[object, Callable[[str], object]] = {
 }
 
 
+class _Typed(float):
+    """A number that may yet be a label, in which "1.10" is not "1.1"."""
+
+    word: str
+
+
 def _number_or_label(word: str) -> object:
     try:
-        return number(word)
+        value = _Typed(number(word))
+        value.word = word
+        return value
     except argparse.ArgumentTypeError:
         return word
 
@@ -130,7 +139,14 @@ def add_settings(group: Group, chosen: Iterable[Setting]) -> None:
 
 def settings_from(arguments: argparse.Namespace, chosen: Iterable[Setting]) -> Values:
     """The validated values of those of the settings that were given."""
-    return settings.clean_table(vars(arguments), chosen, attrgetter("flag"))
+    given = dict(vars(arguments))
+    if isinstance(use := given.get("use_stress"), dict) and given.get("stress") is None:
+        categories = categories_in(given.get("link"))
+        given["use_stress"] = {
+            name: getattr(own, "word", own) if like_name(name, categories) else own
+            for name, own in use.items()
+        }
+    return settings.clean_table(given, chosen, attrgetter("flag"))
 
 
 def add_plan_options(parser: argparse.ArgumentParser) -> Group:

@@ -345,6 +345,9 @@ def _variant(arguments: argparse.Namespace, text: str) -> argparse.Namespace:
     except ValueError as error:
         parser.error(str(error).lower())
     changes = {k: v for k, v in vars(parser.parse_args(words)).items() if v is not None}
+    for key, own in changes.items():  # The stresses that it does not name stay as they are.
+        if isinstance(own, dict) and isinstance(before := getattr(arguments, key), dict):
+            changes[key] = before | own
     clock = ["change_times", "end_time", "end_failures", "suspensions", "repaired", "start"]
     if arguments.failures:  # a time limit on failure steps stays; that of a clock plan does not
         clock.remove("end_time")

@@ -45,7 +45,9 @@ class Experiment(Frozen):
     given: tuple[Sample, ...] = field(default=(), kw_only=True)
 
     @classmethod
-    def of(cls, samples: Samples, baseline: object, model: object) -> "Experiment":
+    def of(
+        cls, samples: Samples, baseline: object, model: object, fixed: object = None
+    ) -> "Experiment":
         """Validate the ``samples``, ``baseline`` and ``model`` arguments."""
         listed = tuple(
             sample
@@ -65,7 +67,9 @@ class Experiment(Frozen):
             )
         normal = normal_form(listed)
         levels = Levels.of_plans([sample.plan for sample in normal])
-        lifetimes = resolve_lifetimes(baseline, model, len(levels), stepped=levels.stepped)
+        lifetimes = resolve_lifetimes(
+            baseline, model, len(levels), stepped=levels.stepped, fixed=fixed
+        )
         return cls(normal, levels, lifetimes, given=listed)
 
     def on_levels(self, levels: Iterable[int]) -> "Experiment":

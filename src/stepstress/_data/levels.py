@@ -148,8 +148,15 @@ class Levels(Frozen):
             )
         return None if link is None else self.resolve_link(link, fixed)
 
-    def require_order(self) -> None:
-        """Refuse an order restriction on levels that have no order."""
+    def require_order(self, link: Relationship | None = None) -> None:
+        """Refuse an order restriction on levels that have no order, or that the link breaks."""
+        if link and (
+            falling := [n for s in link.all_slopes for n in s.names if link.fixed.get(n, 0) < 0]
+        ):
+            raise StepStressError(
+                f"the fixed {falling[0]} is below 0, so rates fall as stress rises, which "
+                f"{arg('ordered', True)} forbids; leave out the one or the other"
+            )
         if self.stresses is not None and (len(self.stresses) > 1 or self.stresses.labels[0]):
             raise StepStressError(
                 f"{arg('ordered', True)} needs one stress with numbers for values, as categories "

@@ -81,13 +81,13 @@ def link_test(
     >>> round(test.statistic, 4), round(test.pvalue, 1), test.exact
     (0.5888, 0.5, True)
     """
-    experiment = Experiment.of(samples, baseline, model)
+    experiment = Experiment.of(samples, baseline, model, fixed)
     relationship = experiment.levels.resolve_link(link, fixed)
     statistic = _checks.choice(statistic, "statistic", STATISTICS)
     ordered = _checks.flag(ordered, "ordered")
     run = MonteCarlo.of(n_resamples, rng, workers, progress)
     if ordered:
-        experiment.levels.require_order()
+        experiment.levels.require_order(relationship)
         experiment.require_totals(arg("ordered", True))
     if not experiment.has_totals:
         return records_link_test(experiment, relationship, statistic, method, run)

@@ -47,7 +47,7 @@ class Residuals(Tabular):
         near ``1 - exp(-residual)``.
         """
         at_risk = self.counts[::-1].cumsum()[::-1]
-        after = np.cumprod(1 - self.failed * self.counts / at_risk)
+        after = np.cumprod(1 - self.failed * self.counts / np.maximum(at_risk, np.abs(self.counts)))
         before = np.append(1.0, after[:-1])
         return self.values[self.failed], 1 - (before + after)[self.failed] / 2
 

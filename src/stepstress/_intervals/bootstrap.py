@@ -40,7 +40,7 @@ _SHORTEST_BCA_SPLITS = 2001
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Tabular, Questions["BootstrapEstimate"]):
-    """Resamples of a fit, from `Fit.bootstrap`. It answers the same six questions.
+    """Resamples of a fit, from `Fit.bootstrap`. It answers the same questions.
 
     Attributes
     ----------

@@ -35,7 +35,7 @@ def find_column(reading: Reading) -> None:
         if time is None or ages is None or reading.is_row_number(i) or not (ages > 0).any():
             continue
         # A bare "Entry" may number the lines of a log.
-        slight = header.name == "entry" and np.nansum(ages) < 0.05 * np.nansum(time)
+        slight = header.name == "entry" and (ages > 0).all() and ages.sum() < 0.05 * np.nansum(time)
         worded = header.terms <= _WORDS or header.name in _NAMES or header.measures_life
         if worded and not slight and 2 * (ages > time).sum() < (ages > 0).sum():
             found.append(i)

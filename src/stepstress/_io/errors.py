@@ -130,6 +130,11 @@ def spell_mark(key: str, value: str, style: str) -> str:
 
 
 def _spell(key: str, value: object, style: str) -> str:
+    if isinstance(value, dict):
+        pairs = {escape(name, 100): own for name, own in value.items()}
+        if style == COMMAND_LINE:
+            return _spell(key, ",".join(f"{name}={own}" for name, own in pairs.items()), style)
+        return f"{key} = " + json.dumps(pairs, ensure_ascii=False, separators=(", ", " = "))
     items = value if isinstance(value, list) else [value]
     items = [escape(item, 100) if isinstance(item, str) else item for item in items]
     if style == COMMAND_LINE:

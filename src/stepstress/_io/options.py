@@ -22,6 +22,10 @@ class AlsoStresses(tuple[ColumnName, ...]):
     """As ``stress_column``: these are named stresses, besides any that the reader finds."""
 
 
+class Category(str):
+    """In ``stress_column``: a column whose cells are labels, even if they look like numbers."""
+
+
 @dataclass(frozen=True)
 class Options:
     sheet: ColumnName | None

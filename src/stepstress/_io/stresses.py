@@ -1,6 +1,7 @@
 """Which columns are the stresses, and what they hold."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,16 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stepstress._errors import arg
-from stepstress._io import encoding, headers, limits, timing, vocabulary
-from stepstress._io.cells import run_name
+from stepstress._io import encoding, headers, layout, limits, timing, vocabulary
+from stepstress._io.cells import Cell, run_name
 from stepstress._io.errors import ReadError, escape, listing, quote
 from stepstress._io.numbers import is_missing, looks_numeric
-from stepstress._io.options import AlsoStresses
+from stepstress._io.options import AlsoStresses, Category
 from stepstress._io.reading import Reading
 from stepstress._models.stresses import MAX_STRESSES
 
 _MOST_LEVELS = 12
 _MOST_LABELS = 1000
+_DECIMAL = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 EVERY_ROW = "every row needs its own stress (a merged cell fills only its first row)"
 
 
@@ -88,8 +90,15 @@ def follows(reading: Reading, position: int) -> bool:
 
 
 def are_labels(reading: Reading, role: str) -> bool:
-    """Whether a stress that the caller chose holds words and no number."""
+    """Whether a stress that the caller chose holds words and no number; or is a `Category` whose
+    cells would not all be the same again as numbers, as "02" or "1.10" would not."""
     column = reading.column(role)
+    if role in reading.stresses and any(
+        reading.roles[role] in layout.matches(reading.headers, name)
+        for name in reading.options.stress_columns
+        if isinstance(name, Category)
+    ):
+        return not all(map(_is_bare_number, itertools.islice(column.cells, _MOST_LABELS + 1)))
     words = [
         cell for cell in itertools.islice(column.cells, _MOST_LABELS + 1) if not is_missing(cell)
     ]
@@ -97,6 +106,11 @@ def are_labels(reading: Reading, role: str) -> bool:
     return (
         chosen and bool(words) and not column.is_plain.any() and not any(map(looks_numeric, words))
     )
+
+
+def _is_bare_number(cell: Cell) -> bool:
+    text = run_name(cell)
+    return _DECIMAL.fullmatch(text) is not None and f"{float(text):.15g}" == text
 
 
 def labels(reading: Reading, role: str) -> NDArray[np.str_]:

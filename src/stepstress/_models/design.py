@@ -133,6 +133,11 @@ class Design(Frozen):
 
     def log_rate(self, stress: Condition) -> Combination:
         row, offset, factor = self.rows(np.array(stress))
+        if self.link.fixed and not abs(offset + factor) < _WIDEST_OFFSETS / 2:
+            raise StepStressError(
+                f"with these values of {arg('fixed')}, life at that stress would differ from life "
+                "on test by a factor of more than 1e130; check them, and their units"
+            )
         return Combination(row, float(offset), float(factor))
 
     def parameter(self, name: str) -> tuple[Combination, float]:

@@ -10,6 +10,7 @@ from stepstress._checks import Floats, Ints
 from stepstress._errors import StepStressError, arg
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE, PROPORTIONAL_HAZARDS, Baseline
 from stepstress._models.own_hazard import CumulativeHazard
+from stepstress._models.relationship import fixed_on_rates
 from stepstress._models.scale_families import Exponential
 from stepstress._models.scipy_distributions import from_scipy
 
@@ -111,8 +112,11 @@ def growth(before: Floats, after: Floats) -> Floats:
         return np.fmax(after - before, 0.0)
 
 
-def resolve_lifetimes(baseline: object, model: object, levels: int, *, stepped: bool) -> Lifetimes:
-    """Validate the two arguments. ``stepped`` says whether any run changes its stress."""
+def resolve_lifetimes(
+    baseline: object, model: object, levels: int, *, stepped: bool, fixed: object = None
+) -> Lifetimes:
+    """Validate the two arguments. ``stepped`` says whether any run changes its stress, and
+    ``fixed`` is the argument of that name."""
     if isinstance(baseline, Sequence | np.ndarray) and not isinstance(baseline, str):
         if len(baseline) != levels:
             raise StepStressError(
@@ -129,7 +133,7 @@ def resolve_lifetimes(baseline: object, model: object, levels: int, *, stepped: 
             "a shape can be estimated only if all levels share one baseline; pass that one, or "
             "fix every shape"
         )
-    return Lifetimes(baselines, _resolve_model(baselines, model, stepped))
+    return Lifetimes(baselines, _resolve_model(baselines, model, stepped, fixed))
 
 
 def _as_baseline(baseline: object) -> Baseline:
@@ -150,7 +154,9 @@ def _as_baseline(baseline: object) -> Baseline:
     )
 
 
-def _resolve_model(baselines: tuple[Baseline, ...], model: object, stepped: bool) -> str:
+def _resolve_model(
+    baselines: tuple[Baseline, ...], model: object, stepped: bool, fixed: object
+) -> str:
     first = baselines[0]
     defined = first._models if len(baselines) == 1 else (PROPORTIONAL_HAZARDS,)
     if not first._known and defined[0] == CUMULATIVE_EXPOSURE:
@@ -172,6 +178,12 @@ def _resolve_model(baselines: tuple[Baseline, ...], model: object, stepped: bool
             f"{arg('model', CUMULATIVE_EXPOSURE)} (it speeds up the clock; what ALTA and JMP fit) "
             f"or {arg('model', PROPORTIONAL_HAZARDS)} (it multiplies the hazard; with a known "
             "shape this has exact intervals)"
+        )
+    if first._known and (names := fixed_on_rates(fixed)):
+        raise StepStressError(
+            f"with {first!r}, say what the fixed {names[0]} acts on: "
+            f"{arg('model', CUMULATIVE_EXPOSURE)} (the log of 1 / life, as in published models) or "
+            f"{arg('model', PROPORTIONAL_HAZARDS)} (the log of the hazard)"
         )
     # At constant stress the two give the same lives. Take the one that is exact, if either is.
     return PROPORTIONAL_HAZARDS if first._known else CUMULATIVE_EXPOSURE

@@ -152,6 +152,17 @@ class Relationship:
         return levels - self.n_parameters
 
 
+def fixed_on_rates(fixed: object) -> list[str]:
+    """The names in a ``fixed`` argument whose meaning depends on what the rate is a rate of."""
+    of_life = {link.life_slope for link in known_links().values()}
+    items = fixed.items() if isinstance(fixed, Mapping) else ()
+    return [
+        name
+        for name, value in items
+        if str(name).rpartition(".")[2] not in of_life and (name == INTERCEPT_NAME or np.any(value))
+    ]
+
+
 def resolve_link(
     link: object, fixed: object, stress: Floats | None, unit: str | Stresses | None
 ) -> Relationship:

@@ -69,10 +69,12 @@ class _Aged(Baseline):
         return self.threshold._log_hazard(np.asarray(t + self.threshold.time))
 
     def _inverse(self, value: Floats) -> Floats:
-        return np.asarray(np.maximum(self.threshold._inverse(value) - self.threshold.time, 0.0))
+        times = np.maximum(self.threshold._inverse(value) - self.threshold.time, 0.0)
+        return np.where(value == 0, self.support[0], times)
 
     def _mean(self, rate: Floats) -> Floats:
-        return np.asarray(np.maximum(self.threshold._mean(rate) - self.threshold.time, 0.0))
+        means = np.maximum(self.threshold._mean(rate) - self.threshold.time, 0.0)
+        return np.where(np.isinf(rate), self.support[0], means)
 
 
 def aged(baseline: Baseline, age: float) -> Baseline:

@@ -74,7 +74,7 @@ def demonstration(
             f"give either {arg('n')}, to find the length of the test, or {arg('end_time')}, to "
             "find the number of units"
         )
-    lifetimes = resolve_lifetimes(baseline, model, 1, stepped=False)
+    lifetimes = resolve_lifetimes(baseline, model, 1, stepped=False, fixed=fixed)
     if not lifetimes.of(0)._known:
         raise StepStressError(
             f"a demonstration cannot estimate the shape of {lifetimes.of(0)!r}; assume one in "
@@ -125,11 +125,16 @@ def _log_ratio(
     if not (missing := [name for name, value in given.items() if value is None]):
         levels = Levels.of_plans([TimeStepPlan(1, [], stress=stress, stress_unit=unit)])
         relationship = levels.resolve_link(link, fixed)
-        if relationship.slopes or not relationship.log_scale or not relationship.has_intercept:
+        if not (relationship.log_scale and relationship.has_intercept):
+            raise StepStressError(
+                "a demonstration needs a link on the log scale whose intercept is free, such as "
+                f"{arg('link', 'log_linear')}, with only its slope in {arg('fixed')}"
+            )
+        if relationship.slopes:
             names = ", ".join(repr(slope.names[-1]) for slope in relationship.slopes)
             raise StepStressError(
                 f"a demonstration at one stress must assume its acceleration; give {names} in "
-                f"{arg('fixed')}, and leave the intercept free"
+                f"{arg('fixed')}"
             )
         design = Design(
             relationship,

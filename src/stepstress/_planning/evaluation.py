@@ -106,7 +106,7 @@ def evaluate_plan(  # type: ignore[misc]
     seeds = trial_seeds(n_resamples, rng, workers, progress)
     fits = [
         PlannedFit.of(
-            test.planning_values(own, baseline, model),
+            test.planning_values(own, baseline, model, fixed),
             test.levels,
             *(link, estimate_shape, use_stress, quantile, confidence_level, fixed),
         )

@@ -33,12 +33,14 @@ def simulation_size(stages: int) -> int:
     return max(min(_DURATIONS, _MOST_DRAWS // stages), 1000)
 
 
-def planning_values(plan: Plan, rates: Rates, baseline: object, model: object) -> Ageing:
-    """The three arguments, validated. Each step of the plan is a level of the result."""
+def planning_values(
+    plan: Plan, rates: Rates, baseline: object, model: object, fixed: object = None
+) -> Ageing:
+    """The arguments, validated. Each step of the plan is a level of the result."""
     if (steps := plan._steps) > MAX_PLANNED_STEPS:
         raise StepStressError(f"the plan has {steps:,} steps; planning takes {MAX_PLANNED_STEPS:,}")
     values = rates_by_step(rates, Levels.of_plans([plan]))
-    lifetimes = resolve_lifetimes(baseline, model, steps, stepped=steps > 1)
+    lifetimes = resolve_lifetimes(baseline, model, steps, stepped=steps > 1, fixed=fixed)
     if not lifetimes.of(0)._known:
         raise StepStressError(
             f"{arg('baseline')} is {lifetimes.of(0)!r}, but planning needs a guess at its shape; "

@@ -62,10 +62,12 @@ class Groups:
     def _levels(self) -> Levels:
         return Levels.of_plans(self.plans)
 
-    def planning_values(self, rates: Rates, baseline: object, model: object) -> Ageing:
-        """The three arguments, validated. Each step of the test is a level of the result."""
+    def planning_values(
+        self, rates: Rates, baseline: object, model: object, fixed: object
+    ) -> Ageing:
+        """The arguments, validated. Each step of the test is a level of the result."""
         if len(self.plans) == 1:
-            return planning_values(self.plans[0], rates, baseline, model)
+            return planning_values(self.plans[0], rates, baseline, model, fixed)
         if not self.levels.has_stress or isinstance(baseline, list | tuple):
             raise StepStressError(
                 f"a test in several groups needs the {arg('stress')} of each, and one "
@@ -74,7 +76,8 @@ class Groups:
         values = rates_by_step(rates, self.levels)
         longest = max(self.plans, key=lambda plan: plan._steps)
         return Ageing(
-            planning_values(longest, np.ones(longest._steps), baseline, model).lifetimes, values
+            planning_values(longest, np.ones(longest._steps), baseline, model, fixed).lifetimes,
+            values,
         )
 
     def _each(self, truth: Ageing) -> Iterator[tuple[Plan, Ageing]]:

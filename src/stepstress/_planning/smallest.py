@@ -158,7 +158,7 @@ def smallest_test(
         )
     ((goal, wanted),) = given
     sizes = _Sizes(groups, _checks.count(max_units, "max_units", most=_MOST_UNITS))
-    truth = groups.planning_values(rates, baseline, model)
+    truth = groups.planning_values(rates, baseline, model, fixed)
     if goal == "power":
         if estimate_shape or use_stress is not None or quantile is not None:
             raise StepStressError(

@@ -53,14 +53,18 @@ def answer(document: TableRow) -> Section | None:
 
 
 def _demonstrated(document: TableRow) -> str:
-    life, rate = document["demonstrated"]["mean_life"]["low"], document["failure_rate"]
+    life, rate = document["demonstrated"]["mean_life"], document["failure_rate"]
+    method = method_name(life["method"])
+    if not life["low"]:
+        return f"No unit failed, and the method that was asked for, {method}, gives no bound then."
     text = (
         f"No unit failed. With {percent(document['confidence_level'])} confidence the mean life is "
-        f"at least {words.measured(life, document['time_unit'])}"
+        f"at least {words.measured(life['low'], document['time_unit'])}"
     )
-    return text + (
-        f", and the failure rate at most {figure(rate['bounds'][0]['high'])} FIT." if rate else "."
+    text += (
+        f", and the failure rate at most {figure(rate['bounds'][0]['high'])} FIT" if rate else ""
     )
+    return text + ("." if life["exact"] else f". The method is {method}.")
 
 
 def failure_rate(document: TableRow) -> Section | None:

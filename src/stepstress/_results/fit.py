@@ -91,7 +91,7 @@ def fit(
     >>> round(ss.fit(sample, link="log_linear").mean_life(stress=0).value, 2)
     927.47
     """
-    experiment = Experiment.of(samples, baseline, model)
+    experiment = Experiment.of(samples, baseline, model, fixed)
     ordered, location = _checks.flag(ordered, "ordered"), _checks.flag(location, "location")
     solution = solve(experiment, experiment.levels.optional_link(link, fixed), ordered, location)
     for caution in solution.cautions:
@@ -104,7 +104,7 @@ def solve(
 ) -> Solution:
     """Maximise the likelihood by the route that the data and the baseline call for."""
     if ordered:
-        experiment.levels.require_order()
+        experiment.levels.require_order(link)
     if location:
         return LocationSolution.solve(experiment, link, ordered)
     if bounds_only(experiment, link) and (experiment.has_totals or not ordered):

@@ -97,7 +97,7 @@ def _samples(times: ArrayLike, n: int) -> list[Sample]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LoadSharingFit(Fit):
-    """A `Fit` from `load_sharing`. Its own six questions are about one component at a fixed load.
+    """A `Fit` from `load_sharing`. Its own questions are about one component at a fixed load.
 
     Attributes
     ----------

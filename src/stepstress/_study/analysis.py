@@ -189,7 +189,8 @@ def run_study(study: Study, style: str, workers: Any, progress: StageProgress | 
             **{key: values[key] for key in ("link", "fixed", "model", "ordered", "location")},
         )
         if values["use_stress"] is not None:
-            fit.rate(values["use_stress"])  # refuses a bad one before the long work
+            with spelling.renamed(stress="use_stress"):
+                fit.rate(values["use_stress"])  # refuses a bad one before the long work
         checker = ModelChecks(fit, values, workers, progress)
         bootstrap = None
         if values["bootstrap"] is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from stepstress._checks import Bools
 from stepstress._errors import StepStressError, arg
 from stepstress._io import headers
 from stepstress._models.stresses import each_stress, take
+from stepstress._models.terms import CATEGORICAL
 from stepstress._study.settings import Values
 from stepstress._study.spelling import renamed
 from stepstress._tables import TableRow
@@ -179,9 +181,14 @@ class Answers:
         if not (fit.failures.any() or fit.fixed):
             return None
 
+        terms = fit.link.items() if isinstance(fit.link, Mapping) else ()
+        categories = [name for name, term in terms if term == CATEGORICAL]
+
         def ranges(levels: Bools) -> Any:
             numeric = (
-                item for item in each_stress(fit.stress).items() if item[1].dtype.kind == "f"
+                item
+                for item in each_stress(fit.stress).items()
+                if item[0] not in categories and item[1].dtype.kind == "f"
             )
             found = {name: [own[levels].min(), own[levels].max()] for name, own in numeric}
             return found.get("", found)
@@ -189,7 +196,11 @@ class Answers:
         if isinstance(fit.stress, np.ndarray):
             nearest = float(np.clip(stress, *ranges(failed)))
         else:
-            nearest = self._stresses[np.flatnonzero(failed)[self._nearest(failed, stress)]]
+            alike = np.array(
+                [all(own[name] == stress[name] for name in categories) for own in self._stresses]
+            )
+            near = failed & alike if (failed & alike).any() else failed
+            nearest = self._stresses[np.flatnonzero(near)[self._nearest(near, stress)]]
         factor = None
         if nearest != stress:
             with contextlib.suppress(StepStressError):  # one distribution per level has no factor

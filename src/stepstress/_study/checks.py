@@ -14,7 +14,7 @@ import stepstress as ss
 from stepstress._errors import StepStressError, arg, marked, recorded_warnings, warn
 from stepstress._io.grid import Progress
 from stepstress._models.baseline import CUMULATIVE_EXPOSURE
-from stepstress._models.relationship import LinkChoice
+from stepstress._models.relationship import INTERCEPT_NAME, LinkChoice, fixed_on_rates
 from stepstress._models.wording import link_title
 from stepstress._study.baselines import baseline_text, make_baseline
 from stepstress._study.document import model_record
@@ -159,9 +159,13 @@ class ModelChecks:
     def _candidate(self, baseline: object, link: LinkChoice | None) -> ss.Fit | None:
         """The fit under the study's model, or else under the one that suits this baseline."""
         options = {key: self.values[key] for key in ("fixed", "ordered", "location")}
-        reason = ""
-        for model in dict.fromkeys([self.values["model"], CUMULATIVE_EXPOSURE, None]):
+        reason, models = "", [self.values["model"], CUMULATIVE_EXPOSURE, None]
+        assumed = fixed_on_rates(self.fit.fixed)
+        if assumed and not isinstance(self.fit.baseline, ss.Exponential):
+            models = [self.fit.model]  # Under the other, the same number is another acceleration.
+        for model in dict.fromkeys(models):
             try:
+                self._require_same_meaning(assumed, link)
                 with recorded_warnings():  # They would be taken for warnings of the study's model.
                     return ss.fit(
                         self.fit.samples, baseline=baseline, link=link, model=model, **options
@@ -171,6 +175,19 @@ class ModelChecks:
         name = baseline_text(baseline) + (f" with the {link_title(link)} link" if link else "")
         warn(f"{name} is left out of the comparison: {reason}")
         return None
+
+    def _require_same_meaning(self, assumed: list[str], link: LinkChoice | None) -> None:
+        """Refuse a link in which a fixed value would multiply something else."""
+        for name in assumed:
+            own, other = (
+                [s.term for s in found.all_slopes if name in (s.name, INTERCEPT_NAME)]
+                for found in map(self.fit._levels.resolve_link, (self.fit.link, link))
+            )
+            if own != other:
+                raise StepStressError(
+                    f"the fixed {name} would mean something else in it; analyze it with a value of "
+                    "its own"
+                )
 
     def record(self, outcome: Outcome) -> TableRow:
         if isinstance(outcome, str):

@@ -5,15 +5,14 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 
-import numpy as np
-
 import stepstress as ss
 from stepstress._errors import StepStressError, arg, recorded_warnings, warn
 from stepstress._io.grid import Progress
-from stepstress._io.options import AlsoStresses
+from stepstress._io.headers import like_name
+from stepstress._io.options import AlsoStresses, Category
 from stepstress._io.plan_settings import from_settings
 from stepstress._study import settings
-from stepstress._study.names import stresses_in
+from stepstress._study.names import categories_in, stresses_in
 from stepstress._study.spelling import STUDY_FILE, spell
 from stepstress._study.study import Source, Study
 
@@ -57,10 +56,15 @@ def _load(source: Source, study: Study, progress: Progress | None) -> DataFile:
     planned = any("stress" in plan for plan in (source.plan, *source.runs.values()))
     if not planned and (named := stresses_in(study.given)):
         chosen = options.get("stress_column")
-        if not isinstance(chosen, list) or len(chosen) == 1:
-            options["stress_column"] = AlsoStresses(
-                named if chosen is None else np.ravel(chosen).tolist()
-            )
+        listed = named if chosen is None else chosen if isinstance(chosen, list) else [chosen]
+        categories = categories_in(study.given.get("link"))
+        columns = [
+            Category(own) if isinstance(own, str) and like_name(own, categories) else own
+            for own in listed
+        ]
+        options["stress_column"] = (
+            AlsoStresses(columns) if chosen is None or not columns[1:] else columns
+        )
     with recorded_warnings() as doubts:
         path = os.path.join(study.folder, file) if isinstance(file, str) else file
         data = ss.read_data(path, **options, progress=progress)

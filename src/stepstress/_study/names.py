@@ -7,12 +7,15 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from stepstress import Sample
 from stepstress._errors import StepStressError, arg
+from stepstress._io.errors import listing
 from stepstress._io.headers import like_name
 from stepstress._models.relationship import INTERCEPT_NAME
 from stepstress._models.stresses import each_stress
-from stepstress._models.terms import INTERACTION
+from stepstress._models.terms import CATEGORICAL, INTERACTION
 from stepstress._study import settings
 from stepstress._study.settings import Values
 
@@ -23,6 +26,27 @@ def stresses_in(values: Values) -> list[str]:
         if isinstance(table := values.get(key), dict):
             return [name for name, kind in table.items() if (key, kind) != ("link", INTERACTION)]
     return []
+
+
+def categories_in(link: object) -> list[str]:
+    """The stresses that a study's link calls categorical."""
+    terms = link.items() if isinstance(link, dict) else ()
+    return [name for name, term in terms if term == CATEGORICAL]
+
+
+def _as_tested(value: object, tested: list[Any]) -> object:
+    """A value in use as a number, or as the label that it spells, whichever the tested ones are."""
+
+    def number(text: object) -> float | None:
+        try:
+            return float(str(text).replace(",", "."))
+        except ValueError:
+            return None
+
+    if value in tested or (wanted := number(value)) is None:
+        return value
+    same = {own for own in tested if number(own) == wanted}
+    return same.pop() if len(same) == 1 else value
 
 
 def resolved(values: Values, samples: list[Sample]) -> Values:
@@ -51,10 +75,21 @@ def resolved(values: Values, samples: list[Sample]) -> Values:
         return renamed
 
     link = table("link", values["link"])
+    if isinstance(link, str) and len(names) > 1 and link != "constant":
+        raise StepStressError(
+            f"the data have the stresses {listing(names)}, and one link cannot serve them all; "
+            f"give each its term, as in {arg('link', dict.fromkeys(names, 'TERM'))}, or pool over "
+            f"those that have no effect with {arg('ignore_columns')}"
+        )
+    if isinstance(use := table("use_stress", values["use_stress"]), dict):
+        plans = [each_stress(sample.plan.stress) for sample in samples]
+        for name in use.keys() & names:
+            tested = [own for plan in plans for own in plan.get(name, np.empty(0)).tolist()]
+            use[name] = _as_tested(use[name], tested)
     own = link if isinstance(link, dict) else dict.fromkeys(names, link) if link else {}
     return values | {
         "link": link,
-        "use_stress": table("use_stress", values["use_stress"]),
+        "use_stress": use,
         "fixed": table("fixed", values["fixed"], parameter),
         "compare_links": [
             own | table("compare_links", settings.LINK.clean(pairs(other), arg("compare_links")))

@@ -85,7 +85,10 @@ def life_stress(
             _draw_levels(ax, fit, view, p, options),
         ]
     if len(lives := finite_positive(*(part[0] for part in parts))) == 0:
-        raise StepStressError(f"the {life_name(p).lower()} is not finite; draw a quantile, by p")
+        way = (
+            "draw a quantile, by p" if fit.failures.any() else "with no failure, ask for its bound"
+        )
+        raise StepStressError(f"the {life_name(p).lower()} is not finite; {way}")
     reach = finite_positive(*(row for part in parts for row in part))
     low = max(reach.min(), lives.min() / WIDEST_FACTOR)
     ax.set_ylim(low / 1.5, min(reach.max(), lives.max() * WIDEST_FACTOR) * 1.5)

@@ -217,8 +217,13 @@ class RecordsModel:
         size, active = self.likelihood.size, self.likelihood.active
         drops = best.log_likelihood - ends.log_likelihood
         apart = np.abs(ends.table[:size] - best.table[:size])[active].max(axis=0, initial=0)
-        if len(tied := np.flatnonzero((drops <= _AS_HIGH) & (apart > _ELSEWHERE))):
-            raise self._refusal(self._cause(ends.lane(tied[apart[tied].argmax()])))
+        if (apart > _ELSEWHERE).any():
+            # A search's height counts the gain that its last step promised, which a ridge belies.
+            points = np.hstack([best.table, ends.table])[:size]
+            top, *others = self.likelihood.derivatives(self.data, points)[0]
+            as_high = np.fmin(drops, top - np.array(others)) <= _AS_HIGH
+            if len(tied := np.flatnonzero(as_high & (apart > _ELSEWHERE))):
+                raise self._refusal(self._cause(ends.lane(tied[apart[tied].argmax()])))
         if self.likelihood.separate:  # Resamples may reach a level that the data did not.
             rates, units = best.table[1:size], self.likelihood.log_units
             rates[~self.tested] = (rates + units)[self.tested].max() - units[~self.tested]

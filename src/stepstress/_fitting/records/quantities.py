@@ -16,6 +16,7 @@ from stepstress._fitting.quantities import (
 )
 from stepstress._fitting.records.functions import PointFunction, log_shape
 from stepstress._fitting.records.likelihood import (
+    CLIMBING,
     INVALID,
     LOG_SHAPE,
     Constraint,
@@ -117,9 +118,17 @@ class RecordsQuantity(Profiled):
         if math.isfinite(bound) and abs(bound - self.value) > _FAR:
             # Where the profile levels off or rises again, overflow must not pass for a bound.
             end = self.holding(bound + 1e-6 * (self.value - bound))
-            if self.maximum.too_extreme(end.table):
+            leaps = abs(self.maximum.drop(end) - root**2 / 2) > 0.1 * root**2
+            if self.maximum.too_extreme(end.table) or (leaps and self._lost_past(bound)):
                 return self.limits[root < 0]
         return bound
+
+    def _lost_past(self, value: float) -> bool:
+        """Whether every search fails just beyond it, though some model has each value."""
+        constraint = self.function.constraint(value)
+        reachable = isinstance(constraint, Constraint) and not constraint.by_mean
+        beyond = value - 1e-6 * (self.value - value)
+        return reachable and self.holding(beyond).status[0] in (CLIMBING, INVALID)
 
     def acceleration(self) -> float:
         job = Scores.at(self.maximum.model, self.maximum.point, self._direction[:, 0])

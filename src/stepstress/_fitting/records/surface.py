@@ -31,7 +31,7 @@ class Smooth(Protocol):
 class Surface(NamedTuple):
     function: Smooth
     value: float
-    #: Along this the function is monotone.
+    #: Along this the function is monotone, though it may level off.
     direction: Floats
 
     def maximise(
@@ -47,17 +47,25 @@ class Surface(NamedTuple):
 
         ``shapes`` flags the coordinates that are log shapes, which take shorter steps.
         """
-        direction = self.direction * active / np.abs(self.direction * active).max()
-        free = np.flatnonzero(active & (np.arange(len(active)) != np.abs(direction).argmax()))
+        along_rates = self.direction * active / np.abs(self.direction * active).max()
+        axes = np.column_stack([along_rates, np.eye(len(active))[:, shapes & active]])
         reach = np.where(shapes, 0.7, _LONGEST_MOVE)[:, np.newaxis]
         points, steps = starts.copy(), np.zeros(starts.shape)
         heights, promised = np.full((2, starts.shape[1]), [[-math.inf], [math.inf]])
         live = np.arange(starts.shape[1])
         with np.errstate(all="ignore"):
+            normals = self.function.derivatives(starts)[0]
             for _ in range(rounds):
-                trial = self._settled(points[:, live] + steps[:, live], direction)
+                moved = points[:, live] + steps[:, live]
+                trial = self._settled(moved, _steepest(axes, moved, normals[:, live]))
+                for axis in axes.T if axes.shape[1] > 1 else ():
+                    if (lost := np.isnan(trial[0])).any():
+                        ways = np.outer(axis, np.ones(lost.sum()))
+                        trial[:, lost] = self._settled(moved[:, lost], ways)
                 height, gradient, hessian = likelihood(trial, live)
-                step, gain = self._newton(trial, gradient, hessian, direction, free)
+                normal, bend = self.function.derivatives(trial)
+                direction = _steepest(axes, trial, normal)
+                step, gain = _newton(gradient, hessian, normal, bend, direction, active)
                 noise = 1e-12 * (1 + np.abs(height))
                 climbed = (height >= heights[live] - noise) & np.isfinite(height + gain)
                 up, back = live[climbed], live[~climbed]
@@ -69,6 +77,7 @@ class Surface(NamedTuple):
                 steps[:, up] = (step / np.maximum((np.abs(step) / reach).max(axis=0), 1))[
                     :, climbed
                 ]
+                normals[:, up] = normal[:, climbed]
                 steps[:, back] *= 0.3
                 promised[back] *= 0.3
                 # Differences leave the function's gradient about eight digits.
@@ -79,11 +88,12 @@ class Surface(NamedTuple):
                     break
         return heights, points
 
-    def _settled(self, points: Floats, direction: Floats) -> Floats:
-        """Moved along the direction on to the surface, by secant steps; NaN if that cannot be."""
+    def _settled(self, points: Floats, directions: Floats) -> Floats:
+        """Each moved along its direction on to the surface, by secant steps; NaN if that cannot
+        be."""
 
         def miss(lanes: Ints, moves: Floats) -> Floats:
-            return self.function.value(points[:, lanes] + np.outer(direction, moves)) - self.value
+            return self.function.value(points[:, lanes] + directions[:, lanes] * moves) - self.value
 
         live, found = np.arange(points.shape[1]), np.full(points.shape[1], math.nan)
         old, new = np.full((2, len(live)), [[1e-3], [0.0]])
@@ -108,21 +118,42 @@ class Surface(NamedTuple):
             bracketed |= (trial_miss > 0) != (new_miss > 0)
             old, old_miss = np.where(stays, old, new), np.where(stays, old_miss / 2, new_miss)
             new, new_miss = trial, trial_miss
-        return np.asarray(points + np.outer(direction, found))
+        return np.asarray(points + directions * found)
 
-    def _newton(
-        self, points: Floats, gradient: Floats, hessian: Floats, direction: Floats, free: Ints
-    ) -> tuple[Floats, Floats]:
-        """The step along the tangent, and twice the gain that it promises."""
-        normal, bend = self.function.derivatives(points)
-        along = np.einsum("p,pl->l", direction, normal)
-        curvature = np.einsum("p,pl->l", direction, gradient) / along * bend - hessian
-        tangents = np.eye(len(points))[:, free, np.newaxis] - np.multiply.outer(
-            direction, normal[free] / along
-        )
-        slopes = np.einsum("pil,pl->il", tangents, gradient)
-        matrices = np.einsum(
-            "pil,pjl->ijl", tangents, np.einsum("pql,qjl->pjl", curvature, tangents)
-        )
-        step = solve_uphill(matrices, slopes)
-        return np.einsum("pil,il->pl", tangents, step), (step * slopes).sum(axis=0)
+
+def _steepest(axes: Floats, points: Floats, normals: Floats) -> Floats:
+    """The direction in which the function changes fastest, among those that the axes span.
+
+    The first axis moves the rates, which matter on a scale of 1 / shape, and the others the shapes.
+    """
+    shares = np.einsum("pa,pl->al", axes, normals)
+    if len(shares) > 1:
+        log_shapes = np.einsum("pa,pl->al", axes[:, 1:], points)
+        shares[0] *= np.exp(-2 * log_shapes.max(axis=0).clip(0, 100))
+    shares /= np.abs(shares).max(axis=0)
+    shares[:, ~np.isfinite(shares).all(axis=0)] = np.eye(len(shares))[:, :1]
+    return np.asarray(np.einsum("pa,al->pl", axes, shares))
+
+
+def _newton(
+    gradient: Floats,
+    hessian: Floats,
+    normal: Floats,
+    bend: Floats,
+    direction: Floats,
+    active: Bools,
+) -> tuple[Floats, Floats]:
+    """The step along the tangent, and twice the gain that it promises."""
+    along = (direction * normal).sum(axis=0)
+    curvature = (direction * gradient).sum(axis=0) / along * bend - hessian
+    # In each lane, the coordinate that the direction moves most follows from the others.
+    coordinates = np.flatnonzero(active)
+    places = np.arange(len(coordinates) - 1)[:, np.newaxis]
+    free = coordinates[places + (places >= np.abs(direction[active]).argmax(axis=0))]
+    tangents = np.eye(len(active))[:, free] - direction[:, np.newaxis] * (
+        np.take_along_axis(normal, free, axis=0) / along
+    )
+    slopes = np.einsum("pil,pl->il", tangents, gradient)
+    matrices = np.einsum("pil,pjl->ijl", tangents, np.einsum("pql,qjl->pjl", curvature, tangents))
+    step = solve_uphill(matrices, slopes)
+    return np.einsum("pil,il->pl", tangents, step), (step * slopes).sum(axis=0)
