@@ -116,6 +116,8 @@ def draw(seed):
     stresses = rng.choice([*STRESSES, *STRESSES[:3], None])
     losses = rng.choice([0, 0, 0, 1, 3])
     runs = _runs(rng, clock, stresses, losses)
+    if stresses and baseline[1] is None and random.Random(f"{seed} constant").random() < 0.2:
+        runs = _at_constant_stresses(rng, clock, stresses, losses)
     others = rng.choice(list(OTHERS)) if stresses and rng.random() < 0.25 else None
     if others:
         runs += _runs(rng, clock, stresses, losses, len(runs))
@@ -189,6 +191,15 @@ def _terms(rng, stresses, others):
     link |= {data.NAMES: "interaction"} if rng.random() < 0.15 else {}
     name = {"log_linear": "slope", "inverse_power": "exponent"}.get(first, "activation_energy")
     return {"link": link} | ({"fixed": {f"heat.{name}": 0.02}} if rng.random() < 0.25 else {})
+
+
+def _at_constant_stresses(rng, clock, stresses, losses):
+    runs = []
+    for number, stress in enumerate(rng.sample(stresses, rng.choice([2, 3]))):
+        run = rng.choice(data.PLANS)(rng, clock, 1)
+        run = replace(run, plan=run.plan | {"stress": [stress], "stress_unit": "C"}, number=number)
+        runs.append(data.carried_out(run, rng, clock, losses=losses))
+    return tuple(runs)
 
 
 def _runs(rng, clock, stresses, losses, first=0):

@@ -118,17 +118,21 @@ class RecordsQuantity(Profiled):
         if math.isfinite(bound) and abs(bound - self.value) > _FAR:
             # Where the profile levels off or rises again, overflow must not pass for a bound.
             end = self.holding(bound + 1e-6 * (self.value - bound))
-            leaps = abs(self.maximum.drop(end) - root**2 / 2) > 0.1 * root**2
-            if self.maximum.too_extreme(end.table) or (leaps and self._lost_past(bound)):
+            if self.maximum.too_extreme(end.table) or self._lost_at(bound, end, root):
                 return self.limits[root < 0]
         return bound
 
-    def _lost_past(self, value: float) -> bool:
-        """Whether every search fails just beyond it, though some model has each value."""
+    def _lost_at(self, value: float, inside: Maxima, root: float) -> bool:
+        """Whether the profile only leaps there because searches fail, as some model has each
+        value."""
         constraint = self.function.constraint(value)
-        reachable = isinstance(constraint, Constraint) and not constraint.by_mean
-        beyond = value - 1e-6 * (self.value - value)
-        return reachable and self.holding(beyond).status[0] in (CLIMBING, INVALID)
+        if not isinstance(constraint, Constraint) or constraint.by_mean:
+            return False
+        ends = inside, self.holding(value), self.holding(value - 1e-6 * (self.value - value))
+        return any(
+            end.status[0] in (CLIMBING, INVALID) and self.maximum.drop(end) > 0.6 * root**2
+            for end in ends
+        )
 
     def acceleration(self) -> float:
         job = Scores.at(self.maximum.model, self.maximum.point, self._direction[:, 0])
